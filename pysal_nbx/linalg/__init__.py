@@ -1,0 +1,1 @@
+"""Sparse factorisations, extreme eigenvalues and trace estimates. Arrays in, arrays out."""

@@ -1,0 +1,213 @@
+"""CHOLMOD from cvxopt's Linux wheels, called through ctypes.
+
+cvxopt's own wrapper holds the GIL and permutes the matrix on every call. Calling the library
+directly lets two factorisations run at once. It relies on the layout of three C structures, so
+``library()`` accepts only a version and a BLAS that this was checked against.
+"""
+
+import ctypes
+import sys
+import weakref
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Array, Csr
+from ..support.memory import fits
+from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
+
+_SIZE, _POINTER, _INT, _DOUBLE = ctypes.c_size_t, ctypes.c_void_p, ctypes.c_int, ctypes.c_double
+_LONG_INDICES, _PATTERN, _REAL, _NATURAL_ORDER, _SOLVE_A = 2, 0, 1, 0, 0
+_PARALLEL_FROM_ENTRIES = 200_000
+
+
+def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class _Common(ctypes.Structure):
+    _fields_ = (
+        *_fields(_DOUBLE, "dbound grow0 grow1"),
+        *_fields(_SIZE, "grow2 maxrank"),
+        ("supernodal_switch", _DOUBLE),
+        ("choices", _INT * 7),
+        ("zrelax", _DOUBLE * 3),
+        ("nrelax", _SIZE * 3),
+        *_fields(_INT, "prefer_zomplex prefer_upper quick_return prefer_binary verbosity"),
+        ("unread", ctypes.c_char * 16384),
+    )
+
+
+class _Sparse(ctypes.Structure):
+    _fields_ = (
+        *_fields(_SIZE, "nrow ncol nzmax"),
+        *_fields(_POINTER, "p i nz x z"),
+        *_fields(_INT, "stype itype xtype dtype sorted packed"),
+    )
+
+
+class _Dense(ctypes.Structure):
+    _fields_ = (
+        *_fields(_SIZE, "nrow ncol nzmax d"),
+        *_fields(_POINTER, "x z"),
+        *_fields(_INT, "xtype dtype"),
+    )
+
+
+class _Factor(ctypes.Structure):
+    _fields_ = (
+        *_fields(_SIZE, "n minor"),
+        *_fields(_POINTER, "perm colcount iperm"),
+        ("nzmax", _SIZE),
+        *_fields(_POINTER, "p i x z nz next prev"),
+        *_fields(_SIZE, "nsuper ssize xsize maxcsize maxesize"),
+        *_fields(_POINTER, "super pi px s"),
+        *_fields(_INT, "ordering is_ll is_super is_monotonic itype xtype dtype"),
+    )
+
+
+@cache
+def library() -> Any:
+    """The shared library, or None where it is missing or not the one we know."""
+    if sys.platform != "linux":
+        return None
+    try:
+        from cvxopt import cholmod
+
+        lib = ctypes.CDLL(cholmod.__file__)
+        version = (_INT * 3)()
+        lib.cholmod_l_version(version)
+        lib.openblas_get_config.restype = ctypes.c_char_p
+    except (ImportError, OSError, AttributeError):
+        return None
+    # Serial OpenBLAS is thread-safe only if built with locks, as the one in these wheels is.
+    if version[0] != 3 or b"OpenBLAS 0.3.15" not in lib.openblas_get_config():
+        return None
+    lib.cholmod_l_analyze.restype = lib.cholmod_l_copy_factor.restype = ctypes.POINTER(_Factor)
+    lib.cholmod_l_solve.restype = ctypes.POINTER(_Dense)
+    return lib
+
+
+def _view(address: int, length: int, kind: Any = ctypes.c_int64) -> Array:
+    return np.ctypeslib.as_array(ctypes.cast(address, ctypes.POINTER(kind)), (length,))
+
+
+def _symmetric(indptr: Array, indices: Array, values: Array | None) -> _Sparse:
+    """Describe int64 CSC arrays, of which the lower triangle is read. The caller keeps them."""
+    n = len(indptr) - 1
+    data, kind = (None, _PATTERN) if values is None else (values.ctypes.data, _REAL)
+    pointers = (indptr.ctypes.data, indices.ctypes.data, None, data, None)
+    return _Sparse(n, n, len(indices), *pointers, -1, _LONG_INDICES, kind, 0, 1, 1)
+
+
+class _Workspace:
+    """One CHOLMOD factor with its own scratch space, for one thread at a time."""
+
+    def __init__(self, source: Any, create: Any) -> None:
+        common = _Common()
+        self.common = ctypes.byref(common)
+        library().cholmod_l_start(self.common)
+        common.verbosity, common.quick_return = 0, 1
+        # Larger supernodes mean fewer BLAS calls, each of which takes a lock shared by threads.
+        common.nrelax[:], common.zrelax[:] = (8, 32, 64), (0.8, 0.2, 0.1)
+        self.pointer = create(source, self.common)
+        self._borrowed: list[Array] = []
+        weakref.finalize(self, _free, self.pointer, self.common, self._borrowed).atexit = False
+        if not self.pointer:
+            raise MemoryError("CHOLMOD ran out of memory. Use 'chebyshev' or 'monte_carlo'.")
+        self.factor = self.pointer.contents
+
+    def lend_storage(self) -> None:
+        """NumPy asks the kernel for huge pages, which halves the first factorisation's time."""
+        self._borrowed.append(np.empty(self.factor.xsize))
+        self.factor.x, self.factor.xtype = self._borrowed[0].ctypes.data, _REAL
+        self.factor.is_ll = 1
+
+
+def _free(pointer: Any, common: Any, borrowed: list[Array]) -> None:
+    if borrowed:
+        pointer.contents.x = None
+    library().cholmod_l_free_factor(ctypes.byref(pointer), common)
+    library().cholmod_l_finish(common)
+
+
+def _analyse(matrix: Csr) -> _Workspace:
+    indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+    return _Workspace(ctypes.byref(_symmetric(indptr, indices, None)), library().cholmod_l_analyze)
+
+
+def minimum_degree(matrix: Csr) -> tuple[Array, float]:
+    """A fill-reducing order for a symmetric pattern, and the entries of its Cholesky factor."""
+    analysis, n = _analyse(matrix), matrix.shape[0]
+    fill = float(_view(analysis.factor.colcount, n).sum())
+    return _view(analysis.factor.perm, n).copy(), fill
+
+
+class DirectCholmod(Engine):
+    name = "CHOLMOD"
+
+    def __init__(self, matrix: Csr) -> None:
+        n = self._n = matrix.shape[0]
+        self._analysis = _analyse(matrix)
+        symbolic = self._analysis.factor
+        size = symbolic.xsize if symbolic.is_super else 2 * _view(symbolic.colcount, n).sum()
+        needed = 8.0 * (size + symbolic.maxcsize + 4 * matrix.nnz)
+        require_factor(needed)
+        self.parallel = size > _PARALLEL_FROM_ENTRIES and fits(2.5 * needed)
+        order = _view(symbolic.perm, n)
+        layout = self._lay_out(matrix, order.copy(), lower=True)
+        order[:], symbolic.ordering = np.arange(n), _NATURAL_ORDER
+        self._indptr = layout.indptr.astype(np.int64)
+        self._indices = layout.indices.astype(np.int64)
+        self._idle: list[_Workspace] = []
+        if symbolic.is_super:
+            self._pivot_places = self._supernodal_diagonal(symbolic)
+
+    def _supernodal_diagonal(self, symbolic: _Factor) -> Array:
+        first, row_start, value_start = (
+            _view(address, symbolic.nsuper + 1)
+            for address in (symbolic.super, symbolic.pi, symbolic.px)
+        )
+        node = np.repeat(np.arange(symbolic.nsuper), np.diff(first))
+        column = np.arange(self._n) - first[node]
+        return value_start[node] + column * (np.diff(row_start)[node] + 1)
+
+    def _workspace(self) -> _Workspace:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            space = _Workspace(self._analysis.pointer, library().cholmod_l_copy_factor)
+            if space.factor.is_super:
+                space.lend_storage()
+            return space
+
+    def factor(self, values: Array) -> Factor:
+        space = self._workspace()
+        values = np.ascontiguousarray(values, np.float64)
+        matrix = _symmetric(self._indptr, self._indices, values)
+        if not library().cholmod_l_factorize(ctypes.byref(matrix), space.pointer, space.common):
+            raise MemoryError("CHOLMOD ran out of memory. Use 'chebyshev' or 'monte_carlo'.")
+        numeric = space.factor
+        if numeric.minor < self._n:
+            raise FactorError("the matrix is not positive definite")
+        if numeric.is_super:
+            pivots = _view(numeric.x, numeric.xsize, _DOUBLE)[self._pivot_places]
+        else:
+            pivots = _view(numeric.x, numeric.nzmax, _DOUBLE)[_view(numeric.p, self._n)]
+        logdet = log_of_pivots(pivots) * (2 if numeric.is_ll else 1)
+        result = self._factor_in_order(logdet, lambda right: _solve(space, right))
+        weakref.finalize(result.solve, self._idle.append, space).atexit = False
+        return result
+
+
+def _solve(space: _Workspace, right: Array) -> Array:
+    block = np.asfortranarray(right, np.float64)
+    n = len(block)
+    dense = _Dense(n, block.size // n, block.size, n, block.ctypes.data, None, _REAL, 0)
+    answer = library().cholmod_l_solve(_SOLVE_A, space.pointer, ctypes.byref(dense), space.common)
+    if not answer:
+        raise MemoryError("CHOLMOD ran out of memory in a solve.")
+    result = _view(answer.contents.x, block.size, _DOUBLE).copy().reshape(block.shape, order="F")
+    library().cholmod_l_free_dense(ctypes.byref(answer), space.common)
+    return result

@@ -1,0 +1,128 @@
+"""Traces of powers and of Chebyshev polynomials of a matrix: exact at first, then estimated."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import sparse
+
+from ..support.arrays import Array, Csr, degrees, with_data
+from ..support.threads import map_together
+
+_PRODUCT_BUDGET = 2e8
+_PARALLEL_FROM_ENTRIES = 500_000
+
+
+def power_traces(matrix: Csr, order: int, symmetric: bool = False) -> Array:
+    """tr M^k for k = 0 to ``order``, from products of half that order."""
+    traces, powers = [float(matrix.shape[0]), float(matrix.diagonal().sum())], [matrix]
+    for k in range(2, order + 1):
+        if k % 2:
+            powers.append(powers[-1] @ matrix)
+        high, low = powers[-1], powers[k // 2 - 1]
+        if symmetric and high is low:
+            traces.append(float(np.einsum("i,i", high.data, high.data)))
+        else:
+            traces.append(float(high.multiply(low if symmetric else low.T).data.sum()))
+    return np.array(traces[: order + 1])
+
+
+def _column_products(first: Array, second: Array) -> Array:
+    """Dot products of matching columns. Short partial sums keep float32 accurate."""
+    width, whole = first.shape[1], len(first) // 4096 * 4096
+    shape = (-1, 256, 16 * width)
+    head = np.einsum("aij,aij->aj", first[:whole].reshape(shape), second[:whole].reshape(shape))
+    tail = np.einsum("ij,ij->j", first[whole:], second[whole:], dtype=float)
+    return head.reshape(-1, width).sum(axis=0, dtype=float) + tail
+
+
+class _Probes:
+    """A block of random sign vectors z, and z'p(M)z for the polynomials p reached so far."""
+
+    def __init__(self, n: int, width: int, seed: np.random.SeedSequence) -> None:
+        raw = np.random.default_rng(seed).integers(0, 256, -(-n * width // 8), np.uint8)
+        signs = np.unpackbits(raw)[: n * width].view(np.int8) * 2 - 1
+        self.start = self.current = signs.reshape(n, width).astype(np.float32)
+        self.previous = self.start
+        self.samples = [np.full(width, float(n))]
+
+
+class Moments:
+    """Samples of tr p_k(M), one column for each probe (Hutchinson, 1990).
+
+    p_k is the Chebyshev polynomial T_k, for a symmetric M with eigenvalues in [-1, 1], or the
+    k-th power. The first ``exact`` orders hold exact traces instead.
+    """
+
+    def __init__(
+        self,
+        matrix: Csr,
+        *,
+        symmetric: bool,
+        use_chebyshev: bool,
+        probes: int,
+        exact: int,
+        seed: int | None,
+        report: Callable[[str], None],
+    ) -> None:
+        self._symmetric, self._chebyshev, self._report = symmetric, use_chebyshev, report
+        self._matrix = matrix
+        data = matrix.data * (2 if use_chebyshev else 1)
+        self._single = with_data(matrix, data.astype(np.float32))
+        affordable = np.square(degrees(matrix), dtype=float).sum() <= _PRODUCT_BUDGET
+        self._exact_order = exact if affordable else min(exact, 2)
+        self._exact: Array | None = None
+        widths = [probes] if probes <= 8 else [probes // 2, probes - probes // 2]
+        seeds = np.random.SeedSequence(seed).spawn(len(widths))
+        self._parallel = matrix.nnz > _PARALLEL_FROM_ENTRIES
+        self._blocks = map_together(
+            lambda i: _Probes(matrix.shape[0], widths[i], seeds[i]),
+            range(len(widths)),
+            self._parallel,
+        )
+
+    def _exact_traces(self) -> Array:
+        traces = power_traces(self._matrix, self._exact_order, self._symmetric)
+        if self._chebyshev:
+            units = np.eye(len(traces))
+            return np.array(
+                [chebyshev.cheb2poly(unit) @ traces[: k + 1] for k, unit in enumerate(units)]
+            )
+        return traces
+
+    def _advance(self, block: _Probes) -> None:
+        following, samples = self._single @ block.current, block.samples
+        first = len(samples) == 1
+        if self._chebyshev and first:
+            following *= 0.5
+        elif self._chebyshev:
+            following -= block.previous
+        if not self._symmetric:
+            found = [_column_products(block.start, following)]
+        else:
+            # A symmetric matrix gives two orders for each product.
+            found = [_column_products(other, following) for other in (block.current, following)]
+            if self._chebyshev:
+                found = [
+                    found[0] if first else 2 * found[0] - samples[1],
+                    2 * found[1] - samples[0],
+                ]
+        block.previous, block.current, block.samples = block.current, following, samples + found
+
+    def up_to(self, order: int) -> Array:
+        """Samples for orders 0 to ``order``, of shape (order + 1, probes)."""
+        if self._exact is None:
+            self._exact = self._exact_traces()
+        while behind := [block for block in self._blocks if len(block.samples) <= order]:
+            self._report(f"trace {len(behind[0].samples)} of {order}")
+            map_together(self._advance, behind, self._parallel)
+        samples = np.hstack([np.array(block.samples[: order + 1]) for block in self._blocks])
+        samples[: len(self._exact)] = self._exact[: order + 1, None]
+        return samples
+
+
+def rescaled(matrix: Csr, centre: float, half_width: float) -> Csr:
+    """(M - centre * I) / half_width."""
+    if centre:
+        matrix = (matrix - centre * sparse.eye_array(matrix.shape[0])).tocsr()
+    return matrix if half_width == 1 else with_data(matrix, matrix.data / half_width)

@@ -1,0 +1,90 @@
+"""Orders of rows: for locality in memory, and for little fill in a factor."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import spilu
+
+from ..support.arrays import Array, Csr, binary, degrees, entry_rows, keep_entries, permuted
+from ..support.memory import fits
+from . import cholmod_direct
+
+_LOCALITY_FROM_ROWS = 30_000
+_HUB_DEGREE = 1000
+_BYTES_PER_FILL = 100
+
+
+def has_long_rows(matrix: Csr) -> bool:
+    """Far more links than a map's contiguity has, so that a factor may fill in."""
+    return matrix.nnz > 30 * matrix.shape[0]
+
+
+def locality_order(matrix: Csr) -> Array | None:
+    """An order that keeps neighbours close in memory, or None where it would not pay."""
+    # Cuthill-McKee sorts each row's neighbours by insertion, which is quadratic for a hub.
+    if matrix.shape[0] < _LOCALITY_FROM_ROWS or degrees(matrix).max() > _HUB_DEGREE:
+        return None
+    return csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+
+
+def fill_reducing_order(pattern: Csr) -> tuple[Array, float]:
+    """A minimum-degree order for a symmetric pattern, and the entries of its Cholesky factor.
+
+    Without CHOLMOD the count is an estimate, and a generous one where nothing hangs on it.
+    """
+    if cholmod_direct.library():
+        return cholmod_direct.minimum_degree(pattern)
+    # SciPy exposes its ordering only through a factorisation; dropping all fill makes that cheap.
+    dominant = sparse.diags_array(100.0 * (degrees(pattern) + 1)) - binary(pattern)
+    incomplete = spilu(
+        dominant.tocsc(),
+        drop_tol=1,
+        fill_factor=1,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        panel_size=1,
+        relax=1,
+        options={"SymmetricMode": True},
+    )
+    order = np.argsort(incomplete.perm_c)
+    generous = _envelope(pattern)
+    matters = has_long_rows(pattern) or not fits(generous * _BYTES_PER_FILL)
+    return order, sampled_fill(pattern, order) if matters else generous
+
+
+def block_triangular_order(matrix: Csr) -> tuple[Array, float]:
+    """Strong components in turn, so that links between them cause next to no fill."""
+    labels = csgraph.connected_components(matrix, connection="strong")[1]
+    inner = binary(keep_entries(matrix, labels[entry_rows(matrix)] == labels[matrix.indices]))
+    order, fill = fill_reducing_order((inner + inner.T).tocsr())
+    # SciPy numbers a component after all that it links to.
+    return order[np.argsort(-labels[order], kind="stable")], fill + matrix.nnz
+
+
+def _envelope(pattern: Csr) -> float:
+    """Entries of a band factor in the given order, which minimum degree beats in practice."""
+    rows = np.arange(pattern.shape[0])
+    first = rows.copy()
+    np.minimum.at(first, entry_rows(pattern), pattern.indices)
+    return float((rows - first + 1).sum())
+
+
+def sampled_fill(pattern: Csr, order: Array, sample: int = 48) -> float:
+    """Estimate a Cholesky factor's entries from a few runs of columns.
+
+    Once the first k rows are eliminated, a row is linked to all that border on the same
+    connected pieces of those k rows. Most fill lies in the last columns, so the runs crowd there.
+    """
+    matrix = binary(permuted(pattern, order), bool)
+    n = matrix.shape[0]
+    starts = np.unique(n - np.geomspace(1, n, 24).round().astype(int))
+    counts = []
+    for start in starts:
+        reached = matrix[start : start + sample, start:]
+        if start:
+            labels = csgraph.connected_components(matrix[:start, :start], directed=False)[1]
+            member = sparse.csr_array((np.ones(start, bool), labels, np.arange(start + 1)))
+            borders = matrix[start:, :start] @ member
+            reached = reached + borders[:sample] @ borders.T
+        counts.append(1 + sparse.triu(reached, 1).nnz / reached.shape[0])
+    return float(np.trapezoid(counts, starts)) + 1

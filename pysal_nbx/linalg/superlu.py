@@ -1,0 +1,46 @@
+"""SciPy's SuperLU with the ordering found once, for general and for definite matrices."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..support.arrays import Array, Csr
+from ..support.memory import fits
+from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
+
+# L and U with their indices, and the copy of both that SciPy makes to show U's diagonal.
+_BYTES_PER_FILL = 48
+_PARALLEL_FROM_ROWS = 5_000
+_PANELS_FROM_ROWS = 300_000
+
+
+class SuperLU(Engine):
+    name = "SuperLU"
+
+    def __init__(self, matrix: Csr, definite: bool, order: Array, fill: float) -> None:
+        self._definite = definite
+        n = matrix.shape[0]
+        require_factor(_BYTES_PER_FILL * fill)
+        self.parallel = n > _PARALLEL_FROM_ROWS and fits(3 * _BYTES_PER_FILL * fill)
+        # Narrow panels suit the short columns of a map's factor; SuperLU's default is 20.
+        self._panel = 1 if n < _PANELS_FROM_ROWS and matrix.nnz < 20 * n else 4
+        self._layout = self._lay_out(matrix, order, lower=False)
+
+    def factor(self, values: Array) -> Factor:
+        layout = self._layout
+        try:
+            lu = splu(
+                sparse.csc_array((values, layout.indices, layout.indptr), shape=layout.shape),
+                permc_spec="NATURAL",
+                diag_pivot_thresh=0.0 if self._definite else 0.01,
+                panel_size=self._panel,
+                relax=1,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            if "singular" not in str(error):
+                raise
+            raise FactorError("the matrix is singular") from None
+        pivots = lu.U.diagonal()
+        logdet = log_of_pivots(pivots if self._definite else np.abs(pivots))
+        return self._factor_in_order(logdet, lu.solve)

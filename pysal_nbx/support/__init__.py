@@ -1,0 +1,1 @@
+"""Helpers that every layer uses: arrays, messages, memory, threads and progress."""

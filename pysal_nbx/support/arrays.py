@@ -1,0 +1,107 @@
+"""Array types and small operations on CSR arrays.
+
+A *canonical* CSR array has sorted indices, no duplicates and no stored zeros. Functions in
+``linalg`` and ``links`` take and return canonical arrays and never change their arguments.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Csr: TypeAlias = sparse.csr_array
+
+
+def degrees(matrix: Csr) -> Array:
+    """Number of stored entries in each row."""
+    return np.diff(matrix.indptr)
+
+
+def entry_rows(matrix: Csr) -> Array:
+    """Row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), degrees(matrix))
+
+
+def with_data(matrix: Csr, data: Array) -> Csr:
+    """Other values on the same pattern, which is shared."""
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def binary(matrix: Csr, dtype: type = float) -> Csr:
+    """Ones on the same pattern."""
+    return with_data(matrix, np.ones(matrix.nnz, dtype))
+
+
+def row_sums(matrix: Csr) -> Array:
+    return matrix @ np.ones(matrix.shape[1])
+
+
+def keep_entries(matrix: Csr, keep: Array) -> Csr:
+    """The stored entries where ``keep`` is true."""
+    kept = np.flatnonzero(keep)
+    indptr = np.searchsorted(kept, matrix.indptr).astype(matrix.indptr.dtype)
+    return sparse.csr_array((matrix.data[kept], matrix.indices[kept], indptr), shape=matrix.shape)
+
+
+def canonical(matrix: Any) -> Csr:
+    """A canonical float64 CSR array. It shares memory with ``matrix`` if that is one already."""
+    result = sparse.csr_array(matrix, dtype=np.float64)
+    if not result.has_canonical_format or not result.data.all():
+        result = result.copy()
+        result.sum_duplicates()
+        result.eliminate_zeros()
+    return result
+
+
+def index_type(largest: int) -> type:
+    return np.int32 if largest < 2**31 else np.int64
+
+
+def from_pairs(n: int, rows: Array, cols: Array, values: Array | None = None) -> Csr:
+    """An n x n array. Repeated pairs add their values; without values every pair counts once."""
+    kind = index_type(max(n, len(rows)))
+    where = (np.asarray(rows, kind), np.asarray(cols, kind))
+    if values is None:
+        return binary(sparse.csr_array((np.ones(len(rows), bool), where), shape=(n, n)))
+    return canonical(sparse.csr_array((values, where), shape=(n, n)))
+
+
+def from_edges(n: int, first: Array, second: Array) -> Csr:
+    """A binary array with each pair linked in both directions."""
+    return from_pairs(n, np.concatenate([first, second]), np.concatenate([second, first]))
+
+
+def entries_at(matrix: Csr, rows: Array, cols: Array) -> Array:
+    """``matrix[rows, cols]`` as a flat array, also when nothing is asked for."""
+    return np.asarray(matrix[rows, cols]).ravel() if len(rows) else np.zeros(0, matrix.dtype)
+
+
+def transposed(matrix: Csr) -> Csr:
+    return matrix.T.tocsr()
+
+
+def same_pattern(first: Csr, second: Csr) -> bool:
+    return np.array_equal(first.indptr, second.indptr) and np.array_equal(
+        first.indices, second.indices
+    )
+
+
+def inverse_permutation(order: Array) -> Array:
+    rank = np.empty(len(order), index_type(len(order)))
+    rank[order] = np.arange(len(order))
+    return rank
+
+
+def permuted(matrix: Csr, order: Array) -> Csr:
+    """``matrix[order][:, order]`` for a permutation. Entries keep their places within a row."""
+    rows = matrix[order]
+    indices = inverse_permutation(order)[rows.indices]
+    return sparse.csr_array((rows.data, indices, rows.indptr), shape=matrix.shape)
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """``arange(start, start + length)`` for each start, joined."""
+    ends = np.cumsum(lengths)
+    return np.arange(lengths.sum()) + np.repeat(starts - (ends - lengths), lengths)

@@ -1,0 +1,53 @@
+"""Wording of errors and warnings, and checks of plain arguments."""
+
+import inspect
+import numbers
+import warnings
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+_LISTED = 10
+
+
+def list_ids(ids: Collection[Any]) -> str:
+    """The first few ids, and how many more there are."""
+    shown = ", ".join(repr(plain(item)) for item in islice(ids, _LISTED))
+    return shown + (f" and {len(ids) - _LISTED:,} more" if len(ids) > _LISTED else "")
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python one, which prints without its type."""
+    if isinstance(value, tuple):
+        return tuple(map(plain, value))
+    return value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value
+
+
+def warn(message: str) -> None:
+    """Warn from the caller's line, however deep inside this package or spreg we are."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("pysal_nbx", "spreg")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def check_option(name: str, value: Any, valid: Collection[str]) -> str:
+    """The valid spelling of ``value``, which may come in any case."""
+    for option in valid:
+        if isinstance(value, str) and value.lower() == option.lower():
+            return option
+    raise ValueError(f"Unknown {name} {value!r}. Choose one of: {', '.join(map(repr, valid))}.")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_length(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not float(value) >= 0:
+        raise ValueError(f"{name} must be a distance: zero or more, never negative. Got {value!r}.")
+    return float(value)
