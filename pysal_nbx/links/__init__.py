@@ -1,0 +1,1 @@
+"""Styles, edits, lags, components and similarity. Arrays in, arrays out."""

@@ -1,0 +1,102 @@
+"""Higher-order neighbours and shortest paths, counted in links."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..support.arrays import Array, Csr, binary, transposed
+from ..support.memory import require_links
+from ..support.progress import Progress
+from .components import component_labels, without_self_links
+from .similarity import is_symmetric
+
+_CHUNK_ENTRIES = 2**22
+
+
+def neighbours_within(matrix: Csr, maxlag: int) -> Iterator[Csr]:
+    """Boolean arrays of the other regions within 1, 2, ... ``maxlag`` links."""
+    n = matrix.shape[0]
+    symmetric = is_symmetric(matrix, weights=False)
+    reach = step = (binary(matrix, bool) + sparse.eye_array(n, dtype=bool)).tocsr()
+    within, growing = without_self_links(reach), True
+    yield within
+    for order in range(2, maxlag + 1):
+        if growing:
+            sample = step[:: max(1, n // 256)]
+            expected = (sample @ reach).nnz * n / sample.shape[0]
+            require_links(expected, f"Order {order}", "Lower maxlag.", exact=False)
+            # Transposing sorts the indices in linear time.
+            wider = transposed(step @ reach)
+            growing = wider.nnz > reach.nnz
+            reach = wider if symmetric else transposed(wider)
+            within = without_self_links(reach)
+        yield within
+
+
+def lags(matrix: Csr, maxlag: int, cumulative: bool, order_weights: Array | None) -> list[Csr]:
+    result: list[Csr] = []
+    previous = sparse.csr_array(matrix.shape, dtype=bool)
+    for index, within in enumerate(neighbours_within(matrix, maxlag)):
+        if cumulative and order_weights is None:
+            result.append(binary(within))
+            continue
+        ring = binary(within > previous) * (1.0 if order_weights is None else order_weights[index])
+        result.append(result[-1] + ring if cumulative and result else ring)
+        previous = within
+    return result
+
+
+def path_lengths(matrix: Csr, sources: Array) -> Array:
+    return csgraph.dijkstra(binary(matrix), indices=sources, unweighted=True)
+
+
+def diameter(matrix: Csr, progress: Progress) -> int:
+    """The longest finite shortest path."""
+    links = binary(matrix)
+    n = links.shape[0]
+    longest, open_regions = 0, np.arange(n)
+    with progress.task():
+        if n > 200:
+            longest, open_regions = _bound_eccentricities(links, progress)
+        chunk = max(1, _CHUNK_ENTRIES // n)
+        for start in range(0, len(open_regions), chunk):
+            progress.step(f"paths from region {start:,} of {len(open_regions):,}")
+            lengths = path_lengths(links, open_regions[start : start + chunk])
+            longest = max(longest, int(lengths[np.isfinite(lengths)].max()))
+    return longest
+
+
+def _bound_eccentricities(links: Csr, progress: Progress) -> tuple[int, Array]:
+    """A lower bound on the diameter, and the regions from which a longer path might start.
+
+    Within a strong component, ecc(v) <= d(v, u) + ecc(u) (Takes and Kosters, 2011). Searches
+    alternate between the most central and the most remote region still in question.
+    """
+    n = links.shape[0]
+    labels = component_labels(links, strong=True)
+    weak = component_labels(links)
+    backwards = None if is_symmetric(links) else transposed(links)
+    upper, lower = np.bincount(weak)[weak] - 1.0, np.zeros(n)
+    longest, turn = 0, 0
+    # Lone regions of a directed graph bound nobody else, so they are left to the caller.
+    shared = np.bincount(labels)[labels] > 1
+    while len(candidates := np.flatnonzero((upper > longest) & shared)):
+        progress.step(f"diameter, {len(candidates):,} regions left")
+        turn += 1
+        ranked = candidates[np.argsort(-upper[candidates] if turn % 2 else lower[candidates])]
+        sources = ranked[np.unique(weak[ranked], return_index=True)[1]]
+        outward = csgraph.dijkstra(links, indices=sources, min_only=True)
+        inward = outward
+        if backwards is not None:
+            inward = csgraph.dijkstra(backwards, indices=sources, min_only=True)
+        reach = np.zeros(weak.max() + 1)
+        np.maximum.at(reach, weak, np.where(np.isfinite(outward), outward, 0))
+        longest = max(longest, int(reach.max()))
+        mutual = np.isfinite(outward + inward)
+        upper = np.where(mutual, np.minimum(upper, inward + reach[weak]), upper)
+        lower = np.where(
+            mutual, np.maximum(lower, np.maximum(inward, reach[weak] - outward)), lower
+        )
+    return longest, np.flatnonzero(upper > longest)

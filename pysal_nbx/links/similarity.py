@@ -1,0 +1,101 @@
+"""Recognise W = D^(-1/2) S D^(1/2), with S symmetric and D diagonal, from the matrix alone.
+
+Such a D exists when d_i w_ij = d_j w_ji for all links (Ord, 1975; Kolmogorov's criterion).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..support.arrays import (
+    Array,
+    Csr,
+    binary,
+    degrees,
+    entries_at,
+    entry_rows,
+    same_pattern,
+    transposed,
+    with_data,
+)
+from .components import component_labels
+
+_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Similarity:
+    symmetric: Csr
+    # log d, or None where W is symmetric as it stands.
+    log_scale: Array | None
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A link that rules similarity out, and why."""
+
+    row: int
+    col: int
+    reason: str
+
+
+def find_similarity(matrix: Csr) -> Similarity | Obstacle:
+    mirror = transposed(matrix)
+    if not same_pattern(matrix, mirror):
+        one_way = binary(matrix) - binary(mirror)
+        return _obstacle(one_way, one_way.data > 0, "there is no link back")
+    if np.array_equal(matrix.data, mirror.data):
+        return Similarity(matrix, None)
+    ratio = mirror.data / matrix.data
+    if ratio.min() < 0:
+        return _obstacle(matrix, ratio < 0, "the weight back has the other sign")
+    symmetric = with_data(matrix, matrix.data * np.sqrt(ratio))
+    log_ratio = np.log(ratio)
+    if np.abs(log_ratio).max() <= 1e-14:
+        return Similarity(symmetric, None)
+    for guess in (_scale_of_equal_rows, _scale_along_forest):
+        log_scale = guess(matrix, log_ratio)
+        mismatch = np.repeat(log_scale, degrees(matrix))
+        mismatch -= log_scale[matrix.indices]
+        mismatch -= log_ratio
+        if np.abs(mismatch, out=mismatch).max() <= _TOLERANCE:
+            return Similarity(symmetric, log_scale)
+    reason = "around a cycle through that link, the weights' product depends on the direction"
+    return _obstacle(matrix, mismatch > _TOLERANCE, reason)
+
+
+def _obstacle(matrix: Csr, wrong: Array, reason: str) -> Obstacle:
+    entry = int(np.argmax(wrong))
+    return Obstacle(int(entry_rows(matrix)[entry]), int(matrix.indices[entry]), reason)
+
+
+def _scale_of_equal_rows(matrix: Csr, log_ratio: Array) -> Array:
+    """Right for the commonest case: binary symmetric links, scaled by row."""
+    first = np.minimum(matrix.indptr[:-1], matrix.nnz - 1)
+    return -np.log(np.abs(matrix.data[first]))
+
+
+def _scale_along_forest(matrix: Csr, log_ratio: Array) -> Array:
+    """Add up the log ratios from each component's root, along a breadth-first forest."""
+    n = matrix.shape[0]
+    roots = np.unique(component_labels(matrix, strong=True), return_index=True)[1]
+    indices = np.concatenate([matrix.indices, roots.astype(matrix.indices.dtype)])
+    indptr = np.append(matrix.indptr, len(indices)).astype(indices.dtype)
+    rooted = sparse.csr_array((np.ones(len(indices)), indices, indptr), shape=(n + 1, n + 1))
+    parent = csgraph.breadth_first_order(rooted, n)[1][:n]
+    parent[roots] = roots
+    total = entries_at(with_data(matrix, log_ratio), np.arange(n), parent)
+    while not np.array_equal(grandparent := parent[parent], parent):
+        total += total[parent]
+        parent = grandparent
+    return total
+
+
+def is_symmetric(matrix: Csr, weights: bool = True) -> bool:
+    """Whether every link has one back and, if ``weights``, with the same weight up to rounding."""
+    mirror = transposed(matrix)
+    if not same_pattern(matrix, mirror):
+        return False
+    return not weights or np.allclose(matrix.data, mirror.data, rtol=1e-12, atol=0)

@@ -1,0 +1,1 @@
+"""The W subclass: ids, island policy and the libpysal contract."""

@@ -1,0 +1,157 @@
+"""Read other libraries' weights, matrices and graphs into a ``Store``."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from libpysal.graph import Graph
+from libpysal.weights import WSP
+from libpysal.weights import W as LibpysalW
+from scipy import sparse
+
+from ..support.arrays import Array, Csr, canonical, from_pairs
+from ..support.messages import list_ids
+from .dict_views import check_finite, read_dicts
+from .ids import as_ids, as_labels, match_labels, positions_of
+from .store import TRANSFORMS, Store
+
+EDGE_COLUMNS = ("focal", "neighbor", "weight")
+
+
+def store_of(obj: Any, ids: Any = None) -> Store:
+    """``ids`` name the rows, or set their order if they are the ids that ``obj`` has already."""
+    if is_edge_list(obj):
+        store = _from_edge_list(obj, ids)
+    else:
+        store = _read(obj)
+        if ids is not None:
+            ids = as_ids(ids, len(store.ids))
+            order = store.ids.get_indexer(ids)
+            labelled = not (sparse.issparse(obj) or isinstance(obj, np.ndarray | list))
+            if labelled and (order >= 0).all():
+                store = store.reordered(order)
+            store = replace(store, ids=ids, key_order=None)
+    check_finite(store.listed, store.ids)
+    return store
+
+
+def is_edge_list(obj: Any) -> bool:
+    return isinstance(obj, pd.DataFrame) and set(EDGE_COLUMNS[:2]) <= set(obj.columns)
+
+
+def _read(obj: Any) -> Store:
+    library = {kind.__module__.partition(".")[0] for kind in type(obj).__mro__}
+    if isinstance(getattr(obj, "_store", None), Store):
+        return obj._store
+    if isinstance(obj, LibpysalW):
+        return _from_libpysal(obj)
+    if isinstance(obj, Graph):
+        return _from_graph(obj)
+    if isinstance(obj, WSP):
+        return Store(as_ids(obj.id_order), _square(obj.sparse))
+    if isinstance(obj, pd.DataFrame) and "geopandas" not in library:
+        return Store(as_ids(obj.index), _square(labelled_matrix(obj)))
+    if sparse.issparse(obj) or isinstance(obj, np.ndarray | list):
+        matrix = _square(obj)
+        return Store(as_ids(None, matrix.shape[0]), matrix)
+    if "networkx" in library:
+        import networkx
+
+        return Store(as_ids(list(obj)), _square(networkx.to_scipy_sparse_array(obj)))
+    if "igraph" in library:
+        return _from_igraph(obj)
+    raise TypeError(
+        f"Cannot take {type(obj).__name__} as weights. Pass a libpysal W, WSP or Graph, a square "
+        "matrix, an edge list, or a networkx or igraph graph; from a map, build them by "
+        "nbx.contiguity or nbx.knn."
+    )
+
+
+def _check_square(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise ValueError(
+            f"The matrix must be square and not empty, but has shape {shape}. "
+            "An edge list needs the columns 'focal' and 'neighbor'."
+        )
+
+
+def _square(matrix: Any) -> Csr:
+    matrix = matrix.copy() if sparse.issparse(matrix) else np.asarray(matrix, float)
+    _check_square(matrix.shape)
+    return canonical(matrix)
+
+
+def labelled_matrix(frame: pd.DataFrame) -> Array:
+    """The values of a square frame, with its columns in the order of its rows."""
+    _check_square(frame.shape)
+    rows, columns = as_ids(frame.index), as_labels(frame.columns)
+    if not columns.isin(rows).all():
+        # A matrix that went through a text file has text as its column labels.
+        rows, columns = rows.map(str), columns.map(str)
+    places = match_labels(rows, columns, "The matrix's header")
+    return (frame if places is None else frame.iloc[:, places]).to_numpy(float)
+
+
+def _from_libpysal(w: LibpysalW) -> Store:
+    keys = list(w.id_order)
+    ids, transform = as_ids(keys), w.transform
+    shown = read_dicts(keys, w.neighbors, w.weights)
+    check_finite(shown, ids)
+    try:
+        original = read_dicts(keys, w.neighbors, w.transformations["O"])
+    except ValueError:
+        original = shown  # links were added under a transform, so the originals are outdated
+    return Store(
+        ids, shown if transform == "O" else original, transform, shown={transform: shown.data}
+    )
+
+
+def _from_graph(graph: Graph) -> Store:
+    adjacency = graph.adjacency
+    pairs = adjacency.index
+    # The order of the focal ids, as in Graph.unique_ids, without its pass over all labels.
+    ids = as_ids(pairs.levels[0][pd.unique(pairs.codes[0])])
+    if not as_labels(pairs.levels[1]).isin(ids).all():
+        ids = as_ids(graph.unique_ids)
+    rows, cols = (ids.get_indexer(as_labels(pairs.levels[k]))[pairs.codes[k]] for k in (0, 1))
+    matrix = from_pairs(len(ids), rows, cols, adjacency.to_numpy(float))
+    transform = graph.transformation.upper()
+    transform = transform if transform in TRANSFORMS else "O"
+    return Store(ids.rename(None), matrix, transform, shown={transform: matrix.data})
+
+
+def _from_igraph(graph: Any) -> Store:
+    n = graph.vcount()
+    ids = as_ids(graph.vs["name"] if "name" in graph.vs.attributes() else None, n)
+    rows, cols = np.array(graph.get_edgelist(), int).reshape(-1, 2).T
+    values = np.array(graph.es["weight"], float) if graph.is_weighted() else np.ones(len(rows))
+    if not graph.is_directed():
+        back = rows != cols
+        rows, cols = np.append(rows, cols[back]), np.append(cols, rows[back])
+        values = np.append(values, values[back])
+    return Store(ids, from_pairs(n, rows, cols, values))
+
+
+def _from_edge_list(edges: pd.DataFrame, ids: Any) -> Store:
+    focal, neighbor = as_labels(edges["focal"]), as_labels(edges["neighbor"])
+    index = as_ids(focal.append(neighbor).unique().rename(None) if ids is None else ids)
+    values = edges["weight"].to_numpy(float) if "weight" in edges else np.ones(len(edges))
+    rows, cols = positions_of(index, focal), positions_of(index, neighbor)
+    return Store(index, distinct_links(index, rows, cols, values))
+
+
+def distinct_links(ids: pd.Index, rows: Array, cols: Array, values: Array) -> Csr:
+    """A link may be listed again with the same weight, and then counts once."""
+    n = len(ids)
+    matrix = from_pairs(n, rows, cols, values)
+    if matrix.nnz == np.count_nonzero(values):
+        return matrix
+    table = pd.DataFrame({"row": rows, "col": cols, "value": values}).drop_duplicates()
+    clash = table[table.duplicated(["row", "col"])]
+    if len(clash):
+        pairs = list(zip(ids[clash["row"]], ids[clash["col"]], strict=True))
+        raise ValueError(
+            f"These links are listed twice, with different weights: {list_ids(pairs)}. Keep one."
+        )
+    return from_pairs(n, *(table[name].to_numpy() for name in table))

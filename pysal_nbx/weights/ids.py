@@ -1,0 +1,151 @@
+"""Region ids: checking them, picking by them, and matching labelled data to them."""
+
+from collections.abc import Hashable, Iterable, Set
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..support.arrays import Array
+from ..support.messages import list_ids
+
+
+def as_labels(values: Any) -> pd.Index:
+    """An index in which tuples stay single labels and mixed types stay as they are."""
+    if isinstance(values, pd.MultiIndex):
+        return values.to_flat_index()
+    if isinstance(values, pd.Index | pd.Series | np.ndarray | range):
+        return pd.Index(values, tupleize_cols=False)
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"Ids must be a list, an index or a column of values, not {values!r}.")
+    values = list(values)
+    mixed = pd.api.types.infer_dtype(values).startswith("mixed")
+    return pd.Index(values, dtype=object if mixed else None, tupleize_cols=False)
+
+
+def as_ids(values: Any, n: int | None = None) -> pd.Index:
+    """Checked ids; 0 to n - 1 if there are none."""
+    ids = pd.RangeIndex(n) if values is None else as_labels(values)
+    if n is not None and len(ids) != n:
+        raise ValueError(f"There are {len(ids):,} ids for {n:,} regions. Give one id for each.")
+    if not ids.is_unique:
+        raise ValueError(
+            f"Duplicate ids: {list_ids(ids[ids.duplicated()].unique())}. Each region needs its "
+            "own id: use frame.reset_index(drop=True), or set a unique column as the index."
+        )
+    if ids.hasnans:
+        raise ValueError(
+            f"The id is missing in rows {list_ids(np.flatnonzero(ids.isna()))}. Give each region one."
+        )
+    return ids
+
+
+def positions_of(ids: pd.Index, wanted: Any) -> Array:
+    labels = as_labels(wanted)
+    positions = ids.get_indexer(labels)
+    if (positions < 0).any():
+        raise ValueError(
+            f"Unknown ids: {list_ids(labels[positions < 0].unique())}. "
+            f"The weights have the ids {list_ids(ids)}; pick from those."
+        )
+    return positions
+
+
+def is_one_id(ids: pd.Index, value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(isinstance(part, Hashable) for part in value) and value in ids
+    return isinstance(value, str | bytes) or not isinstance(value, Iterable)
+
+
+def select(ids: pd.Index, which: Any) -> Array:
+    """Positions picked by one id, several ids in their given order, or a boolean mask."""
+    if is_one_id(ids, which):
+        return positions_of(ids, [which])
+    if isinstance(which, Set):
+        return np.sort(positions_of(ids, which))
+    labels = as_labels(which)
+    if not len(labels) or not pd.api.types.is_bool_dtype(labels):
+        return positions_of(ids, labels)
+    if labels.hasnans:
+        raise ValueError("The mask has missing values. Fill them with True or False.")
+    return np.flatnonzero(np.asarray(in_id_order(ids, which, "The mask"), bool))
+
+
+def match_labels(ids: pd.Index, labels: Any, name: str) -> Array | None:
+    """For each id its place in ``labels``, which must hold just those; None if in order."""
+    labels = as_labels(labels)
+    if labels.equals(ids):
+        return None
+    labels = as_ids(labels)
+    places = labels.get_indexer(ids)
+    if len(labels) != len(ids) or (places < 0).any():
+        absent, unknown = ids[places < 0], labels[ids.get_indexer(labels) < 0]
+        problems = [f"lacks the ids {list_ids(absent)}"] if len(absent) else []
+        problems += [f"has the unknown ids {list_ids(unknown)}"] if len(unknown) else []
+        raise ValueError(
+            f"{name} is matched to the weights by label, but {' and '.join(problems)}. Use "
+            "w.align(frame) after dropping rows, or pass .to_numpy() to match by position."
+        )
+    return places
+
+
+def in_id_order(ids: pd.Index, data: Any, name: str) -> Any:
+    """Labelled data in the order of ``ids``; other data as it is, if its length fits."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        places = match_labels(ids, data.index, name)
+        return data if places is None else data.iloc[places]
+    if not hasattr(data, "__len__") or len(data) != len(ids):
+        size = f"{len(data):,} rows" if hasattr(data, "__len__") else "no length"
+        raise ValueError(
+            f"{name} has {size} and the weights have {len(ids):,} regions. The lengths must be "
+            "equal: use w.align(frame) or w.subset(...) after dropping rows."
+        )
+    return data
+
+
+def finite_values(ids: pd.Index, data: Any, name: str) -> Array:
+    """Numbers in the order of ``ids``, one row for each region, none missing or infinite."""
+    data = in_id_order(ids, data, name)
+    try:
+        labelled = isinstance(data, pd.Series | pd.DataFrame)
+        values = data.to_numpy(float, na_value=np.nan) if labelled else np.asarray(data, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers only ({error}).") from None
+    if not np.isfinite(values).all():
+        bad = ~np.isfinite(values).reshape(len(values), -1).all(axis=1)
+        raise ValueError(
+            f"{name} has missing (NaN) or infinite values at the ids {list_ids(ids[bad])}. "
+            "Fill them in, or drop those rows and use w.align(frame)."
+        )
+    return values
+
+
+def group_codes(ids: pd.Index, groups: Any) -> tuple[Array, pd.Index]:
+    """A group number for each region, and the groups in order of first appearance."""
+    labels = as_labels(in_id_order(ids, groups, "groups"))
+    codes, names = labels.factorize()
+    if (codes < 0).any():
+        raise ValueError(
+            f"The group is missing for the ids {list_ids(ids[codes < 0])}. Fill it in."
+        )
+    return codes, as_labels(names)
+
+
+def pair_positions(ids: pd.Index, focal: Any, neighbor: Any = None) -> tuple[Array, Array]:
+    """Rows and columns from a list of pairs, or from two sides of which one may be a single id."""
+    if neighbor is None:
+        pairs = focal.iloc[:, :2].to_numpy(object) if isinstance(focal, pd.DataFrame) else focal
+        pairs = [] if isinstance(pairs, str) or not isinstance(pairs, Iterable) else list(pairs)
+        if len(pairs) == 2 and all(is_one_id(ids, side) for side in pairs):
+            pairs = [pairs]
+        if is_one_id(ids, focal) or any(is_one_id(ids, pair) or len(pair) != 2 for pair in pairs):
+            raise ValueError("Give a list of (focal, neighbor) pairs, or both focal and neighbor.")
+        return positions_of(ids, [a for a, _ in pairs]), positions_of(ids, [b for _, b in pairs])
+    rows, cols = select(ids, focal), select(ids, neighbor)
+    if len(rows) != len(cols) and 1 not in (len(rows), len(cols)):
+        raise ValueError(
+            f"There are {len(rows)} focal ids and {len(cols)} neighbours. "
+            "Give as many of each, or a single id on one side."
+        )
+    rows, cols = np.broadcast_arrays(rows, cols)
+    return rows, cols

@@ -1,0 +1,138 @@
+"""The state behind a W: ids, one CSR array of unstyled weights, and the style."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..links.spectrum import Spectrum
+from ..links.styles import styled_data
+from ..support.arrays import (
+    Array,
+    Csr,
+    canonical,
+    degrees,
+    entries_at,
+    entry_rows,
+    inverse_permutation,
+    permuted,
+    row_sums,
+    with_data,
+)
+from .dict_views import check_finite, read_dicts
+from .ids import as_ids
+
+TRANSFORMS = ("O", "B", "R", "D", "V")
+_STYLE_OF_TRANSFORM = {"R": "W", "D": "U", "V": "S", "B": "B"}
+_TRANSFORM_OF_STYLE = {"W": "R", "U": "D", "S": "V"}
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    """Never changed once made, so any number of W objects can share it.
+
+    ``listed`` holds the unstyled weights. It is canonical unless it came from libpysal's dicts,
+    whose order of neighbours, zeros and repeats must come back as they went in.
+
+    libpysal has no transform for the styles C, minmax and spectral. They are ``home`` styles:
+    what the transform "O" shows. So "O" is reported for them, and setting it changes nothing.
+    """
+
+    ids: pd.Index
+    listed: Csr
+    transform: str = "O"
+    home: str = "B"
+    # Entries of ``listed`` under each transform met so far, like libpysal's ``transformations``.
+    shown: dict[str, Array] = field(default_factory=dict)
+    # Rows in the order of the dicts' keys, where that is not the order of the ids.
+    key_order: Array | None = None
+
+    @property
+    def style(self) -> str:
+        return _STYLE_OF_TRANSFORM.get(self.transform, self.home)
+
+    def data(self, transform: str) -> Array:
+        if transform not in self.shown:
+            style = _STYLE_OF_TRANSFORM.get(transform, self.home)
+            self.shown[transform] = (
+                np.ones(self.listed.nnz) if transform == "B" else styled_data(self.listed, style)
+            )
+        return self.shown[transform]
+
+    @cached_property
+    def links(self) -> Csr:
+        """The unstyled weights, canonical."""
+        return canonical(self.listed)
+
+    @cached_property
+    def matrix(self) -> Csr:
+        """The styled weights, canonical."""
+        return canonical(with_data(self.listed, self.data(self.transform)))
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.matrix)
+
+    @property
+    def islands(self) -> pd.Index:
+        return self.ids[degrees(self.matrix) == 0]
+
+    def restyled(self, style: str) -> "Store":
+        transform = _TRANSFORM_OF_STYLE.get(style, "O")
+        home = style if transform == "O" else "B"
+        return replace(self, transform=transform, home=home, shown={})
+
+    def transformed(self, transform: str) -> "Store":
+        shown = dict(self.shown)
+        if transform == "D" and "D" not in shown and (total := self.matrix.data.sum()):
+            # libpysal divides the original weights by the sum of the current ones.
+            shown["D"] = self.data("O") / total
+        return replace(self, transform=transform, shown=shown)
+
+    def with_links(self, links: Csr, ids: pd.Index | None = None) -> "Store":
+        """Other unstyled weights under the same style."""
+        return Store(self.ids if ids is None else ids, links, self.transform, self.home)
+
+    def reordered(self, order: Array) -> "Store":
+        keys = np.arange(len(order)) if self.key_order is None else self.key_order
+        return replace(
+            self,
+            ids=self.ids[order],
+            listed=permuted(self.listed, order),
+            shown={
+                key: with_data(self.listed, data)[order].data for key, data in self.shown.items()
+            },
+            key_order=inverse_permutation(order)[keys],
+        )
+
+    def after_hand_edit(
+        self, neighbors: Mapping[Any, Any], weights: Mapping[Any, Any], transform: str
+    ) -> "Store":
+        """Take in dicts that were edited while they showed ``transform``.
+
+        They are shown exactly as edited. Changed weights also enter the unstyled ones, on the
+        scale of their row, so that a later style does not undo the edit.
+        """
+        keys = [key for key in self.ids.tolist() if key in neighbors]
+        known = set(keys)
+        keys += [key for key in neighbors if key not in known]
+        ids, edited = as_ids(keys), read_dicts(keys, neighbors, weights)
+        check_finite(edited, ids)
+        old = self.ids.get_indexer(ids)
+        rows, cols = old[entry_rows(edited)], old[edited.indices]
+        before = canonical(with_data(self.listed, self.data(transform)))
+        sizes = row_sums(abs(self.links)), row_sums(abs(before))
+        unstyle = np.divide(*sizes, out=np.ones(len(self.ids)), where=sizes[1] > 0)
+        data = edited.data * np.where((rows >= 0) & (transform != "B"), unstyle[rows], 1)
+        same = (rows >= 0) & (cols >= 0) & (entries_at(before, rows, cols) == edited.data)
+        data[same] = entries_at(self.links, rows[same], cols[same])
+        shown = {transform: edited.data}
+        key_order = ids.get_indexer(as_ids(list(neighbors)))
+        return Store(ids, with_data(edited, data), self.transform, self.home, shown, key_order)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        shown = dict(self.shown)
+        return Store, (self.ids, self.listed, self.transform, self.home, shown, self.key_order)

@@ -1,0 +1,333 @@
+"""The public W: spdep's operations as thin methods over ``links``."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..links import edits, paths
+from ..links.components import count_q1_q2, without_self_links
+from ..links.similarity import Obstacle, Similarity, is_symmetric
+from ..links.styles import STYLES, cancelling_rows
+from ..support.arrays import (
+    Array,
+    Csr,
+    binary,
+    canonical,
+    degrees,
+    from_pairs,
+    keep_entries,
+    transposed,
+)
+from ..support.memory import require_memory
+from ..support.messages import check_count, check_option, list_ids, plain, warn
+from ..support.progress import Progress
+from .contract import DropInW, check_policy
+from .dict_views import check_finite
+from .foreign import distinct_links, store_of
+from .ids import as_ids, finite_values, group_codes, match_labels, pair_positions, select
+from .link_values import weights_on_links
+from .store import Store
+from .summary import Constants, Summary, constants_of, summarise
+
+
+class W(DropInW):
+    """Spatial weights: libpysal's ``W`` with spdep's semantics. In R: ``nb`` and ``listw``.
+
+    The arguments are libpysal's, plus ``zero_policy``, which says what islands do. True: they
+    have a lag of 0. False: any use of the weights raises. None: ``with_style``, ``lag``,
+    ``constants`` and the tests raise, while libpysal's own routes warn and go on.
+
+    The methods below return new objects. After an edit the style is applied afresh to the
+    unstyled weights.
+    """
+
+    def __repr__(self) -> str:
+        store = self._store
+        islands = int((degrees(store.links) == 0).sum())
+        return (
+            f"<pysal_nbx.W: {len(store.ids):,} regions, {store.links.nnz:,} links, "
+            f"{islands:,} island{'s' * (islands != 1)}, style {store.style!r}, "
+            f"zero_policy={self.zero_policy}>"
+        )
+
+    def _derive(self, store: Store) -> "W":
+        return W._from_store(store, self._zero_policy, self.silence_warnings)
+
+    def _with_links(self, links: Csr, ids: pd.Index | None = None) -> "W":
+        return self._derive(self._store.with_links(links, ids))
+
+    @property
+    def style(self) -> str:
+        """The coding style: W, B, C, U, S, minmax or spectral. In R: ``listw$style``."""
+        return self._held.style
+
+    @property
+    def zero_policy(self) -> bool | None:
+        """The island policy; set it by ``with_style``. In R: ``zero.policy``."""
+        return self._zero_policy
+
+    def with_style(self, style: str = "W", zero_policy: bool | None = None) -> "W":
+        """The same links under a coding style. In R: ``nb2listw``, ``eignor``.
+
+        W: rows sum to 1. B: the unstyled weights. C: all sum to the number of regions with
+        neighbours. U: all sum to 1. S: variance-stabilising, all sum to n. minmax: over the
+        smaller of the largest row and column sums. spectral: over the largest eigenvalue.
+        ``zero_policy=None`` keeps the stored policy.
+        """
+        result = self._derive(self._store.restyled(check_option("style", style, STYLES)))
+        if zero_policy is not None:
+            result._zero_policy = check_policy(zero_policy)
+        if result.style == "W":
+            self._warn_of_zero_sums(cancelling_rows(self._store.listed))
+        result._matrix(strict=True)
+        return result
+
+    def _warn_of_zero_sums(self, rows: Array) -> None:
+        if rows.any():
+            warn(
+                f"The weights sum to zero for the ids {list_ids(self._store.ids[rows])}, "
+                "which now act as islands."
+            )
+
+    def with_weights(self, values: Any) -> "W":
+        """General weights on the same links. In R: ``nb2listw(glist=)``.
+
+        ``values`` is one number for each link in the order of ``w.sparse.data``; a list (or dict)
+        of lists in the order of ``w.neighbors``; a Series indexed by pairs; or an n x n matrix.
+        A weight of 0 removes its link. A row that sums to 0 warns and becomes an island.
+        """
+        weighted = weights_on_links(self._store, values)
+        zero_sum = cancelling_rows(weighted)
+        self._warn_of_zero_sums(zero_sum)
+        keep = np.repeat(~zero_sum, degrees(weighted)) & (weighted.data != 0)
+        return self._with_links(keep_entries(weighted, keep))
+
+    def lag(self, x: Any) -> Any:
+        """The spatial lag Wx of a vector, matrix, Series or DataFrame. In R: ``lag.listw``.
+
+        Labelled data is matched by label, and comes back with its own labels and order.
+        """
+        matrix, ids = self._matrix(strict=True), self._store.ids
+        lagged = matrix @ finite_values(ids, x, "x")
+        if not isinstance(x, pd.Series | pd.DataFrame):
+            return lagged
+        if (places := match_labels(ids, x.index, "x")) is not None:
+            lagged[places] = lagged.copy()
+        if isinstance(x, pd.Series):
+            return pd.Series(lagged, x.index, name=x.name)
+        return pd.DataFrame(lagged, x.index, x.columns)
+
+    def constants(self, adjust_n: bool = True) -> Constants:
+        """n, S0, S1 and S2; n leaves islands out if ``adjust_n``. In R: ``spweights.constants``."""
+        return constants_of(self._matrix(strict=True), adjust_n)
+
+    def summary(self) -> Summary:
+        """Counts, extremes, components, symmetry and constants. In R: ``summary.listw``."""
+        return summarise(self._store)
+
+    def droplinks(self, ids: Any, sym: bool = True) -> "W":
+        """Without the links from these regions and, if ``sym``, to them. In R: ``droplinks``.
+
+        ``ids`` is one id, several, or a boolean mask.
+        """
+        store = self._store
+        return self._with_links(edits.drop_regions(store.links, select(store.ids, ids), sym))
+
+    def addlinks(
+        self, focal: Any, neighbor: Any = None, sym: bool = True, *, weight: Any = None
+    ) -> "W":
+        """With more links, both ways if ``sym``. In R: ``addlinks1``.
+
+        Give a list of pairs, or ``focal`` and ``neighbor`` ids, of which one side may be a single
+        id. ``weight`` (unstyled; one, or one for each pair) also replaces that of a link that
+        exists. Without it, new links weigh 1 and existing ones stay as they are.
+        """
+        store = self._store
+        rows, cols = pair_positions(store.ids, focal, neighbor)
+        values = np.asarray(1.0 if weight is None else weight, float)
+        if values.size not in (1, len(rows)) or not values.all():
+            raise ValueError(f"Give one non-zero weight, or one for each of {len(rows)} pairs.")
+        added = distinct_links(store.ids, rows, cols, np.broadcast_to(values, len(rows)))
+        check_finite(added, store.ids)
+        if sym:
+            added = edits.union(added, transposed(added))
+        first, second = (store.links, added) if weight is None else (added, store.links)
+        return self._with_links(edits.union(first, second))
+
+    def removelinks(self, focal: Any, neighbor: Any = None, sym: bool = True) -> "W":
+        """Without chosen links, given as for ``addlinks``. In R: ``edit.nb``."""
+        store = self._store
+        removed = from_pairs(len(store.ids), *pair_positions(store.ids, focal, neighbor))
+        return self._with_links(
+            edits.difference(store.links, removed + removed.T if sym else removed)
+        )
+
+    def subset(self, ids: Any) -> "W":
+        """The regions picked by a mask, or by ids in their given order. In R: ``subset``."""
+        store = self._store
+        positions = select(store.ids, ids)
+        if not len(positions):
+            raise ValueError("The subset is empty. Pick at least one region.")
+        kept = as_ids(store.ids[positions])
+        return self._with_links(edits.submatrix(store.links, positions), kept)
+
+    def align(self, frame: Any) -> "W":
+        """The regions of a frame's index, in its order, after rows were shuffled or dropped.
+
+        In R, ``lagsarlm`` does the dropping through ``na.action``.
+        """
+        labelled = isinstance(frame, pd.Series | pd.DataFrame)
+        return self.subset(as_ids(frame.index if labelled else frame))
+
+    def include_self(self, weight: float = 1.0) -> "W":
+        """With each region as its own neighbour. In R: ``include.self``."""
+        if not np.isfinite(weight) or weight == 0:
+            raise ValueError(f"weight must be a finite, non-zero number, not {weight!r}.")
+        return self._with_links(edits.with_self_links(self._store.links, weight))
+
+    def remove_self(self) -> "W":
+        """Without self-links. In R: ``remove.self``."""
+        return self._with_links(without_self_links(self._store.links))
+
+    def aggregate(self, groups: Any, remove_self: bool = True) -> "W":
+        """Links between groups of regions, in order of first appearance. In R: ``aggregate.nb``.
+
+        Binary links stay binary. General weights, such as border lengths, are added up.
+        """
+        store = self._store
+        codes, names = group_codes(store.ids, groups)
+        merged = edits.aggregate(store.links, codes, keep_self=not remove_self)
+        return self._with_links(binary(merged) if (store.links.data == 1).all() else merged, names)
+
+    def _combine(self, other: Any, operation: Callable[[Csr, Csr], Csr]) -> "W":
+        store, theirs = self._store, store_of(other)
+        unlabelled = hasattr(other, "shape") and not isinstance(other, pd.DataFrame)
+        if unlabelled:
+            theirs = store_of(other, store.ids)
+        order = match_labels(store.ids, theirs.ids, "The other set of weights")
+        links = theirs.links if order is None else edits.submatrix(theirs.links, order)
+        return self._with_links(operation(store.links, links))
+
+    def union(self, other: Any) -> "W":
+        """Links of either set; where both have one, this set's weight. In R: ``union.nb``."""
+        return self._combine(other, edits.union)
+
+    def intersection(self, other: Any) -> "W":
+        """Links of both sets, with this set's weights. In R: ``intersect.nb``."""
+        return self._combine(other, edits.intersection)
+
+    def difference(self, other: Any) -> "W":
+        """Links of this set that the other lacks. In R: ``setdiff.nb``."""
+        return self._combine(other, edits.difference)
+
+    def symmetric_difference(self, other: Any) -> "W":
+        """Links of just one of the two sets. In R: ``diffnb``."""
+        return self._combine(other, edits.symmetric_difference)
+
+    def complement(self) -> "W":
+        """Links between all distinct regions that have none here. In R: ``complement.nb``."""
+        return self._with_links(edits.complement(self._store.links))
+
+    def nblag(
+        self, maxlag: int, cumulative: bool = False, *, order_weights: Sequence[float] | None = None
+    ) -> list["W"]:
+        """Higher-order neighbours. In R: ``nblag``, ``nblag_cumul``, ``mOrdNbr``.
+
+        Item k links the regions exactly k + 1 steps apart or, if ``cumulative``, up to that many.
+        Links weigh 1 before the style, or ``order_weights[j]`` at order j + 1.
+        """
+        maxlag = check_count("maxlag", maxlag)
+        factors = None if order_weights is None else np.asarray(order_weights, float)
+        if factors is not None and (factors.shape != (maxlag,) or not np.isfinite(factors).all()):
+            raise ValueError(f"order_weights must be {maxlag} finite numbers, one for each order.")
+        found = paths.lags(self._store.links, maxlag, cumulative, factors)
+        return [self._with_links(canonical(links)) for links in found]
+
+    def path_lengths(self, ids: Any = None) -> pd.DataFrame:
+        """Fewest links from each of ``ids`` (default: all) to each region; inf if there is no path.
+
+        In R: ``igraph::distances``.
+        """
+        store, n = self._store, self.n
+        sources = np.arange(n) if ids is None else select(store.ids, ids)
+        what = f"A dense table of {len(sources):,} x {n:,} path lengths"
+        require_memory(8.0 * n * len(sources), what, "Pass the ids to start from.")
+        lengths = paths.path_lengths(store.links, sources)
+        return pd.DataFrame(lengths, store.ids[sources], store.ids, copy=False)
+
+    def diameter(self, *, progress: bool | None = None) -> int:
+        """The longest finite path length: the last non-empty lag. In R: ``igraph::diameter``."""
+        return paths.diameter(self._store.links, Progress(progress))
+
+    def is_symmetric(self, weights: bool = False) -> bool:
+        """Whether every link has one back and, if ``weights``, with the same styled weight.
+
+        In R: ``is.symmetric.nb``, ``is.symmetric.glist``.
+        """
+        return is_symmetric(self._store.matrix if weights else self._store.links, weights)
+
+    def make_symmetric(self) -> "W":
+        """With each missing link back added, at the same unstyled weight. In R: ``make.sym.nb``."""
+        links = self._store.links
+        return self._with_links(edits.union(links, transposed(links)))
+
+    def symmetric_part(self) -> "W":
+        """(W + W') / 2 of the styled weights, as general weights of style B. In R: ``listw2U``."""
+        matrix = self._matrix()
+        return self._derive(Store(self._store.ids, canonical((matrix + matrix.T) / 2)))
+
+    def can_be_simmed(self) -> bool:
+        """Whether a diagonal scaling makes the weights symmetric. In R: ``can.be.simmed``."""
+        return isinstance(self._store.spectrum.similarity, Similarity)
+
+    def similar(self) -> "W":
+        """Symmetric weights of style B with the same eigenvalues. In R: ``similar.listw``."""
+        self._check_islands(strict=False)
+        store = self._store
+        found = store.spectrum.similarity
+        if isinstance(found, Obstacle):
+            raise ValueError(f"{explain(found, store.ids)} w.make_symmetric() adds links back.")
+        mean = (found.symmetric + found.symmetric.T) / 2
+        return self._derive(Store(store.ids, canonical(mean)))
+
+    def find_q1_q2(self) -> tuple[int, int]:
+        """Components of two or more regions, and those of them without a triangle.
+
+        These are Smirnov and Anselin's (2009) counts. In R: ``find_q1_q2``.
+        """
+        return count_q1_q2(self._store.links)
+
+    def eigenvalues(self) -> Array:
+        """All eigenvalues, ascending; complex unless ``can_be_simmed``. In R: ``eigenw``."""
+        self._check_islands(strict=False)
+        return self._store.spectrum.eigenvalues.copy()
+
+    def rho_interval(self) -> tuple[float, float]:
+        """The open interval around 0 on which I - rho*W is regular. In R: ``lextrB``, ``lextrW``.
+
+        Its ends are the reciprocals of the extreme real eigenvalues, or infinite without one.
+        """
+        self._check_islands(strict=False)
+        return self._store.spectrum.interval
+
+
+def explain(obstacle: Obstacle, ids: pd.Index) -> str:
+    focal, neighbor = plain(ids[obstacle.row]), plain(ids[obstacle.col])
+    return (
+        "The weights are not similar to a symmetric matrix: "
+        f"{focal!r} links to {neighbor!r}, and {obstacle.reason}."
+    )
+
+
+def as_w(obj: Any, ids: Any = None) -> W:
+    """Convert weights, a matrix or a graph to a new ``W``. In R: ``mat2listw``.
+
+    Takes a libpysal ``W``, ``WSP`` or ``Graph``; a SciPy sparse or dense square matrix; a square
+    DataFrame; an edge list with the columns focal, neighbor and (optionally) weight; or a
+    networkx or igraph graph. ``ids`` name the rows in order. If ``obj`` is labelled with these
+    same ids, its rows are put in their order instead.
+    """
+    quiet = bool(getattr(obj, "silence_warnings", False))
+    return W._from_store(store_of(obj, ids), obj.zero_policy if isinstance(obj, W) else None, quiet)
