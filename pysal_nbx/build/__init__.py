@@ -1,0 +1,1 @@
+"""Builders of neighbours from polygons, points, grids and groups."""

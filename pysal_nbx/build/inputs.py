@@ -1,0 +1,124 @@
+"""What builders take: geometry and coordinates, checked, with the ids that go with them."""
+
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..support.arrays import Array, Csr
+from ..support.messages import list_ids, warn
+from ..weights.contract import describe_islands
+from ..weights.ids import as_ids
+from ..weights.store import Store
+from ..weights.w import W
+
+_POINT, _POLYGON, _MULTIPOLYGON, _COLLECTION = 0, 3, 6, 7
+
+
+def read_geometry(frame: Any) -> tuple[pd.Index, Array, Any]:
+    """Ids, geometries and CRS."""
+    if isinstance(frame, geopandas.GeoDataFrame | geopandas.GeoSeries):
+        ids, shapes, crs = as_ids(frame.index), np.asarray(frame.geometry.array), frame.crs
+    elif holds_geometry(frame):
+        shapes, crs = np.array(list(frame), object), getattr(frame, "crs", None)
+        ids = as_ids(frame.index if isinstance(frame, pd.Series) else None, len(shapes))
+    else:
+        raise TypeError(
+            f"Expected a GeoDataFrame or GeoSeries of polygons, not {type(frame).__name__}. "
+            "For point coordinates use nbx.knn, nbx.distance_band or nbx.delaunay."
+        )
+    if not len(ids):
+        raise ValueError("The map is empty: it has no rows.")
+    if (absent := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():
+        raise ValueError(
+            f"The geometry is missing or empty for the ids {list_ids(ids[absent])}. Drop those "
+            "rows: frame[~(frame.geometry.isna() | frame.geometry.is_empty)]."
+        )
+    return ids, shapes, crs
+
+
+def holds_geometry(data: Any) -> bool:
+    if isinstance(data, geopandas.GeoDataFrame | geopandas.GeoSeries):
+        return True
+    return hasattr(data, "__len__") and isinstance(next(iter(data), None), shapely.Geometry)
+
+
+def read_polygons(frame: Any) -> tuple[pd.Index, Array, Any]:
+    ids, shapes, crs = read_geometry(frame)
+    kinds = shapely.get_type_id(shapes)
+    if (mixed := np.flatnonzero(kinds == _COLLECTION)).size:
+        # make_valid and overlays leave collections of polygons with stray lines and points.
+        shapes = shapes.copy()
+        for i in mixed:
+            parts = shapely.get_parts(shapely.get_parts(shapes[i]))
+            if len(areas := parts[shapely.get_type_id(parts) == _POLYGON]):
+                shapes[i], kinds[i] = shapely.multipolygons(areas), _MULTIPOLYGON
+    if (wrong := (kinds != _POLYGON) & (kinds != _MULTIPOLYGON)).any():
+        raise ValueError(
+            f"Polygons are needed, but the ids {list_ids(ids[wrong])} have another geometry "
+            f"({shapes[wrong][0].geom_type}). For points use nbx.knn, nbx.distance_band or "
+            "nbx.delaunay."
+        )
+    return ids, shapes, crs
+
+
+def is_geographic(crs: Any) -> bool:
+    return crs is not None and bool(crs.is_geographic)
+
+
+def check_coordinates(ids: pd.Index, xy: Array, owners: Array | None = None) -> None:
+    if not np.isfinite(xy).all():
+        rows = np.flatnonzero(~np.isfinite(xy).all(axis=1))
+        raise ValueError(
+            "The coordinates are missing (NaN) or infinite for the ids "
+            f"{list_ids(ids[rows if owners is None else np.unique(owners[rows])])}. "
+            "Repair or drop those rows."
+        )
+
+
+def read_points(points: Any, lonlat: bool | None = None) -> tuple[pd.Index, Array, bool]:
+    """Ids, coordinates (centroids, for other geometry), and whether those are degrees."""
+    if holds_geometry(points):
+        ids, shapes, crs = read_geometry(points)
+        lonlat = is_geographic(crs) if lonlat is None else lonlat
+        if (shapely.get_type_id(shapes) != _POINT).any():
+            shapes = shapely.centroid(_across_date_line(shapes) if lonlat else shapes)
+        xy = shapely.get_coordinates(shapes)
+        if len(xy) != len(ids):
+            xy = np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
+    else:
+        xy = np.ascontiguousarray(points, float)
+        if xy.ndim != 2 or xy.shape[1] not in (2, 3) or not len(xy):
+            raise ValueError(
+                f"Coordinates must have shape (n, 2) or (n, 3), not {xy.shape}. "
+                "For a matrix of distances, pass precomputed=True."
+            )
+        ids = as_ids(points.index if isinstance(points, pd.DataFrame) else None, len(xy))
+    check_coordinates(ids, xy)
+    if lonlat and (beyond := np.abs(xy[:, 1]) > 90 + 1e-9).any():
+        raise ValueError(
+            f"The latitude is beyond 90 degrees for the ids {list_ids(ids[beyond])}. Longitude "
+            "comes first; if the coordinates are projected, set the right CRS."
+        )
+    return ids, xy, bool(lonlat)
+
+
+def _across_date_line(shapes: Array) -> Array:
+    """Shapes that are cut at 180 degrees, joined up again so that their centroids lie on them."""
+    west, _, east, _ = shapely.bounds(shapes).T
+    cut = np.flatnonzero(east - west > 180)
+    shifted = shapely.transform(shapes[cut], lambda xy: xy + (xy[:, :1] < 0) * [360, 0])
+    new_west, _, new_east, _ = shapely.bounds(shifted).T
+    narrower = new_east - new_west < np.minimum((east - west)[cut], 270)
+    shapes = shapes.copy()
+    shapes[cut[narrower]] = shifted[narrower]
+    return shapes
+
+
+def finish(ids: pd.Index, links: Csr, silence_warnings: bool, advice: str = "") -> W:
+    store = Store(ids, links)
+    if not silence_warnings and len(islands := store.islands):
+        warn(f"{describe_islands(islands)} {advice}".strip())
+    return W._from_store(store, silence_warnings=silence_warnings)

@@ -1,0 +1,58 @@
+"""Neighbours that need no geometry: cells of a grid, and members of a group."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..links.edits import same_group
+from ..support.arrays import from_edges
+from ..support.memory import require_links
+from ..support.messages import check_count
+from ..weights.ids import as_ids, group_codes
+from ..weights.w import W
+from .inputs import finish
+
+
+def grid(
+    nrows: int,
+    ncols: int,
+    queen: bool = False,
+    *,
+    torus: bool = False,
+    mask: Any = None,
+    silence_warnings: bool = False,
+) -> W:
+    """Cells of a regular grid, with the ids row * ncols + column. In R: ``cell2nb``.
+
+    ``torus`` joins opposite sides. Cells where ``mask`` is True are missing, as in ``numpy.ma``:
+    they are left out, and the others keep their ids.
+    """
+    shape = check_count("nrows", nrows), check_count("ncols", ncols)
+    require_links(shape[0] * shape[1] * (8 if queen else 4), "This grid", "Use fewer cells.", False)
+    present = np.ones(shape, bool)
+    if mask is not None:
+        mask = np.asarray(mask)
+        if mask.dtype != bool or mask.shape not in (shape, (present.size,)) or mask.all():
+            raise ValueError(
+                f"mask must be a boolean array of shape {shape}, True for missing cells, and "
+                f"leave some cell; got {mask.dtype} of shape {mask.shape}."
+            )
+        present = ~mask.reshape(shape)
+    numbers = np.where(present, np.cumsum(present).reshape(shape) - 1, -1)
+    padded = np.pad(numbers, 1, mode="wrap") if torus else np.pad(numbers, 1, constant_values=-1)
+    steps = [(0, 1), (1, 0), (1, 1), (1, -1)][: 4 if queen else 2]
+    other = np.array([padded[1 + i :, 1 + j :][: shape[0], : shape[1]] for i, j in steps])
+    own = np.broadcast_to(numbers, other.shape)
+    linked = (own >= 0) & (other >= 0) & (own != other)
+    ids = as_ids(None if mask is None else np.flatnonzero(present), int(present.sum()))
+    return finish(ids, from_edges(len(ids), own[linked], other[linked]), silence_warnings)
+
+
+def blocks(groups: Any, *, silence_warnings: bool = False) -> W:
+    """Link all regions with the same group label; a Series gives the ids. In R: ``nb2blocknb``."""
+    ids = as_ids(groups.index if isinstance(groups, pd.Series) else None, len(groups))
+    if not len(ids):
+        raise ValueError("groups is empty. Give a label for each region.")
+    links = same_group(group_codes(ids, groups)[0], "Linking each group", "Use smaller groups.")
+    return finish(ids, links, silence_warnings)

@@ -1,0 +1,195 @@
+"""Distances between regions, from coordinates through a KD-tree or from a given matrix."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from ..support.arrays import Array, Csr, canonical, entry_rows, from_edges
+from ..support.memory import BYTES_PER_LINK, fits, require_links
+from ..support.messages import list_ids
+from ..support.threads import cores
+from ..weights.foreign import labelled_matrix
+from ..weights.ids import as_ids, match_labels
+from ..weights.w import W
+from .inputs import holds_geometry, read_points
+from .sphere import arc_between, chord_of, on_unit_sphere
+
+_BLOCK_ENTRIES = 2**22
+_FEWER_LINKS = "Use a smaller distance or cutoff, or nbx.knn."
+
+
+class Space(ABC):
+    ids: pd.Index
+
+    @abstractmethod
+    def between(self, rows: Array, cols: Array) -> Array:
+        """The distance of each pair. Every comparison with a bound uses this one function."""
+
+    @abstractmethod
+    def nearest(self, k: int) -> Array:
+        """Each region's k nearest others, of shape (n, k). Ties go to the earlier row."""
+
+    @abstractmethod
+    def nearest_among(self, rows: Array, allowed: Array) -> Array:
+        """For each of ``rows``, the nearest of the regions ``allowed``."""
+
+    @abstractmethod
+    def within(self, lower: float, upper: float) -> Csr:
+        """Binary links between distinct regions at lower <= distance <= upper."""
+
+    def along(self, links: Csr) -> Array:
+        return self.between(entry_rows(links), links.indices)
+
+
+class PointSpace(Space):
+    def __init__(self, ids: pd.Index, xy: Array, lonlat: bool) -> None:
+        self.ids, self._lonlat = ids, lonlat
+        self.points = on_unit_sphere(xy) if lonlat else xy
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return make_tree(self.points)
+
+    def between(self, rows: Array, cols: Array) -> Array:
+        first, second = (np.take(self.points, side, axis=0) for side in (rows, cols))
+        if self._lonlat:
+            return arc_between(first, second)
+        first -= second
+        return np.sqrt(np.einsum("ij,ij->i", first, first))
+
+    def nearest(self, k: int) -> Array:
+        tree, n = self._tree, len(self.ids)
+        # Asking in the tree's own order keeps the search in cache.
+        rows = tree.indices
+        distances, found = query(tree, self.points[rows], min(k + 2, n))
+        result = np.empty((n, k), np.intp)
+        result[rows] = found[:, 1 : k + 1]
+        unclear = distances[:, 1] == 0
+        if k + 1 < n:
+            unclear |= distances[:, k + 1] == distances[:, k]
+        if unclear.any():
+            result[rows[unclear]] = self._break_ties(rows[unclear], k, (distances[:, 1] == 0).any())
+        return result
+
+    def _break_ties(self, rows: Array, k: int, repeats: bool) -> Array:
+        tree, members = self._tree, np.arange(len(self.ids))
+        if repeats:
+            # Of many identical points, only the first k + 1 can ever be chosen.
+            frame = pd.DataFrame(self.points)
+            members = np.flatnonzero(frame.groupby(list(frame), sort=False).cumcount() <= k)
+            tree = make_tree(self.points[members])
+        result, waiting, width = np.empty((len(rows), k), np.intp), np.arange(len(rows)), k + 2
+        while len(waiting):
+            width = min(2 * width, tree.n)
+            distances, found = query(tree, self.points[rows[waiting]], width)
+            found = members[found]
+            done = (distances[:, -1] > distances[:, k]) | (width == tree.n)
+            distances[found == rows[waiting, None]] = np.inf
+            best = np.lexsort((found[done], distances[done]))[:, :k]
+            result[waiting[done]] = np.take_along_axis(found[done], best, axis=1)
+            waiting = waiting[~done]
+        return result
+
+    def nearest_among(self, rows: Array, allowed: Array) -> Array:
+        return allowed[query(make_tree(self.points[allowed]), self.points[rows], 1)[1][:, 0]]
+
+    def within(self, lower: float, upper: float) -> Csr:
+        tree, n = self._tree, len(self.ids)
+        # A little wide, so that the tree's rounding never decides a pair at the bound.
+        radius = chord_of(upper) + 1e-14 if self._lonlat else upper * (1 + 1e-12)
+        self._check_size(radius)
+        first, second = tree.query_pairs(radius, output_type="ndarray").T
+        distances = self.between(first, second)
+        keep = (distances <= upper) & (distances >= lower)
+        return (
+            from_edges(n, first, second) if keep.all() else from_edges(n, first[keep], second[keep])
+        )
+
+    def _check_size(self, radius: float) -> None:
+        tree, n = self._tree, len(self.ids)
+        if fits(n * n * BYTES_PER_LINK):
+            return
+        if radius >= np.linalg.norm(tree.maxes - tree.mins) or (self._lonlat and radius >= 2):
+            require_links(n * (n - 1), "Linking all pairs", _FEWER_LINKS)
+        sample = self.points[tree.indices[:: max(1, n // 256)]]
+        count = (tree.query_ball_point(sample, radius, return_length=True).mean() - 1) * n
+        exact = n <= 100_000 and not fits(count * BYTES_PER_LINK)
+        if exact:
+            count = tree.count_neighbors(tree, radius) - n
+        require_links(count, "This distance", _FEWER_LINKS, exact)
+
+
+class MatrixSpace(Space):
+    """Row i holds the distances from region i. Infinity means that there is no route."""
+
+    def __init__(self, ids: pd.Index, matrix: Array) -> None:
+        self.ids, self._matrix = ids, matrix
+        bad = ~(matrix >= 0)
+        np.fill_diagonal(bad, False)
+        if bad.any():
+            raise ValueError(
+                "The distances are missing (NaN) or negative in the rows of the ids "
+                f"{list_ids(ids[bad.any(axis=1)])}. Use inf where there is no route."
+            )
+
+    def between(self, rows: Array, cols: Array) -> Array:
+        return np.where(rows == cols, 0, self._matrix[rows, cols])
+
+    def nearest(self, k: int) -> Array:
+        n, parts = len(self.ids), []
+        for rows in np.array_split(np.arange(n), 1 + n * n // _BLOCK_ENTRIES):
+            block = self._matrix[rows]
+            block[np.arange(len(rows)), rows] = np.nan
+            parts.append(np.argsort(block, axis=1, kind="stable")[:, :k].copy())
+        result = np.vstack(parts)
+        if (cut_off := np.isinf(self._matrix[np.arange(n), result[:, -1]])).any():
+            raise ValueError(
+                f"The ids {list_ids(self.ids[cut_off])} have fewer than {k} regions at a finite "
+                "distance. Lower k, or use nbx.distance_band."
+            )
+        return result
+
+    def nearest_among(self, rows: Array, allowed: Array) -> Array:
+        return allowed[self._matrix[np.ix_(rows, allowed)].argmin(axis=1)]
+
+    def within(self, lower: float, upper: float) -> Csr:
+        inside = (self._matrix >= lower) & (self._matrix <= min(upper, np.finfo(float).max))
+        np.fill_diagonal(inside, False)
+        require_links(np.count_nonzero(inside), "This distance", _FEWER_LINKS)
+        return canonical(inside)
+
+
+def make_tree(points: Array) -> cKDTree:
+    return cKDTree(points, balanced_tree=False, compact_nodes=False)
+
+
+def query(tree: cKDTree, points: Array, k: int) -> tuple[Array, Array]:
+    distances, found = tree.query(points, k, workers=cores() if len(points) > 5000 else 1)
+    return distances.reshape(len(points), k), found.reshape(len(points), k)
+
+
+def read_space(points: Any, precomputed: bool, lonlat: bool | None, like: W | None = None) -> Space:
+    """With ``like``, the regions are put in the order of those weights."""
+    if precomputed:
+        labelled = isinstance(points, pd.DataFrame)
+        if holds_geometry(points) or np.ndim(points) != 2 or len(points) != np.shape(points)[1]:
+            raise ValueError("With precomputed=True, pass a square matrix of distances.")
+        values = labelled_matrix(points) if labelled else np.asarray(points, float)
+        ids, degrees = as_ids(points.index if labelled else None, len(values)), False
+    else:
+        ids, values, degrees = read_points(points, lonlat)
+    if like is not None:
+        own = like._store.ids
+        if isinstance(points, pd.Series | pd.DataFrame):
+            if (order := match_labels(own, ids, "The map")) is not None:
+                values = values[np.ix_(order, order)] if precomputed else values[order]
+        elif len(ids) != len(own):
+            raise ValueError(
+                f"There are {len(ids):,} points for {len(own):,} regions. Give one each."
+            )
+        ids = own
+    return MatrixSpace(ids, values) if precomputed else PointSpace(ids, values, degrees)
