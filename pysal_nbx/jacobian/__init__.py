@@ -1,0 +1,1 @@
+"""Log-determinant back ends and their registry."""

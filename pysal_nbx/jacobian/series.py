@@ -1,0 +1,99 @@
+"""log det(I - rho*W) as a series in estimated traces.
+
+With the eigenvalues inside centre +- half_width, X = (W - centre) / half_width and
+a = rho * half_width / (1 - rho * centre), it is n log(1 - rho * centre) + tr log(I - aX), and
+
+    tr log(I - aX) = -sum a^k tr(X^k) / k                             (Barry and Pace, 1999)
+                   = -n log(1 + q^2) - 2 sum q^k tr T_k(X) / k        (Pace and LeSage, 2004)
+
+where T_k is a Chebyshev polynomial and q = a / (1 + sqrt(1 - a^2)).
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..linalg.moments import Moments, rescaled
+from ..support.arrays import Array, Csr
+
+# Maps rho, a number or an array, to the log-determinant and its first two derivatives.
+Curve: TypeAlias = Callable[[Any], Array]
+Window: TypeAlias = tuple[float, float]
+
+_FIRST_ORDER = 8
+
+
+class Series:
+    """Valid for rho inside ``window``; cut where the slope per region is within ``tolerance``."""
+
+    def __init__(
+        self,
+        matrix: Csr,
+        window: Window,
+        *,
+        use_chebyshev: bool,
+        tolerance: float,
+        max_order: int,
+        **sampling: Any,
+    ) -> None:
+        self._n = matrix.shape[0]
+        low, high = 1 / window[0], 1 / window[1]
+        self._centre, self._half_width = (high + low) / 2, (high - low) / 2
+        self._chebyshev, self._tolerance, self._max_order = use_chebyshev, tolerance, max_order
+        scaled = rescaled(matrix, self._centre, self._half_width or 1.0)
+        self._moments = Moments(scaled, use_chebyshev=use_chebyshev, **sampling)
+
+    def _ratio(self, rho: Any) -> tuple[Any, Any, Any]:
+        """The series' variable, a or q, with its derivatives by rho."""
+        rest = 1 - rho * self._centre
+        a, a1 = rho * self._half_width / rest, self._half_width / rest**2
+        a2 = 2 * a1 * self._centre / rest
+        if not self._chebyshev:
+            return a, a1, a2
+        root = np.sqrt(1 - a * a)
+        by_a, by_a2 = 1 / (root * (1 + root)), a * (1 + 2 * root) / (root**3 * (1 + root) ** 2)
+        return a / (1 + root), by_a * a1, by_a2 * a1**2 + by_a * a2
+
+    def order_for(self, rho: float) -> int:
+        ratio = min(max(abs(self._ratio(rho)[0]), 1e-3), 1 - 1e-12)
+        needed = np.log(self._tolerance * (1 - ratio)) / np.log(ratio)
+        return int(min(max(2 * np.ceil(needed / 2), _FIRST_ORDER), self._max_order))
+
+    def _sum(self, rho: Any, traces: Array) -> Array:
+        """``traces`` runs over orders 1, 2, ...; for one rho it may have a column per probe."""
+        q, q1, q2 = self._ratio(rho)
+        k = np.arange(1, len(traces) + 1)
+        powers = np.power.outer(q, k - 1)
+        shift = self._centre / (1 - rho * self._centre)
+        base = self._n * np.array([np.log1p(-rho * self._centre), -shift, -(shift**2)])
+        value, by_q = -q * ((powers / k) @ traces), -(powers @ traces)
+        by_q2 = -((powers[..., :-1] * k[:-1]) @ traces[1:])
+        if self._chebyshev:
+            value = 2 * value - self._n * np.log1p(q * q)
+            by_q = 2 * by_q - 2 * self._n * q / (1 + q * q)
+            by_q2 = 2 * by_q2 - 2 * self._n * (1 - q * q) / (1 + q * q) ** 2
+        return np.array([base[0] + value, base[1] + by_q * q1, base[2] + by_q2 * q1**2 + by_q * q2])
+
+    def curve(self, order: int = _FIRST_ORDER) -> Curve:
+        traces = self._moments.up_to(order)[1:].mean(axis=1)
+        return lambda rho: self._sum(rho, traces)
+
+    def by_probe(self, rho: float) -> Array:
+        """Value and derivatives as each probe alone estimates them, of shape (3, probes)."""
+        return self._sum(rho, self._moments.up_to(self.order_for(rho))[1:])
+
+    def cut_off_bound(self, rho: float) -> float:
+        """A bound on the terms left out, since no trace exceeds n."""
+        ratio, following = abs(self._ratio(rho)[0]), self.order_for(rho) + 1
+        return (1 + self._chebyshev) * self._n * ratio**following / (following * (1 - ratio))
+
+    def locate(self, find: Callable[[Curve], float]) -> tuple[float, Curve]:
+        """Lengthen the series until it is long enough for the rho that ``find`` picks from it."""
+        order = _FIRST_ORDER
+        while True:
+            curve = self.curve(order)
+            rho = find(curve)
+            if (needed := self.order_for(rho)) <= order:
+                return rho, curve
+            order = min(needed, order + 2 * max(2, order // 4))

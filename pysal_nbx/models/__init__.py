@@ -1,0 +1,1 @@
+"""Likelihoods, impacts, implied correlation and the seam with spreg."""
