@@ -57,11 +57,13 @@ def _alongside(a0: Array, a1: Array, b0: Array, b1: Array, snap: float) -> Array
     return np.where(parallel & (apart <= snap), np.maximum(high - low, 0) / length, 0)
 
 
-def border_lengths(shapes: Array, snap: float, lonlat: bool, pairs: tuple[Array, Array]) -> Csr:
-    """Symmetric lengths of common borders. ``pairs`` holds all that touch, each once.
+def border_lengths(
+    shapes: Array, snap: float, lonlat: bool, overlaps: tuple[Array, Array] | None
+) -> Csr:
+    """Symmetric lengths of common borders.
 
-    Where two polygons overlap, the border is the mean length of each one's boundary that lies
-    in the other.
+    ``overlaps`` holds pairs, each once. Where one of those overlaps, its border is at least the
+    mean length of each polygon's boundary that lies in the other.
     """
     n = len(shapes)
     starts, ends, owners = _segments(shapely.boundary(shapes))
@@ -80,7 +82,9 @@ def border_lengths(shapes: Array, snap: float, lonlat: bool, pairs: tuple[Array,
     beside, in_units = (
         from_pairs(n, owners[a], owners[b], share * size[a]) for size in (lengths, planar)
     )
-    upper = beside.multiply(in_units > reach).maximum(_overlaps(shapes, pairs, reach, lonlat))
+    upper = beside.multiply(in_units > reach)
+    if overlaps is not None:
+        upper = upper.maximum(_overlaps(shapes, overlaps, reach, lonlat))
     return (upper + upper.T).tocsr()
 
 

@@ -10,7 +10,7 @@ import shapely
 from ..support.arrays import Array, Csr
 from ..support.messages import list_ids, warn
 from ..weights.contract import describe_islands
-from ..weights.ids import as_ids
+from ..weights.ids import as_ids, in_id_order, match_labels
 from ..weights.store import Store
 from ..weights.w import W
 
@@ -103,6 +103,21 @@ def read_points(points: Any, lonlat: bool | None = None) -> tuple[pd.Index, Arra
             "comes first; if the coordinates are projected, set the right CRS."
         )
     return ids, xy, bool(lonlat)
+
+
+def order_like(wanted: pd.Index, ids: pd.Index, given: Any) -> Array | slice:
+    """The rows of ``given`` for the regions ``wanted``: by label if it has labels."""
+    if isinstance(given, pd.Series | pd.DataFrame):
+        order = match_labels(wanted, ids, "The map")
+        return slice(None) if order is None else order
+    in_id_order(wanted, ids, "The map")
+    return slice(None)
+
+
+def points_like(wanted: pd.Index, points: Any, lonlat: bool | None = None) -> tuple[Array, bool]:
+    """Coordinates for the regions ``wanted``, and whether they are degrees."""
+    ids, xy, lonlat = read_points(points, lonlat)
+    return xy[order_like(wanted, ids, points)], lonlat
 
 
 def _across_date_line(shapes: Array) -> Array:

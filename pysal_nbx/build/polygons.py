@@ -81,6 +81,7 @@ def shared_boundary(
     snap: float | None = None,
     *,
     share: bool = False,
+    overlaps: bool = False,
     point_weight: float = 0.0,
     silence_warnings: bool = False,
 ) -> W:
@@ -88,15 +89,16 @@ def shared_boundary(
 
     Lengths are in the map's units, or in kilometres for a geographic CRS. With ``share`` they are
     divided by the row's perimeter. Borders within ``snap`` (see ``contiguity``) count as common.
-    Polygons that touch only at points get ``point_weight``, so by default no link.
+    With ``overlaps``, so does boundary that runs inside the other polygon. Polygons that touch
+    without a common border get ``point_weight``, so by default no link.
     """
     check_length("point_weight", point_weight)
     ids, shapes, _, _, snap, lonlat = _read(frame, snap)
-    pairs = touching(shapes, snap)
-    links = canonical(border_lengths(shapes, snap, lonlat, pairs))
+    pairs = touching(shapes, snap) if overlaps or point_weight else None
+    links = canonical(border_lengths(shapes, snap, lonlat, pairs if overlaps else None))
     if share:
         perimeters = line_lengths(shapely.boundary(shapes), lonlat)
         links = with_data(links, links.data / perimeters[entry_rows(links)])
-    if point_weight:
+    if pairs and point_weight:
         links = union(links, point_weight * from_edges(len(ids), *pairs))
-    return finish(ids, links, silence_warnings)
+    return finish(ids, links, silence_warnings, "On a dirty map, raise snap or set overlaps=True.")

@@ -13,9 +13,9 @@ from ..support.memory import BYTES_PER_LINK, fits, require_links
 from ..support.messages import list_ids
 from ..support.threads import cores
 from ..weights.foreign import labelled_matrix
-from ..weights.ids import as_ids, match_labels
+from ..weights.ids import as_ids
 from ..weights.w import W
-from .inputs import holds_geometry, read_points
+from .inputs import holds_geometry, order_like, points_like, read_points
 from .sphere import arc_between, chord_of, on_unit_sphere
 
 _BLOCK_ENTRIES = 2**22
@@ -159,7 +159,7 @@ class MatrixSpace(Space):
     def within(self, lower: float, upper: float) -> Csr:
         inside = (self._matrix >= lower) & (self._matrix <= min(upper, np.finfo(float).max))
         np.fill_diagonal(inside, False)
-        require_links(np.count_nonzero(inside), "This distance", _FEWER_LINKS)
+        require_links(int(np.count_nonzero(inside)), "This distance", _FEWER_LINKS)
         return canonical(inside)
 
 
@@ -174,22 +174,16 @@ def query(tree: cKDTree, points: Array, k: int) -> tuple[Array, Array]:
 
 def read_space(points: Any, precomputed: bool, lonlat: bool | None, like: W | None = None) -> Space:
     """With ``like``, the regions are put in the order of those weights."""
-    if precomputed:
-        labelled = isinstance(points, pd.DataFrame)
-        if holds_geometry(points) or np.ndim(points) != 2 or len(points) != np.shape(points)[1]:
-            raise ValueError("With precomputed=True, pass a square matrix of distances.")
-        values = labelled_matrix(points) if labelled else np.asarray(points, float)
-        ids, degrees = as_ids(points.index if labelled else None, len(values)), False
-    else:
-        ids, values, degrees = read_points(points, lonlat)
-    if like is not None:
-        own = like._store.ids
-        if isinstance(points, pd.Series | pd.DataFrame):
-            if (order := match_labels(own, ids, "The map")) is not None:
-                values = values[np.ix_(order, order)] if precomputed else values[order]
-        elif len(ids) != len(own):
-            raise ValueError(
-                f"There are {len(ids):,} points for {len(own):,} regions. Give one each."
-            )
-        ids = own
-    return MatrixSpace(ids, values) if precomputed else PointSpace(ids, values, degrees)
+    if not precomputed:
+        if like is None:
+            return PointSpace(*read_points(points, lonlat))
+        return PointSpace(like._store.ids, *points_like(like._store.ids, points, lonlat))
+    if holds_geometry(points) or np.ndim(points) != 2 or len(points) != np.shape(points)[1]:
+        raise ValueError("With precomputed=True, pass a square matrix of distances.")
+    labelled = isinstance(points, pd.DataFrame)
+    matrix = labelled_matrix(points) if labelled else np.asarray(points, float)
+    ids = as_ids(points.index if labelled else None, len(matrix))
+    if like is None:
+        return MatrixSpace(ids, matrix)
+    order = order_like(like._store.ids, ids, points)
+    return MatrixSpace(like._store.ids, matrix[order][:, order])

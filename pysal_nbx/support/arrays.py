@@ -55,7 +55,7 @@ def canonical(matrix: Any) -> Csr:
     return result
 
 
-def index_type(largest: int) -> type:
+def index_type(largest: int) -> type[np.signedinteger[Any]]:
     return np.int32 if largest < 2**31 else np.int64
 
 

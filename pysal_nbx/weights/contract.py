@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -237,7 +236,7 @@ class DropInW(LibpysalW):
     def remap_ids(self, new_ids: Any) -> None:
         """Rename the regions in place, in the order of ``id_order``."""
         store = self._store
-        self._hold(replace(store, ids=as_ids(new_ids, len(store.ids)), key_order=None))
+        self._hold(store.renamed(as_ids(new_ids, len(store.ids))))
 
     def symmetrize(self, inplace: bool = False) -> Self | None:
         """libpysal's method: add each missing link back, with the styled weight it has forth."""
@@ -299,7 +298,12 @@ class DropInW(LibpysalW):
     def __getstate__(self) -> dict[str, Any]:
         store = self._store
         state = {key: value for key, value in vars(self).items() if key != "_sparse"}
-        fresh = {"_neighbor_view": None, "_weight_views": {}, "_id_list": None, "_memo": {}}
+        fresh: dict[str, Any] = {
+            "_neighbor_view": None,
+            "_weight_views": {},
+            "_id_list": None,
+            "_memo": {},
+        }
         return state | fresh | {"_held": store}
 
     @classmethod

@@ -1,6 +1,5 @@
 """Read other libraries' weights, matrices and graphs into a ``Store``."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ def store_of(obj: Any, ids: Any = None) -> Store:
             labelled = not (sparse.issparse(obj) or isinstance(obj, np.ndarray | list))
             if labelled and (order >= 0).all():
                 store = store.reordered(order)
-            store = replace(store, ids=ids, key_order=None)
+            store = store.renamed(ids)
     check_finite(store.listed, store.ids)
     return store
 

@@ -35,7 +35,7 @@ def as_ids(values: Any, n: int | None = None) -> pd.Index:
         )
     if ids.hasnans:
         raise ValueError(
-            f"The id is missing in rows {list_ids(np.flatnonzero(ids.isna()))}. Give each region one."
+            f"The id is missing in rows {list_ids(np.flatnonzero(ids.isna()))}. Fill it in."
         )
     return ids
 

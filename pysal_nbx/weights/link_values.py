@@ -37,8 +37,8 @@ def weights_on_links(store: Store, values: Any) -> Csr:
         flat = np.array(values, float)
         if flat.shape != (links.nnz,):
             raise ValueError(
-                f"There are {flat.size:,} values for {links.nnz:,} links. Give one for each link in "
-                "the order of w.sparse.data, a list for each region, or a matrix."
+                f"There are {flat.size:,} values for {links.nnz:,} links. Give one for each link "
+                "in the order of w.sparse.data, a list for each region, or a matrix."
             )
         result = with_data(links, flat)
     check_finite(result, ids)

@@ -96,6 +96,9 @@ class Store:
         """Other unstyled weights under the same style."""
         return Store(self.ids if ids is None else ids, links, self.transform, self.home)
 
+    def renamed(self, ids: pd.Index) -> "Store":
+        return replace(self, ids=ids, key_order=None)
+
     def reordered(self, order: Array) -> "Store":
         keys = np.arange(len(order)) if self.key_order is None else self.key_order
         return replace(

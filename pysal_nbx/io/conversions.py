@@ -1,0 +1,103 @@
+"""The styled weights as other libraries' objects, with ids, order and islands kept."""
+
+from typing import Any
+
+import geopandas
+import libpysal
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..build.inputs import points_like
+from ..links.similarity import is_symmetric
+from ..support.arrays import Array, Csr, entry_rows, transposed
+from ..support.memory import require_dense
+from ..support.optional import require
+from ..weights.foreign import EDGE_COLUMNS
+from ..weights.w import as_w
+from .writing import edges_with_islands
+
+
+def _edge_table(ids: pd.Index, rows: Array, cols: Array, values: Array) -> pd.DataFrame:
+    return pd.DataFrame(dict(zip(EDGE_COLUMNS, (ids[rows], ids[cols], values), strict=True)))
+
+
+def to_edges(w: Any) -> pd.DataFrame:
+    """Columns focal, neighbor and weight; an island links to itself with 0. In R: ``listw2sn``."""
+    store = as_w(w)._store
+    return _edge_table(store.ids, *edges_with_islands(store.matrix))
+
+
+def to_dataframe(w: Any) -> pd.DataFrame:
+    """The dense matrix, labelled by id. In R: ``listw2mat``."""
+    store = as_w(w)._store
+    require_dense(len(store.ids), "to_dataframe", "Use nbx.to_edges or w.sparse.")
+    return pd.DataFrame(store.matrix.toarray(), store.ids, store.ids, copy=False)
+
+
+def to_libpysal(w: Any) -> libpysal.weights.W:
+    """A plain libpysal ``W`` with the same transform. R has no counterpart."""
+    w = as_w(w)
+    neighbors, *weights = (
+        {key: list(row) for key, row in view.items()}
+        for view in (w.neighbors, w.transformations["O"], w.weights)
+    )
+    result = libpysal.weights.W(neighbors, weights[0], list(w.id_order), silence_warnings=True)
+    result.transformations[w.transform] = weights[1]
+    result.transform, result.silence_warnings = w.transform, w.silence_warnings
+    return result
+
+
+def to_graph(w: Any) -> libpysal.graph.Graph:
+    """A libpysal ``Graph``. R has no counterpart."""
+    store = as_w(w)._store
+    rows, cols, values = edges_with_islands(store.matrix)
+    pairs = pd.MultiIndex([store.ids, store.ids], [rows, cols], names=EDGE_COLUMNS[:2])
+    return libpysal.graph.Graph(
+        pd.Series(values, pairs, name="weight"), store.transform, is_sorted=True
+    )
+
+
+def _graph_edges(matrix: Csr) -> tuple[bool, Array, Array, Array]:
+    """Whether the graph must be directed, and its edges; an undirected one has each once."""
+    directed = not is_symmetric(matrix) or not np.array_equal(matrix.data, transposed(matrix).data)
+    rows = entry_rows(matrix)
+    keep = directed | (rows <= matrix.indices)
+    return directed, rows[keep], matrix.indices[keep], matrix.data[keep]
+
+
+def to_networkx(w: Any) -> Any:
+    """A networkx graph with the ids as nodes; directed unless the weights are symmetric.
+
+    In R: ``igraph::graph_from_adjacency_matrix``.
+    """
+    networkx, store = require("networkx", "to_networkx"), as_w(w)._store
+    directed, rows, cols, values = _graph_edges(store.matrix)
+    graph, ids = networkx.DiGraph() if directed else networkx.Graph(), store.ids
+    graph.add_nodes_from(ids.tolist())
+    graph.add_weighted_edges_from(
+        zip(ids[rows].tolist(), ids[cols].tolist(), values.tolist(), strict=True)
+    )
+    return graph
+
+
+def to_igraph(w: Any) -> Any:
+    """An igraph graph with the ids as ``name``; directed unless the weights are symmetric.
+
+    In R: ``igraph::graph_from_adjacency_matrix``.
+    """
+    igraph, store = require("igraph", "to_igraph"), as_w(w)._store
+    directed, rows, cols, values = _graph_edges(store.matrix)
+    graph = igraph.Graph(len(store.ids), np.column_stack([rows, cols]).tolist(), directed)
+    graph.vs["name"], graph.es["weight"] = store.ids.tolist(), values.tolist()
+    return graph
+
+
+def to_lines(w: Any, points: Any) -> geopandas.GeoDataFrame:
+    """Each link as a line between points or centroids, with its weight. In R: ``nb2lines``."""
+    store = as_w(w)._store
+    xy, matrix = points_like(store.ids, points)[0], store.matrix
+    rows, cols = entry_rows(matrix), matrix.indices
+    lines = shapely.linestrings(np.stack([xy[rows], xy[cols]], axis=1))
+    table = _edge_table(store.ids, rows, cols, matrix.data)
+    return geopandas.GeoDataFrame(table, geometry=lines, crs=getattr(points, "crs", None))

@@ -1,0 +1,193 @@
+"""What a file lists, and how its labels are matched to the user's ids."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..support.arrays import Array, Csr, from_pairs
+from ..support.messages import list_ids, warn
+from ..weights.dict_views import check_finite
+from ..weights.foreign import distinct_links
+from ..weights.ids import as_ids, as_labels
+from ..weights.store import Store
+from .text import Source
+
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0*)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
+
+
+@dataclass
+class Listing:
+    """Links between the regions ``labels``, by position. ``values`` is None for a binary format.
+
+    Labels are words of the file, or an index if their type is settled.
+    """
+
+    labels: Any
+    rows: Array
+    cols: Array
+    values: Array | None = None
+    # Whether a region without links would be listed too.
+    complete: bool = True
+    # The number of regions by the header, and its line, where that can exceed those listed.
+    claimed: tuple[int, int] | None = None
+
+
+def is_number(word: str) -> bool:
+    return bool(_NUMBER.fullmatch(word.replace(",", ".")))
+
+
+def typed(labels: Any) -> pd.Index:
+    """Integers if all labels spell one. Codes such as "01001" keep all of them text."""
+    labels = as_labels(labels)
+    words = labels.tolist()
+    if all(isinstance(word, str) and _WHOLE.fullmatch(word) for word in words):
+        return pd.Index([int(word.partition(".")[0]) for word in words], dtype=np.int64)
+    if all(
+        isinstance(word, str) and re.fullmatch(r"[1-9][0-9]*|[1-9]e\+[01][0-9]", word)
+        for word in words
+    ) and any("e+" in word for word in words):
+        return pd.Index([int(Decimal(word)) for word in words])  # R prints 100000 as 1e+05
+    return as_labels(words) if labels.dtype == object else labels
+
+
+def _number(label: Any) -> Decimal | None:
+    return Decimal(str(label)) if _NUMBER.fullmatch(str(label)) else None
+
+
+def find_labels(known: pd.Index, labels: pd.Index) -> Array:
+    """The place of each label in ``known``, or -1: equal, else the same text, else number."""
+    places = known.get_indexer(labels)
+    for key in (str, _number):
+        if (open_ := np.flatnonzero(places < 0)).size:
+            lookup: dict[Any, int] = {}
+            for place, name in enumerate(map(key, known)):
+                lookup[name] = -1 if name in lookup or name is None else place
+            places[open_] = [lookup.get(key(label), -1) for label in labels[open_]]
+    return places
+
+
+def neighbour_places(
+    source: Source, regions: Array, neighbours: Array, lines: Array, region_lines: Array
+) -> Array:
+    """For formats that list each region once: where each neighbour's own entry is."""
+    codes, distinct = pd.factorize(np.concatenate([regions, neighbours]))
+    n = len(regions)
+    if (repeated := np.flatnonzero(codes[:n] != np.arange(n))).size:
+        first = repeated[0]
+        raise source.error(
+            f"the id {list_ids([regions[first]])} has a second entry.", region_lines[first]
+        )
+    if len(distinct) > n:
+        extra = find_labels(as_labels(regions), as_labels(distinct[n:]))
+        codes = np.append(np.arange(n), extra)[codes]
+        if (extra < 0).any():
+            raise source.error(
+                f"the neighbours {list_ids(distinct[n:][extra < 0])} are unknown: they have no "
+                "entry of their own.",
+                lines[np.argmax(codes[n:] < 0)],
+            )
+    return codes[n:]
+
+
+def edge_listing(focal: Array, neighbor: Array, values: Array | None, text: bool = True) -> Listing:
+    """Regions in the order in which the file takes them up.
+
+    A file that is not grouped by focal id, such as one sorted by column, gives no order; integer
+    ids are then sorted.
+    """
+    codes, distinct = pd.factorize(np.concatenate([focal, neighbor]))
+    same, labels = (
+        typed(distinct)
+        if text
+        else as_labels(distinct.tolist() if distinct.dtype == object else distinct)
+    ).factorize()
+    rows, cols = np.split(same[codes], 2)
+    grouped = (np.diff(rows) >= 0).all()
+    ascending = labels[: rows.max(initial=-1) + 1].is_monotonic_increasing
+    if pd.api.types.is_integer_dtype(labels) and (ascending or not grouped):
+        rank = labels.argsort().argsort()
+        labels, rows, cols = labels.sort_values(), rank[rows], rank[cols]
+    return Listing(labels, rows, cols, values, complete=False)
+
+
+def match_to_ids(source: Source, listing: Listing, labels: pd.Index, ids: pd.Index) -> Array:
+    places = find_labels(ids, labels)
+    unlisted = ids[np.bincount(places[places >= 0], minlength=len(ids)) == 0]
+    too_many = listing.complete or (listing.claimed and listing.claimed[0] != len(ids))
+    problems = [f"has the unknown ids {list_ids(labels[places < 0])}"] if (places < 0).any() else []
+    if len(unlisted) and (problems or too_many):
+        problems.append(f"lacks the ids {list_ids(unlisted)}")
+    if listing.claimed and listing.claimed[0] != len(ids):
+        problems.append(
+            f"counts {listing.claimed[0]:,} regions in line {listing.claimed[1]}, not {len(ids):,}"
+        )
+    if problems:
+        raise source.error(
+            f"the file {' and '.join(problems)}. Pass the column that it was written with. If it "
+            "numbers the rows instead, read it with ids=range(1, n + 1) and rename them by "
+            "w.remap_ids; for a part of it, use w.subset."
+        )
+    if (twice := pd.Index(places).duplicated(keep=False)).any():
+        raise source.error(f"the ids {list_ids(labels[twice])} match one region. Pass ids as text.")
+    if len(unlisted) and not listing.claimed:
+        warn(f"{source.path.name} does not mention the ids {list_ids(unlisted)}; they are islands.")
+    return places
+
+
+def _check_claim(source: Source, listed: int, claimed: int, line: int) -> None:
+    gap = f"the header counts {claimed:,} regions, and the links mention {listed:,}."
+    if listed > claimed:
+        raise source.error(f"{gap} Correct the count.", line)
+    if listed < claimed and source.ids is None:
+        advice = (
+            "If the others are islands, pass ids= to restore them; if not, the file is cut short."
+        )
+        if 2 * listed < claimed:
+            raise source.error(f"{gap} {advice}", line)
+        warn(f"{source.path.name}, line {line}: {gap} {advice}")
+
+
+def resolve(source: Source, listing: Listing) -> Store:
+    labels = listing.labels if isinstance(listing.labels, pd.Index) else typed(listing.labels)
+    if not labels.is_unique:
+        raise source.error(f"the ids {list_ids(labels[labels.duplicated()])} have a second entry.")
+    if listing.claimed:
+        _check_claim(source, len(labels), *listing.claimed)
+    ids, rows, cols = labels, listing.rows, listing.cols
+    if source.ids is not None:
+        ids, places = source.ids, match_to_ids(source, listing, labels, source.ids)
+        rows, cols = places[rows], places[cols]
+    if not len(ids):
+        raise source.error("the file lists no regions.")
+    try:
+        if listing.values is None:
+            return Store(as_ids(ids), from_pairs(len(ids), rows, cols))
+        links = distinct_links(ids, rows, cols, listing.values)
+        check_finite(links, ids)
+        return Store(as_ids(ids), links)
+    except ValueError as error:
+        raise source.error(str(error)) from None
+
+
+def by_position(source: Source, matrix: Csr) -> Store:
+    """For formats without ids: the user's ids name the rows in order."""
+    n = matrix.shape[0]
+    if matrix.shape != (n, n) or not n:
+        raise source.error(
+            f"the matrix must be square and not empty, but has shape {matrix.shape}."
+        )
+    if source.ids is not None and len(source.ids) != n:
+        raise source.error(
+            f"the file has {n:,} regions without ids. Pass as many ids, not {len(source.ids):,}."
+        )
+    store = Store(as_ids(source.ids, n), matrix)
+    try:
+        check_finite(matrix, store.ids)
+    except ValueError as error:
+        raise source.error(str(error)) from None
+    return store

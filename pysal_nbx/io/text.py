@@ -1,0 +1,165 @@
+"""Read text as people save it: any usual encoding, line ending, spacing and decimal mark."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..support.arrays import Array
+from ..support.messages import warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp850",
+    "mac_roman",
+    "cp932",
+    "gbk",
+)
+_IS_SPACE = np.array([code < 128 and chr(code).isspace() for code in range(256)])
+
+
+@dataclass
+class Source:
+    """A file to read, with the user's options."""
+
+    path: Path
+    ids: pd.Index | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    variable: str | None = None
+
+    def error(self, cause: str, line: Any = None) -> ValueError:
+        return ValueError(f"{self.path.name}{'' if line is None else f', line {line}'}: {cause}")
+
+    @cached_property
+    def data(self) -> bytes:
+        return self.path.read_bytes()
+
+    @cached_property
+    def text(self) -> str:
+        text = self.decode(self.data).lstrip("\ufeff").rstrip("\x1a")
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise self.error("this is not a text file. Check its ending, or pass format=.", line)
+        if not text.strip():
+            raise self.error("the file is empty.", 1)
+        return text
+
+    def decode(self, data: bytes) -> str:
+        encoding = self.encoding or next((e for mark, e in _MARKS if data.startswith(mark)), None)
+        if encoding is None and 4 * data[:200].count(0) > len(data[:200]):
+            encoding = (
+                "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+            )
+        try:
+            return data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+        if encoding is not None:
+            raise self.error(f"this is not valid {encoding} text. Pass the right encoding=.", line)
+        return self._by_code_page(data, line)
+
+    def _by_code_page(self, data: bytes, line: int) -> str:
+        """A file does not name its code page, but the expected ids can tell."""
+        if self.ids is None:
+            warn(
+                f"{self.path.name}, line {line}: the text is not UTF-8, and was read as "
+                "Windows-1252. If the ids look wrong, pass encoding= or ids=."
+            )
+            return data.decode("cp1252", "replace")
+        telling = [i for i in self.ids if isinstance(i, str) and not i.isascii()][:50]
+        texts = (data.decode(page, "replace") for page in _CODE_PAGES)
+        return max(texts, key=lambda text: sum(name in text for name in telling))
+
+    def count(self, word: str, line: Any, what: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,18}(\.0*)?", word):
+            raise self.error(f"expected {what}, a whole number, but found {word[:40]!r}.", line)
+        return int(word.partition(".")[0])
+
+    def numbers(self, words: Array, lines: Array, delimiter: str = " ") -> Array:
+        """Finite floats. ``lines`` holds each word's line."""
+        codes, distinct = pd.factorize(words)
+        cleaned = self._with_decimal_point(distinct.tolist(), codes, lines, delimiter)
+        try:
+            values = np.array(cleaned, object).astype(float)
+        except ValueError:
+            values = pd.to_numeric(pd.Series(cleaned, dtype=object), errors="coerce").to_numpy(
+                float
+            )
+        if not np.isfinite(values).all():
+            place = np.argmax(~np.isfinite(values)[codes])
+            raise self.error(
+                f"expected a finite number, but found {words[place][:40]!r}.", lines[place]
+            )
+        return values[codes]
+
+    def _with_decimal_point(
+        self, words: list[str], codes: Array, lines: Array, delimiter: str
+    ) -> list[str]:
+        joined, decimal = "".join(words), self.decimal
+        if decimal is None and "," not in joined and delimiter != ";":
+            return words
+        if decimal is None:
+            decimal = "," if "," in joined else "."
+            marked = [i for i, word in enumerate(words) if "," in word or "." in word]
+            thousands = all(
+                re.fullmatch(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}", words[i]) for i in marked
+            )
+            unusual = (decimal == ",") != (delimiter == ";")
+            if marked and ((decimal == "," and "." in joined) or (thousands and unusual)):
+                first = next(i for i in marked if decimal in words[i])
+                raise self.error(
+                    f"it is unclear whether the mark in {words[first]!r} is decimal or groups "
+                    "thousands. Pass decimal=',' or decimal='.'.",
+                    lines[np.argmax(codes == first)],
+                )
+        group = "." if decimal == "," else ","
+        grouped = re.compile(rf"-?[1-9][0-9]{{0,2}}(\{group}[0-9]{{3}})+(\{decimal}[0-9]*)?")
+        return [
+            (
+                word.replace(group, "" if grouped.fullmatch(word) else "?")
+                if group in word
+                else word
+            ).replace(decimal, ".")
+            for word in words
+        ]
+
+
+class Words:
+    """The words of a text. ``starts``, ``sizes`` and ``lines`` describe its non-blank lines."""
+
+    def __init__(self, text: str) -> None:
+        if not text.isascii():
+            text = re.sub(r"[^\S\n]", " ", text)
+        self.words = np.array(text.split(), object)
+        codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
+        space = _IS_SPACE[codes]
+        beginnings = np.flatnonzero(~space & np.insert(space[:-1], 0, True))
+        before = np.searchsorted(beginnings, np.flatnonzero(codes == ord("\n")))
+        bounds = np.concatenate([[0], before, [len(beginnings)]])
+        filled = np.flatnonzero(np.diff(bounds))
+        self.starts, self.sizes, self.lines = bounds[filled], np.diff(bounds)[filled], filled + 1
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def row(self, index: int) -> list[str]:
+        return self.words[self.starts[index] : self.starts[index] + self.sizes[index]].tolist()
