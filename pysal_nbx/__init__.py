@@ -11,10 +11,85 @@ from .build.distances import (
 from .build.polygons import contiguity, shared_boundary
 from .build.proximity import delaunay, gabriel, relative_neighbors, sphere_of_influence
 from .build.regular import blocks, grid
+from .io.conversions import (
+    to_dataframe,
+    to_edges,
+    to_graph,
+    to_igraph,
+    to_libpysal,
+    to_lines,
+    to_networkx,
+)
+from .io.files import read, write
 from .jacobian.base import LogDet
 from .jacobian.registry import logdet, register_backend
+from .models.anomalies import Anomalies, correlation_anomalies
+from .models.finished_fits import likelihood_profile
 from .models.fits import FitRecord
 from .models.impacts import impacts
+from .models.implied import implied_correlation, implied_covariance, implied_variance
 from .models.spreg_seam import register, unregister
+from .plotting.charts import plot_correlogram, plot_link_counts, plot_row_sums
+from .plotting.curves import plot_battenberg, plot_correlations, plot_likelihood, plot_logdet
+from .plotting.maps import plot_differences, plot_links
+from .stats.autocorrelation import Autocorrelation, correlogram, geary_test, moran_test
 from .weights.summary import Constants, Summary
 from .weights.w import W, as_w
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Anomalies",
+    "Autocorrelation",
+    "Constants",
+    "FitRecord",
+    "LogDet",
+    "Summary",
+    "W",
+    "as_w",
+    "blocks",
+    "contiguity",
+    "correlation_anomalies",
+    "correlogram",
+    "delaunay",
+    "distance_band",
+    "distance_decay",
+    "gabriel",
+    "geary_test",
+    "grid",
+    "impacts",
+    "implied_correlation",
+    "implied_covariance",
+    "implied_variance",
+    "knn",
+    "likelihood_profile",
+    "link_distances",
+    "link_nearest",
+    "logdet",
+    "min_distance_band",
+    "moran_test",
+    "plot_battenberg",
+    "plot_correlations",
+    "plot_correlogram",
+    "plot_differences",
+    "plot_likelihood",
+    "plot_link_counts",
+    "plot_links",
+    "plot_logdet",
+    "plot_row_sums",
+    "read",
+    "register",
+    "register_backend",
+    "relative_neighbors",
+    "shared_boundary",
+    "sphere_of_influence",
+    "to_dataframe",
+    "to_edges",
+    "to_graph",
+    "to_igraph",
+    "to_libpysal",
+    "to_lines",
+    "to_networkx",
+    "unregister",
+    "write",
+]

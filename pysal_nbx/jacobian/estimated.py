@@ -67,7 +67,7 @@ class MonteCarlo(LogDet):
 
     def _error(self, rho: float) -> float:
         values = self._by_probe(rho)[0]
-        quantile = stdtrit(len(values) - 1, (1 + _CONFIDENCE) / 2)
+        quantile = stdtrit(len(values) - 1 - _EXACT_TRACES, (1 + _CONFIDENCE) / 2)
         scatter = quantile * values.std(ddof=1) / np.sqrt(len(values))
         cut_off = self._on(self._window_for(rho)).cut_off_bound(rho)
         return float(scatter + cut_off + _ROUNDING * abs(values.mean()))

@@ -11,7 +11,7 @@ from ..linalg.factor import Engine, Factor
 from ..linalg.ordering import locality_order
 from ..links.similarity import Obstacle, Similarity
 from ..links.spectrum import Spectrum
-from ..support.arrays import Array, Csr, inverse_permutation, permuted
+from ..support.arrays import Array, inverse_permutation, permuted
 from ..support.progress import Progress
 from ..support.threads import map_together
 from ..weights.w import explain

@@ -10,6 +10,7 @@ from ..support.arrays import Array, Csr, degrees, with_data
 from ..support.threads import map_together
 
 _PRODUCT_BUDGET = 2e8
+_REGRESSION_FROM_PROBES = 16
 _PARALLEL_FROM_ENTRIES = 500_000
 
 
@@ -117,8 +118,25 @@ class Moments:
             self._report(f"trace {len(behind[0].samples)} of {order}")
             map_together(self._advance, behind, self._parallel)
         samples = np.hstack([np.array(block.samples[: order + 1]) for block in self._blocks])
+        if samples.shape[1] >= _REGRESSION_FROM_PROBES:
+            samples = _controlled(samples, self._exact)
         samples[: len(self._exact)] = self._exact[: order + 1, None]
         return samples
+
+
+def _controlled(samples: Array, exact: Array) -> Array:
+    """Remove from each order the scatter that the probes' known errors at low orders predict.
+
+    What is left is widened by the cost of estimating the slopes, so that its spread still gives
+    an honest standard error of the mean.
+    """
+    mean = samples.mean(axis=1, keepdims=True)
+    centred, known = samples - mean, slice(1, len(exact))
+    slopes = np.linalg.lstsq(centred[known].T, centred.T, rcond=1e-3)[0].T
+    probes, used = samples.shape[1], len(exact) - 1
+    widening = np.sqrt((probes - 1) / (probes - 1 - used) * (probes - 2) / (probes - 2 - used))
+    offset = slopes @ (mean[known] - exact[known, None])
+    return mean - offset + widening * (centred - slopes @ centred[known])
 
 
 def rescaled(matrix: Csr, centre: float, half_width: float) -> Csr:

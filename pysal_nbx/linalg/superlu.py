@@ -32,7 +32,7 @@ class SuperLU(Engine):
             lu = splu(
                 sparse.csc_array((values, layout.indices, layout.indptr), shape=layout.shape),
                 permc_spec="NATURAL",
-                diag_pivot_thresh=0.0 if self._definite else 0.01,
+                diag_pivot_thresh=0.0 if self._definite else 1.0,
                 panel_size=self._panel,
                 relax=1,
                 options={"SymmetricMode": True},

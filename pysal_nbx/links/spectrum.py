@@ -153,7 +153,7 @@ class Spectrum:
 
     @cached_property
     def radius_bound(self) -> float:
-        """No eigenvalue is larger in modulus. Exact, unless a cheap bound is close or all we have."""
+        """No eigenvalue is larger in modulus. Exact, unless a cheap bound has to do."""
         if self._non_negative and self.common_row_sum is not None:
             return self.common_row_sum
         bound = norm_bound(self._inner)

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import ndtr
 
 from ..jacobian.auto import fastest_exact
 from ..jacobian.system import System
 from ..support.arrays import Array, Csr
 from ..support.progress import Progress
-from ..weights.w import W, as_w
+from ..weights.w import W
+from .finished_fits import weights_of
 from .fits import FitRecord, closed_form_reach, solve
 from .multipliers import direct_multipliers, total_multipliers, variable_terms
 
@@ -26,19 +26,14 @@ def impacts(fit: Any, w: Any, *, progress: bool | None = None) -> pd.DataFrame:
     """
     if hasattr(fit, "multi"):
         return pd.concat([impacts(part, part.w, progress=progress) for part in fit.multi.values()])
-    is_lag = hasattr(fit, "rho") and hasattr(fit, "predy_e")
-    if not hasattr(fit, "vm1") or not (is_lag or hasattr(fit, "lam")):
-        raise TypeError(
-            f"impacts takes a fit by spreg.ML_Lag or ML_Error, not {type(fit).__name__}."
-        )
-    w = _weights_of(fit, as_w(w), is_lag)
+    w, is_lag = weights_of(fit, w)
     terms = variable_terms(fit, getattr(fit, "slx_lags", 0) > 0 or "SLX" in fit.title)
     lags = max((max(orders) for orders in terms.values()), default=0)
     direct, total = _multipliers(fit, w, is_lag, lags, Progress(progress))
     betas, rows = fit.betas.ravel(), []
     for orders in terms.values():
         used, places = list(orders), list(orders.values())
-        row = {}
+        row: dict[str, float] = {}
         for name, (value, slope) in zip(_EFFECTS, (direct, total - direct, total), strict=True):
             gradient = np.zeros(len(betas))
             gradient[places], gradient[-1] = value[used], slope[used] @ betas[places]
@@ -48,27 +43,6 @@ def impacts(fit: Any, w: Any, *, progress: bool | None = None) -> pd.DataFrame:
         rows.append(row)
     columns = [name + ending for ending in ("", "_se", "_p") for name in _EFFECTS]
     return pd.DataFrame(rows, pd.Index([fit.name_x[i] for i in terms], name="variable"), columns)
-
-
-def _weights_of(fit: Any, w: W, is_lag: bool) -> W:
-    """``w`` in the order of the fit's rows, if it gives the fit's residuals."""
-    w._check_islands(strict=False)
-    if w.n == fit.n and getattr(fit, "_row_labels", None) is not None:
-        w = w.align(fit._row_labels)
-    if w.n == fit.n:
-        x = fit.x.toarray() if sparse.issparse(fit.x) else fit.x
-        gap = fit.y - x @ fit.betas[:-1]
-        lagged = fit.betas[-1] * (w._store.matrix @ (fit.y if is_lag else gap))
-        expected = fit.u if is_lag else fit.e_filtered
-        if (
-            np.abs(gap - lagged - expected).max()
-            <= 1e-6 * np.abs(lagged).max() + 1e-12 * np.abs(fit.y).max()
-        ):
-            return w
-    raise ValueError(
-        "These are not the weights of the fit: they do not give its residuals. Pass the same w, "
-        "in the same style. (esda's statistics change w.transform.)"
-    )
 
 
 def _multipliers(
@@ -89,8 +63,8 @@ def _multipliers(
         else:
             traces, factorise = [-part for part in fastest_exact(system).derivatives(rho)], True
         reach, change = _reach_and_slope(system, matrix, rho, factorise)
-    total = [total_multipliers(matrix, vector, lags) for vector in (reach, change)]
-    return direct_multipliers(matrix, rho, traces, lags), np.array(total)
+    total = np.array([total_multipliers(matrix, vector, lags) for vector in (reach, change)])
+    return direct_multipliers(matrix, rho, traces, lags), total
 
 
 def _reach_and_slope(

@@ -110,7 +110,7 @@ class ErrorProfile(Profile):
         return self._plain - np.multiply.outer(rho, self._lagged)
 
     def sse(self, rho: Any) -> Any:
-        return np.linalg.qr(self._filtered(rho), mode="r")[..., -1, -1] ** 2
+        return np.asarray(np.linalg.qr(self._filtered(rho), mode="r"))[..., -1, -1] ** 2
 
     def slope(self, rho: float) -> float:
         # beta is at its optimum, so its own change with rho drops out.

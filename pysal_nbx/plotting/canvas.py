@@ -1,0 +1,27 @@
+"""What all plots share."""
+
+from typing import Any
+
+from ..support.optional import require
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D")
+GREY = "#8c8c8c"
+
+
+def axes(ax: Any) -> Any:
+    return (
+        require("matplotlib.pyplot", "Plotting").subplots(layout="constrained")[1]
+        if ax is None
+        else ax
+    )
+
+
+def literal(text: Any) -> str:
+    """A user's label, which matplotlib would otherwise read as mathematics or hide."""
+    escaped = str(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def zero_line(ax: Any) -> None:
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)

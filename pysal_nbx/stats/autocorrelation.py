@@ -1,0 +1,205 @@
+"""Global tests of spatial autocorrelation, on the weights as they are styled."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from ..support.arrays import Array, Csr
+from ..support.messages import check_count, check_option, warn
+from ..support.progress import Progress
+from ..weights.ids import finite_values
+from ..weights.summary import Constants, constants_of
+from ..weights.w import W, as_w
+from . import moments
+
+_ASSUMPTIONS = ("randomisation", "normality", "permutation")
+_ALTERNATIVES = ("greater", "less", "two-sided")
+# Name, statistic, moments, and the direction in which positive autocorrelation moves it.
+_STATISTICS = {
+    "moran": ("Moran's I", moments.moran, moments.moran_moments, 1),
+    "geary": ("Geary's C", moments.geary, moments.geary_moments, -1),
+}
+_LEAST_REGIONS = 4
+_BLOCK_ENTRIES = 2**21
+
+
+@dataclass(frozen=True)
+class Autocorrelation:
+    """A test's result. ``z`` is positive for positive autocorrelation, also for Geary's C.
+
+    ``n`` counts the regions with neighbours. Under permutation, ``expectation`` and ``variance``
+    are those of the permuted statistics.
+    """
+
+    name: str
+    statistic: float
+    expectation: float
+    variance: float
+    z: float
+    p_value: float
+    n: int
+    assumption: str
+    alternative: str
+
+
+@dataclass
+class _Test:
+    statistic: str
+    assumption: str
+    alternative: str
+    permutations: int
+    seed: Any
+    adjust_n: bool
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        self.statistic = check_option("statistic", self.statistic, _STATISTICS)
+        self.assumption = check_option("assumption", self.assumption, _ASSUMPTIONS)
+        self.alternative = check_option("alternative", self.alternative, _ALTERNATIVES)
+        check_count("permutations", self.permutations, 2)
+
+    def run(self, z: Array, w: W) -> Autocorrelation:
+        name, statistic, null_moments, direction = _STATISTICS[self.statistic]
+        matrix = w._matrix(strict=True)
+        c = constants_of(matrix, self.adjust_n)
+        if c.n < _LEAST_REGIONS or not c.s0:
+            raise ValueError(
+                f"{name} needs at least {_LEAST_REGIONS} regions with neighbours and weights that "
+                f"do not sum to zero; here there are {c.n}, with the sum {c.s0:g}. Add links."
+            )
+        observed = float(statistic(z, matrix, c))
+        if self.assumption == "permutation":
+            draws = self._permuted(z, matrix, c)
+            expectation, variance = float(draws.mean()), float(draws.var(ddof=1))
+        else:
+            expectation, variance = null_moments(z, c, self.assumption == "randomisation")
+        score = (
+            direction * (observed - expectation) / np.sqrt(variance) if variance > 1e-15 else np.nan
+        )
+        greater, less = ndtr(-score), ndtr(score)
+        if self.assumption == "permutation":
+            gaps = direction * (draws - observed)
+            greater, less = (
+                (1 + np.sum(side >= -1e-12)) / (len(draws) + 1) for side in (gaps, -gaps)
+            )
+        elif np.isnan(score):
+            warn(
+                f"The variance of {name} is not positive for these weights, so there is no p-value."
+            )
+        p_value = {
+            "greater": greater,
+            "less": less,
+            "two-sided": np.minimum(2 * min(greater, less), 1),
+        }
+        return Autocorrelation(
+            name,
+            observed,
+            expectation,
+            variance,
+            float(score),
+            float(p_value[self.alternative]),
+            c.n,
+            self.assumption,
+            self.alternative,
+        )
+
+    def _permuted(self, z: Array, matrix: Csr, c: Constants) -> Array:
+        generator, progress = np.random.default_rng(self.seed), Progress(self.progress)
+        width, draws = max(1, _BLOCK_ENTRIES // len(z)), []
+        with progress.task():
+            for start in range(0, self.permutations, width):
+                progress.step(f"permutation {start:,} of {self.permutations:,}")
+                block = np.tile(z, (min(width, self.permutations - start), 1))
+                block = np.ascontiguousarray(generator.permuted(block, axis=1, out=block).T)
+                draws.append(_STATISTICS[self.statistic][1](block, matrix, c))
+        return np.concatenate(draws)
+
+
+def _centred(y: Any, w: W) -> Array:
+    values = finite_values(w._store.ids, y, "y")
+    if values.size != len(values):
+        raise ValueError(
+            f"y must be one variable, but has shape {values.shape}. Test each in turn."
+        )
+    if not np.ptp(values):
+        raise ValueError("y is constant, so it has no autocorrelation to test.")
+    z = values.ravel() - values.mean()
+    return z / np.abs(z).max()
+
+
+def moran_test(
+    y: Any,
+    w: Any,
+    assumption: str = "randomisation",
+    *,
+    alternative: str = "greater",
+    permutations: int = 999,
+    seed: Any = 0,
+    adjust_n: bool = True,
+    progress: bool | None = None,
+) -> Autocorrelation:
+    """Moran's I. In R: ``moran.test``, ``moran.mc``.
+
+    ``assumption`` is "randomisation", "normality" or "permutation", which uses ``permutations`` and
+    ``seed``. ``alternative`` is "greater" (positive autocorrelation), "less" or "two-sided".
+    Islands need ``zero_policy=True``, and reduce n if ``adjust_n``.
+    """
+    w = as_w(w)
+    test = _Test("moran", assumption, alternative, permutations, seed, adjust_n, progress)
+    return test.run(_centred(y, w), w)
+
+
+def geary_test(
+    y: Any,
+    w: Any,
+    assumption: str = "randomisation",
+    *,
+    alternative: str = "greater",
+    permutations: int = 999,
+    seed: Any = 0,
+    adjust_n: bool = True,
+    progress: bool | None = None,
+) -> Autocorrelation:
+    """Geary's C, with the arguments of ``moran_test``. In R: ``geary.test``, ``geary.mc``."""
+    w = as_w(w)
+    test = _Test("geary", assumption, alternative, permutations, seed, adjust_n, progress)
+    return test.run(_centred(y, w), w)
+
+
+def correlogram(
+    y: Any,
+    w: Any,
+    maxlag: int,
+    assumption: str = "randomisation",
+    *,
+    statistic: str = "moran",
+    alternative: str = "two-sided",
+    permutations: int = 999,
+    seed: Any = 0,
+    adjust_n: bool = True,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """The "moran" or "geary" test at each order of neighbours. In R: ``sp.correlogram``.
+
+    Lag 1 is ``w`` itself; higher lags are those of ``w.nblag``, in the same style. The result has a
+    row for each lag, with statistic, expectation, variance, z, p_value and n. A lag that links
+    fewer than four regions gives NaN. Regions without neighbours at a lag need ``zero_policy``.
+    """
+    w = as_w(w)
+    test = _Test(statistic, assumption, alternative, permutations, seed, adjust_n, progress)
+    z, rows = _centred(y, w), []
+    for order, lag in enumerate([w, *w.nblag(maxlag)[1:]], 1):
+        linked = lag.n - len(lag._store.islands)
+        try:
+            rows.append(
+                vars(test.run(z, lag)) if order == 1 or linked >= _LEAST_REGIONS else {"n": linked}
+            )
+        except ValueError as error:
+            raise ValueError(f"At lag {order}: {error}") from None
+    columns = ["statistic", "expectation", "variance", "z", "p_value", "n"]
+    table = pd.DataFrame(rows, pd.RangeIndex(1, maxlag + 1, name="lag"), columns)
+    table.attrs["name"] = _STATISTICS[test.statistic][0]
+    return table
