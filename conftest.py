@@ -1,0 +1,45 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import pysal_nbx as nbx
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("NBX_EXAMPLES", "40")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def registered():
+    nbx.register()
+    yield
+    nbx.unregister()
+
+
+@pytest.fixture
+def little_memory(monkeypatch):
+    """A machine with 50 MB free."""
+    monkeypatch.setattr("pysal_nbx.support.memory.available_bytes", lambda: 50e6)
+
+
+@pytest.fixture(params=["direct", "wrapped", "superlu"])
+def engine(request, monkeypatch):
+    """Each sparse engine in turn, where it is installed."""
+    from pysal_nbx.linalg import cholmod_direct, engines
+
+    needs = {"direct": cholmod_direct.library(), "wrapped": engines.has_cholmod(), "superlu": True}
+    if not needs[request.param]:
+        pytest.skip("needs the extra 'fast'")
+    if request.param != "direct":
+        monkeypatch.setattr(cholmod_direct, "library", lambda: None)
+    if request.param == "superlu":
+        monkeypatch.setattr(engines, "has_cholmod", lambda: False)
+    return request.param

@@ -1,0 +1,180 @@
+"""Files as people save them, matching of ids, and damaged files."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import dense, points
+from numpy.testing import assert_array_equal
+
+import pysal_nbx as nbx
+
+IDS = ["Köln", "Genève", "Århus", "Ílhavo"]
+MATRIX = np.array([[0, 0.5, 2.25, 0], [1, 0, 0, 0], [0, 0.125, 0, 0], [0, 0, 0, 0]])
+SAVINGS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16-be without mark": lambda text: text.encode("utf-16-be"),
+    "cp1252": lambda text: text.encode("cp1252"),
+    "cp850": lambda text: text.encode("cp850"),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "tabs": lambda text: text.replace(" ", "\t").encode(),
+    "blank lines": lambda text: ("\n" + text + "\n \n\n\x1a").encode(),
+    "no blank lines": lambda text: text.replace("\n\n", "\n").rstrip().encode(),
+}
+
+
+def read_text(tmp_path, name, content, *args, **options):
+    path = tmp_path / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return nbx.read(path, *args, **options)
+
+
+@pytest.mark.filterwarnings("ignore:GWT cannot hold", "ignore:GAL holds")
+@pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.parametrize("ending", ["gal", "gwt", "dat", "csv", "txt", "mtx", "geobugs"])
+def test_saved_another_way(tmp_path, ending, saving):
+    ids, clean = [4, 3, 2, 1] if ending == "txt" else IDS, tmp_path / f"clean.{ending}"
+    nbx.write(nbx.as_w(MATRIX, ids), clean)
+    w = read_text(tmp_path, f"W.{ending.upper()}", SAVINGS[saving](clean.read_text("utf-8")), ids)
+    assert_array_equal(dense(w), MATRIX > 0 if ending == "gal" else MATRIX)
+
+
+def test_a_code_page_is_not_guessed_silently(tmp_path):
+    content = "1\nŁódź 0\n".encode("cp1250")
+    with pytest.warns(UserWarning, match="line 2.*encoding="):
+        read_text(tmp_path, "w.gal", content)
+    assert read_text(tmp_path, "w.gal", content, encoding="cp1250").id_order == ["Łódź"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from;to;weight\na;b;0,5\nb;a;2\n",
+        "Links, as of May\n\nfocal;neighbor;weight\na;b;0,5\nb;a;2,0\n;;\n",
+        "My weights,,\norigin_code,dest_code,share\na,b,0.5\nb,a,2\n",
+        'sep=;\n"Weight";"To";"From"\n"0,5";b;a\n2;a;b',
+        'a,b,"0,5"\nb,a,2\n',
+        "a;b;0,5\nb;a;2,0\n",
+        "a\tb\t.5\nb\ta\t2\n",
+        ",focal,neighbor,weight\n0, a , b ,0.5\n1,b,a,2\n2,b,a,2\n",
+        "source,target,km\na,b,5e-1\nb,a,2\n",
+        ",b,a\na,0.5,0\nb,0,2\n",
+    ],
+)
+def test_csv_dialects(tmp_path, text):
+    w = read_text(tmp_path, "w.csv", text)
+    assert (w.id_order, dense(w).tolist()) == (["a", "b"], [[0, 0.5], [2, 0]])
+
+
+def test_an_ambiguous_number_needs_the_option(tmp_path):
+    text = 'from,to,weight\na,b,7\nb,a,"1,234"\n'
+    with pytest.raises(ValueError, match="line 3.*'1,234'.*decimal="):
+        read_text(tmp_path, "w.csv", text)
+    assert [read_text(tmp_path, "w.csv", text, decimal=mark).s0 for mark in ".,"] == [1241, 8.234]
+
+
+@pytest.mark.parametrize(
+    "ids", [[9, 7], [9.0, 7.0], ["9", "7"], ["09", "07"], pd.Series([9, 7], ["x", "y"])]
+)
+def test_ids_match_across_types(tmp_path, ids):
+    w = read_text(tmp_path, "w.gal", "2\n7 1\n9\n9 0\n", ids)
+    assert w.id_order == list(ids) and dense(w).tolist() == [[0, 0], [1, 0]]
+
+
+def test_leading_zeros(tmp_path):
+    text = "2\n01001 1\n1001\n1001 0\n"
+    assert read_text(tmp_path, "w.gal", text).id_order == ["01001", "1001"]
+    assert read_text(tmp_path, "w.gal", text, ["1001", "01001"]).islands == ["1001"]
+    with pytest.raises(ValueError, match="lacks the ids 5"):
+        read_text(tmp_path, "w.gal", text, [1001, 5])
+
+
+def test_unknown_ids_on_either_side(tmp_path):
+    with pytest.raises(ValueError, match="unknown ids 9 and lacks the ids 8"):
+        read_text(tmp_path, "w.gal", "2\n7 1\n9\n9 0\n", [7, 8])
+    with pytest.raises(ValueError, match="lacks the ids 8 and counts 2"):
+        read_text(tmp_path, "w.gwt", "0 2 a b\n7 9 1\n", [7, 8, 9])
+    with pytest.warns(UserWarning, match="ids 8; they are islands"):
+        read_text(tmp_path, "w.dat", "7 9 1\n", [7, 8, 9])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("w.gal", "1000000000\n1 0\n", "line 1.*1,000,000,000"),
+        ("w.gwt", "0 1000000000 a b\n1 2 1\n", "line 1.*1,000,000,000"),
+        ("w.txt", "1000000000\n1\n", "line 1.*1,000,000,000"),
+        (
+            "w.mtx",
+            "%%MatrixMarket matrix coordinate real general\n1000000000 1000000000 0\n",
+            "line 2",
+        ),
+        ("w.swm", b"a;b\n\x00\xca\x9a\x3b\0\0\0\0", "1,000,000,000"),
+        ("w.gal", "2\n1 2\n2\n2 1\n1\n", "line 3.*counts 2 neighbours"),
+        ("w.gal", "3\n1 1\n2\n2 1\n1\n", "line 1.*counts 3 regions, but 2"),
+        ("w.gal", "2\n1 1\n2\n2 1\n", "line 4.*truncated"),
+        ("w.gal", "2\n1 1\n5\n2 0\n", "line 3.*'5' are unknown"),
+        ("w.gal", "2\n1 0\n\n1 0\n", "line 4.*second entry"),
+        ("w.gwt", "0 2 a b\n1 2 1\n2 1\n", "line 3.*truncated"),
+        ("w.gwt", "0 2 a b\n1 2 nan\n", "line 2.*finite"),
+        ("w.gwt", "0 2 a b\n1 2 1\n1 2 3\n", r"twice.*\(1, 2\)"),
+        ("w.txt", "2\n1 0.0 0.5\n2 1.0\n", "line 3.*2 weights"),
+        ("w.csv", "from,to,weight\na,b,0,5\n", "line 2.*delimiter"),
+        ("w.csv", "from,to,weight\na,b,1\nb,a,\n", "line 3.*number"),
+        ("w.csv", "left,right\na,b\n", "line 1.*unclear"),
+        ("w.geobugs", "list(num = c(1, 1),\nadj = c(2,", "line 2.*truncated"),
+        ("w.gal", "", "empty"),
+        ("w.shp", "x", "format="),
+    ],
+)
+def test_errors_give_the_line_and_the_cause(tmp_path, name, text, message):
+    with pytest.raises(ValueError, match=message):
+        read_text(tmp_path, name, text)
+
+
+@pytest.mark.parametrize(
+    "ending", ["gal", "gwt", "dat", "csv", "txt", "mtx", "geobugs", "swm", "dbf", "npz"]
+)
+def test_fuzz_ends_in_weights_or_in_our_error(tmp_path, ending):
+    from hypothesis import settings
+
+    rng, path = np.random.default_rng(0), tmp_path / f"w.{ending}"
+    pieces = [
+        b"",
+        b" ",
+        b"\n",
+        b"-1",
+        b"0",
+        b"9" * 25,
+        b"1e999",
+        b",",
+        b";",
+        b'"',
+        b"(",
+        b"\0",
+        b"\xff\xfe",
+        b".",
+        b"x",
+    ]
+    originals = []
+    for style in "BW":
+        nbx.write(nbx.knn(points(4), 2).with_style(style), path)
+        originals.append(path.read_bytes())
+    refused = 0
+    for attempt in range(10 * settings().max_examples):
+        content = bytearray(originals[attempt % 2])
+        for _ in range(rng.integers(1, 4)):
+            start, piece = rng.integers(len(content) + 1), pieces[rng.integers(len(pieces))]
+            content[start : start + rng.choice([0, 1, len(piece), len(piece), 10**6])] = piece
+        path.write_bytes(content)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            try:
+                w = nbx.read(path, range(4) if attempt % 3 else None)
+                assert np.isfinite(w.sparse.data).all()
+            except ValueError as error:
+                assert str(error).startswith(path.name), content
+                refused += 1
+    assert refused > 100
