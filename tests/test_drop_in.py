@@ -20,7 +20,10 @@ from scipy import sparse
 import pysal_nbx as nbx
 
 Plain = libpysal.weights.W
-EQUAL = "n id_order id_order_set id2i neighbors neighbor_offsets cardinalities islands histogram transform"
+EQUAL = (
+    "n id_order id_order_set id2i neighbors neighbor_offsets cardinalities islands histogram "
+    "transform"
+)
 CLOSE = (
     "s0 s1 s2 s2array trcW2 trcWtW trcWtW_WW diagW2 diagWtW diagWtW_WW pct_nonzero nonzero sd "
     "max_neighbors min_neighbors mean_neighbors n_components component_labels"

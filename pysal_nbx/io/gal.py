@@ -51,7 +51,8 @@ def read(source: Source) -> Store:
         if count and count != listed:
             raise source.error(
                 f"id {text.words[starts[at - 1]]!r} counts {count} neighbours in line "
-                f"{lines[at - 1]}, but {listed} follow. The count is wrong, or the file is truncated.",
+                f"{lines[at - 1]}, but {listed} follow. The count is wrong, or the file is "
+                "truncated.",
                 lines[min(at, last - 1)],
             )
         # Some programs write a lone 0 on an island's line.

@@ -317,7 +317,9 @@ class DropInW(LibpysalW):
 
     @classmethod
     def from_sparse(cls, sparse: Any) -> Self:
-        return cls._from_store(store_of(sparse))
+        """As in libpysal, a stored zero is listed as a neighbour. ``nbx.as_w`` drops it."""
+        ids = store_of(sparse).ids
+        return cls._from_store(Store(ids, Csr(sparse, dtype=float, copy=True)))
 
     @classmethod
     def from_networkx(cls, graph: Any, weight_col: str = "weight") -> Self:

@@ -1,4 +1,4 @@
-"""Write the native file that later releases must still open. Never rerun this for an old version."""
+"""Write the native file that later releases must still open. Not to be rerun for an old version."""
 
 from pathlib import Path
 

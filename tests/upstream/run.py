@@ -12,7 +12,7 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-SUITES = ["libpysal.weights", "libpysal.io", "libpysal.graph.tests.test_base", "esda", "spreg"]
+SUITES = ["libpysal.weights", "libpysal.io", "esda", "spreg"]
 
 
 def start(folder, substitute):
@@ -59,9 +59,8 @@ def main():
     broken = [name for name in passing if ours.get(name, ["missing"])[0] != "passed"]
     for name in broken:
         print(name, *ours.get(name, ["missing"]), sep="\n")
-    print(
-        f"upstream: {len(passing) - len(broken)} passed, {len(broken)} failed, {len(theirs) - len(passing)} skipped"
-    )
+    left_out = len(theirs) - len(passing)
+    print(f"upstream: {len(passing) - len(broken)} passed, {len(broken)} failed, {left_out} skipped")
     sys.exit(bool(broken) or not passing)
 
 

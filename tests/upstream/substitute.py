@@ -39,6 +39,10 @@ def _substitute():
 
 def pytest_configure():
     socket.getaddrinfo = socket.create_connection = _offline
+    from libpysal.examples.base import Example
+
+    # A failed download would otherwise exit the whole run.
+    Example.download = _offline
     if os.environ["NBX_SUBSTITUTE"] == "1":
         _substitute()
 
