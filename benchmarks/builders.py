@@ -87,8 +87,12 @@ def run(folder: Path, largest: int) -> None:
     for task, floor in FLOORS.items():
         polygons = task == "contiguity"
         contenders = _calls(range(N), None, None)[task]
-        runs = {who: in_python(build, small[polygons], task, who, limit=LIMIT) for who in contenders}
-        runs["spdep"] = in_r(small[True] if polygons else folder / "points.bin", task, radius(N), limit=LIMIT)
+        runs = {
+            who: in_python(build, small[polygons], task, who, limit=LIMIT) for who in contenders
+        }
+        runs["spdep"] = in_r(
+            small[True] if polygons else folder / "points.bin", task, radius(N), limit=LIMIT
+        )
         ours, peers = runs["ours"], [runs[who] for who in ("W", "Graph", "spdep")]
         if ours["answer"] not in [peer.get("answer") for peer in peers]:
             missed_floors.append(f"{task}: no peer found the same number of links")

@@ -104,7 +104,9 @@ def run(folder: Path, largest: int) -> None:
                 label,
                 seconds(peer),
                 f"{peer['gigabytes']:.2f}",
-                ratio(f"{model}, {name}, {case.n}", peer, ours, case.floor if model == "lag" else None),
+                ratio(
+                    f"{model}, {name}, {case.n}", peer, ours, case.floor if model == "lag" else None
+                ),
                 f"{miss:.1g}{unit}",
                 f"{ours['count']}, {ours['seconds'] / ours['bare']:.0f}" if "bare" in ours else "",
             )

@@ -63,4 +63,6 @@ def save_for_r(path: Path, w: nbx.W, *columns: np.ndarray) -> None:
     """All float64: n, links, columns; each row's count; neighbours from 1; the columns."""
     matrix, table = w.sparse, np.column_stack(columns)
     sizes = [w.n, matrix.nnz, table.shape[1]]
-    np.concatenate([sizes, np.diff(matrix.indptr), matrix.indices + 1, table.T.ravel()]).tofile(path)
+    np.concatenate([sizes, np.diff(matrix.indptr), matrix.indices + 1, table.T.ravel()]).tofile(
+        path
+    )

@@ -72,6 +72,10 @@ def run(folder: Path, largest: int) -> None:
             name,
             seconds(ours),
             f"{ours['gigabytes']:.2f}",
-            *((f"`{label}`", seconds(peer), ratio(name, peer, ours, round(floor, 2))) if floor else [""] * 3),
+            *(
+                (f"`{label}`", seconds(peer), ratio(name, peer, ours, round(floor, 2)))
+                if floor
+                else [""] * 3
+            ),
             *((seconds(big), f"{big['gigabytes']:.2f}") if big else ("", "")),
         )

@@ -172,7 +172,7 @@ class System:
             before = np.abs(term).max(axis=0)
             term = factor.solve((rho - near) * (self.matrix @ term) * scale) / scale
             result = result + term
-            if (np.abs(term).max(axis=0) ** 2 <= 1e-11 * before * np.abs(result).max(axis=0)).all():
+            if (np.abs(term).max(axis=0) ** 2 <= 1e-9 * before * np.abs(result).max(axis=0)).all():
                 return result
         if near != rho:
             self.release()

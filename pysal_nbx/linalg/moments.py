@@ -1,13 +1,14 @@
 """Traces of powers and of Chebyshev polynomials of a matrix: exact at first, then estimated."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse
 
 from ..support.arrays import Array, Csr, degrees, with_data
-from ..support.threads import map_together
+from ..support.threads import map_together, run_together
 
 _PRODUCT_BUDGET = 2e8
 _REGRESSION_FROM_PROBES = 16
@@ -82,14 +83,12 @@ class Moments:
             self._parallel,
         )
 
-    def _exact_traces(self) -> Array:
+    def _find_exact(self) -> None:
         traces = power_traces(self._matrix, self._exact_order, self._symmetric)
         if self._chebyshev:
-            units = np.eye(len(traces))
-            return np.array(
-                [chebyshev.cheb2poly(unit) @ traces[: k + 1] for k, unit in enumerate(units)]
-            )
-        return traces
+            polynomials = map(chebyshev.cheb2poly, np.eye(len(traces)))
+            traces = np.array([terms @ traces[: len(terms)] for terms in polynomials])
+        self._exact = traces
 
     def _advance(self, block: _Probes) -> None:
         following, samples = self._single @ block.current, block.samples
@@ -110,13 +109,21 @@ class Moments:
                 ]
         block.previous, block.current, block.samples = block.current, following, samples + found
 
+    def _advance_towards(self, block: _Probes, order: int) -> None:
+        """A few products at a time, so that progress shows and Ctrl-C is heard."""
+        for _ in range(8):
+            if len(block.samples) <= order:
+                self._advance(block)
+
     def up_to(self, order: int) -> Array:
         """Samples for orders 0 to ``order``, of shape (order + 1, probes)."""
-        if self._exact is None:
-            self._exact = self._exact_traces()
-        while behind := [block for block in self._blocks if len(block.samples) <= order]:
-            self._report(f"trace {len(behind[0].samples)} of {order}")
-            map_together(self._advance, behind, self._parallel)
+        while True:
+            behind = [block for block in self._blocks if len(block.samples) <= order]
+            if self._exact is not None and not behind:
+                break
+            self._report(f"traces up to order {order}")
+            steps = [partial(self._advance_towards, block, order) for block in behind]
+            run_together([self._find_exact] * (self._exact is None) + steps, self._parallel)
         samples = np.hstack([np.array(block.samples[: order + 1]) for block in self._blocks])
         if samples.shape[1] >= _REGRESSION_FROM_PROBES:
             samples = _controlled(samples, self._exact)

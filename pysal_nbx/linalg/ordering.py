@@ -21,10 +21,17 @@ def has_long_rows(matrix: Csr) -> bool:
 
 def locality_order(matrix: Csr) -> Array | None:
     """An order that keeps neighbours close in memory, or None where it would not pay."""
-    # Cuthill-McKee sorts each row's neighbours by insertion, which is quadratic for a hub.
-    if matrix.shape[0] < _LOCALITY_FROM_ROWS or degrees(matrix).max() > _HUB_DEGREE:
+    n = matrix.shape[0]
+    if n < _LOCALITY_FROM_ROWS:
         return None
-    return csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    counts = degrees(matrix)
+    reached = csgraph.breadth_first_order(matrix, counts.argmax(), return_predecessors=False)
+    # Cuthill-McKee covers all components, but is slower, and quadratic in a hub's links.
+    if len(reached) < 0.9 * n and counts.max() <= _HUB_DEGREE:
+        return csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    rest = np.ones(n, bool)
+    rest[reached] = False
+    return np.append(reached, np.flatnonzero(rest).astype(reached.dtype))
 
 
 def fill_reducing_order(pattern: Csr) -> tuple[Array, float]:

@@ -42,39 +42,52 @@ class Obstacle:
 
 
 def find_similarity(matrix: Csr) -> Similarity | Obstacle:
+    if (found := _of_equal_rows(matrix)) is not None:
+        return found
     mirror = transposed(matrix)
     if not same_pattern(matrix, mirror):
         one_way = binary(matrix) - binary(mirror)
         return _obstacle(one_way, one_way.data > 0, "there is no link back")
     if np.array_equal(matrix.data, mirror.data):
         return Similarity(matrix, None)
-    ratio = mirror.data / matrix.data
+    ratio = np.divide(mirror.data, matrix.data, out=mirror.data)
     if ratio.min() < 0:
         return _obstacle(matrix, ratio < 0, "the weight back has the other sign")
     symmetric = with_data(matrix, matrix.data * np.sqrt(ratio))
-    log_ratio = np.log(ratio)
-    if np.abs(log_ratio).max() <= 1e-14:
+    log_ratio = np.log(ratio, out=ratio)
+    if max(log_ratio.max(), -log_ratio.min()) <= 1e-14:
         return Similarity(symmetric, None)
-    for guess in (_scale_of_equal_rows, _scale_along_forest):
-        log_scale = guess(matrix, log_ratio)
-        mismatch = np.repeat(log_scale, degrees(matrix))
-        mismatch -= log_scale[matrix.indices]
-        mismatch -= log_ratio
-        if np.abs(mismatch, out=mismatch).max() <= _TOLERANCE:
-            return Similarity(symmetric, log_scale)
+    log_scale = _scale_along_forest(matrix, log_ratio)
+    mismatch = np.repeat(log_scale, degrees(matrix))
+    mismatch -= log_scale[matrix.indices]
+    mismatch -= log_ratio
+    if np.abs(mismatch, out=mismatch).max() <= _TOLERANCE:
+        return Similarity(symmetric, log_scale)
     reason = "around a cycle through that link, the weights' product depends on the direction"
     return _obstacle(matrix, mismatch > _TOLERANCE, reason)
+
+
+def _of_equal_rows(matrix: Csr) -> Similarity | None:
+    """A short cut for the commonest case: binary symmetric links, scaled by row."""
+    if not matrix.nnz:
+        return Similarity(matrix, None)
+    first = matrix.data[np.minimum(matrix.indptr[:-1], matrix.nnz - 1)]
+    counts = degrees(matrix)
+    if first.min() < 0 or not np.array_equal(np.repeat(first, counts), matrix.data):
+        return None
+    if not is_symmetric(matrix, weights=False):
+        return None
+    if first.min() == first.max():
+        return Similarity(matrix, None)
+    root = np.sqrt(first)
+    data = np.repeat(root, counts)
+    data *= root[matrix.indices]
+    return Similarity(with_data(matrix, data), -np.log(first))
 
 
 def _obstacle(matrix: Csr, wrong: Array, reason: str) -> Obstacle:
     entry = int(np.argmax(wrong))
     return Obstacle(int(entry_rows(matrix)[entry]), int(matrix.indices[entry]), reason)
-
-
-def _scale_of_equal_rows(matrix: Csr, log_ratio: Array) -> Array:
-    """Right for the commonest case: binary symmetric links, scaled by row."""
-    first = np.minimum(matrix.indptr[:-1], matrix.nnz - 1)
-    return -np.log(np.abs(matrix.data[first]))
 
 
 def _scale_along_forest(matrix: Csr, log_ratio: Array) -> Array:
@@ -95,7 +108,7 @@ def _scale_along_forest(matrix: Csr, log_ratio: Array) -> Array:
 
 def is_symmetric(matrix: Csr, weights: bool = True) -> bool:
     """Whether every link has one back and, if ``weights``, with the same weight up to rounding."""
-    mirror = transposed(matrix)
+    mirror = transposed(matrix if weights else binary(matrix, bool))
     if not same_pattern(matrix, mirror):
         return False
     return not weights or np.allclose(matrix.data, mirror.data, rtol=1e-12, atol=0)

@@ -55,6 +55,12 @@ def _dense_eigenvalues(matrix: Csr, labels: Array, symmetric: bool) -> Array:
     )
 
 
+def _largest_real_among(values: Array) -> float:
+    size = np.abs(values).max()
+    largest = values.real[np.abs(values.imag) <= REAL_WITHIN * size].max(initial=0)
+    return float(largest) if largest > 1e-12 * size else 0.0
+
+
 class Spectrum:
     """Facts about one matrix's eigenvalues, each found at most once and as cheaply as possible."""
 
@@ -125,6 +131,11 @@ class Spectrum:
     @cached_property
     def smallest(self) -> float:
         """The smallest negative real eigenvalue, or 0."""
+        if "eigenvalues" in vars(self):
+            lowest = -self._extreme(-1)
+            return (
+                -self.largest if abs(lowest + self.largest) <= _ROUNDING * self.largest else lowest
+            )
         if self._non_negative:
             reached = self._at_top_sum[1]
             if reached.any() and reached[self.labels[in_even_component(self._inner)]].any():
@@ -132,24 +143,19 @@ class Spectrum:
         return -self._extreme(-1)
 
     def _extreme(self, sign: int) -> float:
+        """The largest real eigenvalue of sign * W, or 0 if none is positive."""
         core, symmetric = self._core
-        bound = norm_bound(core)
         small = np.bincount(self.labels)[self.labels] <= _DENSE_UP_TO
-        found = [0.0]
         if small.all() or "eigenvalues" in vars(self):
-            values, small = self.eigenvalues, np.ones_like(small)
-        elif small.any():
+            return _largest_real_among(sign * self.eigenvalues)
+        found = 0.0
+        if small.any():
             labels = np.unique(self.labels[small], return_inverse=True)[1]
             values = _dense_eigenvalues(core[small][:, small], labels, symmetric)
-        if small.any():
-            found.extend(sign * values.real[np.abs(values.imag) <= REAL_WITHIN * bound])
-        if not small.all():
-            large = sign * (core[~small][:, ~small] if small.any() else core)
-            if (order := locality_order(large)) is not None:
-                large = canonical(permuted(large, order))
-            found.append(largest_symmetric(large) if symmetric else largest_real(large))
-        extreme = float(np.max(found))
-        return extreme if extreme > 1e-12 * bound else 0.0
+            found, core = _largest_real_among(sign * values), core[~small][:, ~small]
+        if (order := locality_order(core)) is not None:
+            core = canonical(permuted(core, order))
+        return max(found, (largest_symmetric if symmetric else largest_real)(sign * core))
 
     @cached_property
     def radius_bound(self) -> float:

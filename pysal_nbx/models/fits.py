@@ -70,6 +70,11 @@ def closed_form_reach(system: System, matrix: Csr, rho: float) -> Array | None:
     return None if common is None else 1 + rho * row_sums(matrix)[:, None] / (1 - rho * common)
 
 
+def _times(matrix: Array, vector: Array) -> Array:
+    """Not through BLAS, whose threads would spin on and take a core from the next factorisation."""
+    return np.einsum("ij,j->i", matrix, vector)
+
+
 def _finish(
     profile: Profile, backend: LogDet, matrix: Csr, rho: float, expansion: Array, signal: float
 ) -> tuple[Array, FitRecord]:
@@ -112,7 +117,7 @@ def _joint_covariance(sigma2: float, r: Array, slopes: Array, rest: Array) -> Ar
 def fit_lag(profile: LagProfile, backend: LogDet, y: Array, x: Array, matrix: Csr) -> Fit:
     rho, expansion = maximise(profile, backend)
     beta, r = profile.regression(rho)
-    trend = x @ beta[:, None]
+    trend = _times(x, beta)[:, None]
     reach = closed_form_reach(backend._system, matrix, rho)
     right = trend if reach is not None else np.hstack([trend, np.ones_like(trend)])
     solved = solve(backend._system, rho, right, backend._may_factorise)
@@ -120,9 +125,9 @@ def fit_lag(profile: LagProfile, backend: LogDet, y: Array, x: Array, matrix: Cs
     # Regress W times the prediction on X; the second pass restores the accuracy of a QR.
     left, slopes = (matrix @ predicted)[:, 0], np.zeros(len(beta))
     for _ in range(2):
-        change = np.linalg.solve(r, np.linalg.solve(r.T, left @ x))
-        left, slopes = left - x @ change, slopes + change
-    rest, record = _finish(profile, backend, matrix, rho, expansion, left @ left)
+        change = np.linalg.solve(r, np.linalg.solve(r.T, _times(x.T, left)))
+        left, slopes = left - _times(x, change), slopes + change
+    rest, record = _finish(profile, backend, matrix, rho, expansion, np.square(left).sum())
     record._reach = solved[:, 1:].copy() if reach is None else reach
     sigma2 = profile.sse(rho) / profile.n
     covariance = _joint_covariance(sigma2, r, slopes, rest)

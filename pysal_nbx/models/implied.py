@@ -70,6 +70,9 @@ class Process:
         """Blocks of the covariance's columns, each with its offset in ``regions``."""
         n, progress = len(self.ids), self._system.progress
         width = max(1, _BLOCK_ENTRIES // n)
+        self._system.release()
+        if self._variances is None:
+            self._mirror.release()
         with progress.task():
             for start in range(0, len(regions), width):
                 progress.step(

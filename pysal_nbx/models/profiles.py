@@ -31,10 +31,19 @@ class CollinearError(ValueError):
 
 
 def _triangle(*blocks: Array) -> Array:
-    """R of the QR decomposition of the blocks, side by side."""
-    stacked = np.vstack([block.T for block in blocks]).T
-    packed = lapack.dgeqrf(np.asfortranarray(stacked), overwrite_a=1)[0]
-    return np.triu(packed[: min(packed.shape)])
+    """R of the QR decomposition of the blocks, side by side.
+
+    Short slabs of rows are reduced first. They fit in cache, and are too small to wake BLAS's
+    threads, which would spin on and take a core from the factorisations.
+    """
+    rows = np.hstack(blocks)
+    width = rows.shape[1]
+    height = max(4 * width, 4096 // width)
+    while len(rows) > 2 * height:
+        whole = len(rows) // height * height
+        slabs = np.asarray(np.linalg.qr(rows[:whole].reshape(-1, height, width), mode="r"))
+        rows = np.vstack([slabs.reshape(-1, width), rows[whole:]])
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 class Profile(ABC):

@@ -1,6 +1,10 @@
-"""Run steps that release the GIL on two cores."""
+"""Run steps that release the GIL on two cores.
+
+More would not pay: each worker holds a whole factor, and the steps of a fit come in pairs.
+"""
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -8,9 +12,6 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-# Each worker holds a whole factor, and the steps of a fit come in pairs.
-_WORKERS = 2
 
 
 def cores() -> int:
@@ -21,11 +22,28 @@ def run_together(steps: Sequence[Callable[[], Any]], worthwhile: bool = True) ->
     """Results of the steps, in order. Ctrl-C drops the steps that have not started."""
     if not worthwhile or len(steps) < 2 or cores() < 2:
         return [step() for step in steps]
-    pool = ThreadPoolExecutor(_WORKERS)
+    waiting, results = deque(enumerate(steps)), {}
+
+    def work() -> None:
+        try:
+            while (step := _take(waiting)) is not None:
+                results[step[0]] = step[1]()
+        finally:
+            waiting.clear()
+
+    # The caller works too: two new threads tend to start out on the same core.
+    with ThreadPoolExecutor(1) as pool:
+        helper = pool.submit(work)
+        work()
+        helper.result()
+    return [results[index] for index in range(len(steps))]
+
+
+def _take(waiting: deque[Item]) -> Item | None:
     try:
-        return [future.result() for future in [pool.submit(step) for step in steps]]
-    finally:
-        pool.shutdown(cancel_futures=True)
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def map_together(

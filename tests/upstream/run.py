@@ -60,7 +60,9 @@ def main():
     for name in broken:
         print(name, *ours.get(name, ["missing"]), sep="\n")
     left_out = len(theirs) - len(passing)
-    print(f"upstream: {len(passing) - len(broken)} passed, {len(broken)} failed, {left_out} skipped")
+    print(
+        f"upstream: {len(passing) - len(broken)} passed, {len(broken)} failed, {left_out} skipped"
+    )
     sys.exit(bool(broken) or not passing)
 
 
