@@ -1,4 +1,4 @@
-"""Seeded maps and data, made once for each run and stored so that every contender reads the same."""
+"""Seeded maps and data, stored once for each run so that every contender reads the same."""
 
 from pathlib import Path
 

@@ -134,6 +134,13 @@ def test_diameter_of_larger_maps(seed):
         assert w.diameter() == steps[np.isfinite(steps)].max()
 
 
+@pytest.mark.parametrize("build", [nbx.delaunay, lambda xy: nbx.knn(xy, 2)])
+def test_lags_on_the_reordered_path(build, monkeypatch):
+    monkeypatch.setattr("pysal_nbx.linalg.ordering._LOCALITY_FROM_ROWS", 0)
+    w = build(points(200))
+    assert_array_equal(dense(w.nblag(3)[-1]), csgraph.shortest_path(w.sparse) == 3)
+
+
 def test_aggregate_adds_general_weights():
     w = (
         nbx.grid(2, 2)

@@ -117,7 +117,7 @@ class PointSpace(Space):
             require_links(n * (n - 1), "Linking all pairs", _FEWER_LINKS)
         sample = self.points[tree.indices[:: max(1, n // 256)]]
         count = (tree.query_ball_point(sample, radius, return_length=True).mean() - 1) * n
-        exact = n <= 100_000 and not fits(count * BYTES_PER_LINK)
+        exact = n <= 50_000 and not fits(count * BYTES_PER_LINK)
         if exact:
             count = tree.count_neighbors(tree, radius) - n
         require_links(count, "This distance", _FEWER_LINKS, exact)

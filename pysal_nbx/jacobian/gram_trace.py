@@ -1,13 +1,12 @@
 """tr G'G for G = W(I - rho*W)^-1, the one term of the information matrix that L does not give."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..linalg.engines import definite_engine, is_dense
+from ..linalg.extremes import dominant_modulus
 from ..linalg.factor import Factor, FactorError
 from ..linalg.ordering import has_long_rows
-from ..support.arrays import Array, binary, canonical
+from ..support.arrays import binary, canonical
 from ..support.threads import map_together
 from .system import DENSE_UP_TO, System
 
@@ -112,17 +111,9 @@ def _by_normal_equations(system: System, rho: float) -> float:
         except FactorError:
             peak *= 1e3
             continue
-        found = _largest_eigenvalue(lambda x, f=behind: f.solve(cross @ x), n)  # type: ignore[misc]
+        found = dominant_modulus(lambda x, f=behind: f.solve(cross @ x), n, 4)  # type: ignore[misc]
         if found <= 2 * peak:
             return (ahead.logdet - behind.logdet) / (2 * step)
         peak = 2 * found
         del ahead, behind
     return _by_columns(system, rho)
-
-
-def _largest_eigenvalue(apply: Callable[[Array], Array], n: int) -> float:
-    """A rough value, by power iteration."""
-    vector = np.random.default_rng(0).standard_normal(n) + 1
-    for _ in range(4):
-        vector = apply(vector / (np.linalg.norm(vector) or 1.0))
-    return float(np.linalg.norm(vector))

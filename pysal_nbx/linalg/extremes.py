@@ -25,6 +25,14 @@ def _start(n: int) -> Array:
     return np.random.default_rng(0).standard_normal(n)
 
 
+def dominant_modulus(apply: Callable[[Array], Array], n: int, steps: int) -> float:
+    """A rough value of the largest modulus of an eigenvalue, by power iteration."""
+    vector = _start(n) + 1
+    for _ in range(steps):
+        vector = apply(vector / (np.linalg.norm(vector) or 1.0))
+    return float(np.linalg.norm(vector))
+
+
 def _lanczos(apply: Callable[[Array], Array], n: int, steps: int) -> tuple[float, float]:
     """The largest Ritz value, and a bound on its distance from an eigenvalue."""
     current, previous, beta = _start(n), np.zeros(n), 0.0
@@ -86,7 +94,10 @@ def largest_real(matrix: Csr) -> float:
         operator = LinearOperator((n, n), matvec=factor.solve, dtype=float)
         options = {"v0": _start(n), "return_eigenvectors": False, "ncv": 30, "maxiter": 60}
         # A rough pass finds how far the spectrum is; convergence is quick only from close by.
-        distance = 1 / np.abs(eigs(operator, 1, tol=0.03, **options)).max()
+        try:
+            distance = 1 / np.abs(eigs(operator, 1, tol=0.03, **options)).max()
+        except ArpackNoConvergence:  # very many eigenvalues are equally near
+            distance = 0.5 / dominant_modulus(factor.solve, n, 50)
         if distance > 0.02 * bound:
             shift -= 0.8 * distance
             continue

@@ -6,10 +6,21 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..support.arrays import Array, Csr, binary, transposed
+from ..linalg.ordering import locality_order
+from ..support.arrays import (
+    Array,
+    Csr,
+    binary,
+    canonical,
+    entry_rows,
+    inverse_permutation,
+    permuted,
+    transposed,
+)
 from ..support.memory import require_links
 from ..support.progress import Progress
-from .components import component_labels, without_self_links
+from ..support.threads import map_together
+from .components import component_labels
 from .similarity import is_symmetric
 
 _CHUNK_ENTRIES = 2**22
@@ -18,21 +29,39 @@ _CHUNK_ENTRIES = 2**22
 def neighbours_within(matrix: Csr, maxlag: int) -> Iterator[Csr]:
     """Boolean arrays of the other regions within 1, 2, ... ``maxlag`` links."""
     n = matrix.shape[0]
-    symmetric = is_symmetric(matrix, weights=False)
-    reach = step = (binary(matrix, bool) + sparse.eye_array(n, dtype=bool)).tocsr()
-    within, growing = without_self_links(reach), True
+    step = (binary(matrix, bool) + sparse.eye_array(n, dtype=bool)).tocsr()
+    within = _without_self(step, 0)
     yield within
-    for order in range(2, maxlag + 1):
+    # Each core takes half of the rows. In an order of locality, the products take half as long.
+    local = locality_order(matrix)
+    order = np.arange(n) if local is None else local[np.argsort(local >= n // 2, kind="stable")]
+    step, reach, rank = permuted(step, order), step[order], inverse_permutation(order)
+
+    def widen(span: tuple[int, int]) -> tuple[Csr, Csr]:
+        start, stop = span
+        wider = step[start:stop] @ reach
+        finished = _without_self(wider[rank[start:stop] - start], start)
+        finished.sort_indices()
+        return wider, finished
+
+    growing = n > 1
+    for lag in range(2, maxlag + 1):
         if growing:
             sample = step[:: max(1, n // 256)]
             expected = (sample @ reach).nnz * n / sample.shape[0]
-            require_links(expected, f"Order {order}", "Lower maxlag.", exact=False)
-            # Transposing sorts the indices in linear time.
-            wider = transposed(step @ reach)
-            growing = wider.nnz > reach.nnz
-            reach = wider if symmetric else transposed(wider)
-            within = without_self_links(reach)
+            require_links(expected, f"Order {lag}", "Lower maxlag.", exact=False)
+            halves = map_together(widen, [(0, n // 2), (n // 2, n)], local is not None)
+            before, within = within.nnz, sparse.vstack([half[1] for half in halves], "csr")
+            if growing := within.nnz > before and lag < maxlag:
+                reach = sparse.vstack([half[0] for half in halves], "csr")
         yield within
+
+
+def _without_self(rows: Csr, first: int) -> Csr:
+    """For boolean rows, numbered from ``first``, that each hold their own region."""
+    indices = rows.indices[rows.indices != entry_rows(rows) + first]
+    indptr = rows.indptr - np.arange(len(rows.indptr), dtype=rows.indptr.dtype)
+    return sparse.csr_array((np.ones(len(indices), bool), indices, indptr), shape=rows.shape)
 
 
 def lags(matrix: Csr, maxlag: int, cumulative: bool, order_weights: Array | None) -> list[Csr]:
@@ -54,7 +83,9 @@ def path_lengths(matrix: Csr, sources: Array) -> Array:
 
 def diameter(matrix: Csr, progress: Progress) -> int:
     """The longest finite shortest path."""
-    links = binary(matrix)
+    links, order = binary(matrix), locality_order(matrix)
+    if order is not None:
+        links = canonical(permuted(links, order))
     n = links.shape[0]
     longest, open_regions = 0, np.arange(n)
     with progress.task():
