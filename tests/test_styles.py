@@ -7,6 +7,7 @@ import spreg
 from helpers import columbus, dense, from_rows, graphs, reference
 from hypothesis import given
 from numpy.testing import assert_allclose
+from scipy.sparse.csgraph import connected_components
 
 import pysal_nbx as nbx
 
@@ -69,7 +70,10 @@ def test_styles_by_definition(graph):
     largest = min(sums.max(), matrix.sum(axis=0).max())
     assert_allclose(dense(w.with_style("minmax", True)) * largest, matrix)
     if np.linalg.matrix_power(matrix, len(matrix)).any():
-        radius = np.abs(np.linalg.eigvals(matrix)).max()
+        # Block by block: LAPACK loses half its digits on a root that two blocks share.
+        count, labels = connected_components(matrix, connection="strong")
+        blocks = (matrix[np.ix_(labels == k, labels == k)] for k in range(count))
+        radius = max(np.abs(np.linalg.eigvals(block)).max() for block in blocks)
         assert_allclose(dense(w.with_style("spectral", True)) * radius, matrix, rtol=1e-9)
     elif matrix.any():
         with pytest.raises(ValueError, match="no cycle"):

@@ -24,7 +24,7 @@ from ..support.arrays import (
     with_data,
 )
 from ..support.memory import require_links
-from ..support.messages import check_count, check_length, check_option, list_ids, warn
+from ..support.messages import check_count, check_length, check_option, check_weight, list_ids, warn
 from ..weights.w import W, as_w
 from .inputs import finish
 from .spaces import Space, read_space
@@ -164,8 +164,7 @@ def link_nearest(
     shortest gap, until the map is connected. New links have the unstyled ``weight``.
     """
     w = as_w(w)
-    if not np.isfinite(weight) or weight == 0:
-        raise ValueError(f"weight must be a finite, non-zero number, not {weight!r}.")
+    check_weight(weight)
     space, links, n = read_space(points, precomputed, lonlat, w), w._store.links, w.n
     if n > 1 and not components:
         islands = np.flatnonzero(degrees(links) == 0)

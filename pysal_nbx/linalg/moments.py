@@ -123,7 +123,7 @@ class Moments:
                 break
             self._report(f"traces up to order {order}")
             steps = [partial(self._advance_towards, block, order) for block in behind]
-            run_together([self._find_exact] * (self._exact is None) + steps, self._parallel)
+            run_together([*[self._find_exact] * (self._exact is None), *steps], self._parallel)
         samples = np.hstack([np.array(block.samples[: order + 1]) for block in self._blocks])
         if samples.shape[1] >= _REGRESSION_FROM_PROBES:
             samples = _controlled(samples, self._exact)

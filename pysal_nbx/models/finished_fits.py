@@ -58,6 +58,7 @@ def likelihood_profile(
     w, is_lag = weights_of(fit, w)
     backend = logdet(w, method, progress=progress)
     rhos = rho_grid(backend, rho, 60)
-    profile = (LagProfile if is_lag else ErrorProfile)(*_data(fit), w._store.matrix)
+    data = *_data(fit), w._store.matrix
+    profile = LagProfile(*data) if is_lag else ErrorProfile(*data, getattr(fit, "_lagged_x", None))
     values = profile.log_likelihood(rhos, backend(rhos))
     return pd.Series(values, pd.Index(rhos, name="rho"), name="log_likelihood")

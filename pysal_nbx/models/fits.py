@@ -11,7 +11,7 @@ from ..jacobian.iterative import estimate_gram_trace, solve_iteratively
 from ..jacobian.system import System
 from ..links.spectrum import Spectrum
 from ..support.arrays import Array, Csr, row_sums
-from .profiles import ErrorProfile, LagProfile, Profile
+from .profiles import ErrorProfile, LagProfile
 from .search import maximise
 
 
@@ -76,10 +76,10 @@ def _times(matrix: Array, vector: Array) -> Array:
 
 
 def _finish(
-    profile: Profile, backend: LogDet, matrix: Csr, rho: float, expansion: Array, signal: float
+    backend: LogDet, matrix: Csr, rho: float, expansion: Array, sigma2: float, signal: float
 ) -> tuple[Array, FitRecord]:
     """The covariance of rho and sigma2, given what the regressors add to rho's information."""
-    system, n = backend._system, profile.n
+    system, n = backend._system, matrix.shape[0]
     trace, square = -expansion[1], -expansion[2]
     gram = (
         gram_trace(system, rho, square)
@@ -87,7 +87,6 @@ def _finish(
         else estimate_gram_trace(system, rho)
     )
     system.release()
-    sigma2 = profile.sse(rho) / n
     variance = 1 / (square + gram - 2 * trace**2 / n + signal / sigma2)
     along = np.array([1, -2 * sigma2 * trace / n])
     covariance = variance * np.outer(along, along) + np.diag([0, 2 * sigma2**2 / n])
@@ -127,9 +126,9 @@ def fit_lag(profile: LagProfile, backend: LogDet, y: Array, x: Array, matrix: Cs
     for _ in range(2):
         change = np.linalg.solve(r, np.linalg.solve(r.T, _times(x.T, left)))
         left, slopes = left - _times(x, change), slopes + change
-    rest, record = _finish(profile, backend, matrix, rho, expansion, np.square(left).sum())
-    record._reach = solved[:, 1:].copy() if reach is None else reach
     sigma2 = profile.sse(rho) / profile.n
+    rest, record = _finish(backend, matrix, rho, expansion, sigma2, np.square(left).sum())
+    record._reach = solved[:, 1:].copy() if reach is None else reach
     covariance = _joint_covariance(sigma2, r, slopes, rest)
     errors = y - rho * profile.lagged_y - trend
     likelihood = profile.log_likelihood(rho, expansion[0])
@@ -139,9 +138,10 @@ def fit_lag(profile: LagProfile, backend: LogDet, y: Array, x: Array, matrix: Cs
 def fit_error(profile: ErrorProfile, backend: LogDet, y: Array, x: Array, matrix: Csr) -> Fit:
     rho, expansion = maximise(profile, backend)
     beta, r = profile.regression(rho)
-    rest, record = _finish(profile, backend, matrix, rho, expansion, 0.0)
-    sigma2 = profile.sse(rho) / profile.n
+    u = y - _times(x, beta)[:, None]
+    filtered = u - rho * (matrix @ u)
+    sigma2 = np.square(filtered).mean()
+    rest, record = _finish(backend, matrix, rho, expansion, sigma2, 0.0)
     covariance = _joint_covariance(sigma2, r, np.zeros(len(beta)), rest)
-    u = y - x @ beta[:, None]
     likelihood = profile.log_likelihood(rho, expansion[0])
-    return Fit(rho, beta, sigma2, likelihood, covariance, u, u - rho * (matrix @ u), record)
+    return Fit(rho, beta, sigma2, likelihood, covariance, u, filtered, record)

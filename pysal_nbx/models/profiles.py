@@ -109,10 +109,10 @@ class LagProfile(Profile):
 
 
 class ErrorProfile(Profile):
-    """y = X*beta + u, with u = rho*Wu + e."""
+    """y = X*beta + u, with u = rho*Wu + e. ``lagged_x`` stands in for WX."""
 
-    def __init__(self, y: Array, x: Array, matrix: Csr) -> None:
-        super().__init__(y, x, matrix @ x, matrix @ y)
+    def __init__(self, y: Array, x: Array, matrix: Csr, lagged_x: Array | None = None) -> None:
+        super().__init__(y, x, matrix @ x if lagged_x is None else lagged_x, matrix @ y)
         self._plain, self._lagged = np.hsplit(self._r, 2)
 
     def _filtered(self, rho: Any) -> Array:

@@ -25,7 +25,7 @@ from ..weights.w import W
 from . import fit_report
 from .fit_inputs import fit_weights, line_up
 from .fits import Fit, FitRecord, fit_error, fit_lag
-from .profiles import CollinearError, ErrorProfile, LagProfile
+from .profiles import CollinearError, ErrorProfile, LagProfile, Profile
 
 _BASES = {
     ("ml_lag", "BaseML_Lag"): "self y x w slx_lags method epsilon",
@@ -199,15 +199,22 @@ def _wrap_base(original: Callable[..., None]) -> Callable[..., None]:
         self.n, self.k = x.shape
         self.method, self.epsilon = str(method), given["epsilon"]
         self._cache = {}
-        (_store_lag if is_lag else _store_error)(self, y, _fit(y, x, w, method, is_lag))
+        w._warn_of_islands()
+        matrix = w._store.matrix
+        if is_lag:
+            profile: Profile = LagProfile(y, x, matrix)
+        else:
+            # spreg lags X before it splits it by regime. A method must not change the model.
+            regimes = given["regimes_att"]
+            self._lagged_x = self.get_x_lag(w, regimes) if regimes else None
+            profile = ErrorProfile(y, x, matrix, self._lagged_x)
+        (_store_lag if is_lag else _store_error)(self, y, _fit(profile, y, x, w, method))
 
     return initialise
 
 
-def _fit(y: np.ndarray, x: np.ndarray, w: W, method: _Method, is_lag: bool) -> Fit:
-    w._warn_of_islands()
-    matrix = w._store.matrix
-    profile: Any = (LagProfile if is_lag else ErrorProfile)(y, x, matrix)
+def _fit(profile: Any, y: np.ndarray, x: np.ndarray, w: W, method: _Method) -> Fit:
+    fit = fit_lag if isinstance(profile, LagProfile) else fit_error
     backend = method.prepared
     progress = Progress(_settings["progress"]) if backend is None else backend._system.progress
     with progress.task():
@@ -215,7 +222,7 @@ def _fit(y: np.ndarray, x: np.ndarray, w: W, method: _Method, is_lag: bool) -> F
             backend = prepare(w, method, progress)
         else:
             _check_prepared_for(backend, w)
-        return (fit_lag if is_lag else fit_error)(profile, backend, y, x, matrix)
+        return fit(profile, backend, y, x, w._store.matrix)
 
 
 def _check_prepared_for(backend: LogDet, w: W) -> None:

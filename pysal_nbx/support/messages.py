@@ -51,3 +51,9 @@ def check_length(name: str, value: Any) -> float:
     if not isinstance(value, numbers.Real) or not float(value) >= 0:
         raise ValueError(f"{name} must be a distance: zero or more, never negative. Got {value!r}.")
     return float(value)
+
+
+def check_weight(weight: float) -> float:
+    if not np.isfinite(weight) or weight == 0:
+        raise ValueError(f"weight must be a finite, non-zero number, not {weight!r}.")
+    return weight

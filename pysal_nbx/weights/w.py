@@ -21,7 +21,7 @@ from ..support.arrays import (
     transposed,
 )
 from ..support.memory import require_memory
-from ..support.messages import check_count, check_option, list_ids, plain, warn
+from ..support.messages import check_count, check_option, check_weight, list_ids, plain, warn
 from ..support.progress import Progress
 from .contract import DropInW, check_policy
 from .dict_views import check_finite
@@ -183,8 +183,7 @@ class W(DropInW):
 
     def include_self(self, weight: float = 1.0) -> "W":
         """With each region as its own neighbour. In R: ``include.self``."""
-        if not np.isfinite(weight) or weight == 0:
-            raise ValueError(f"weight must be a finite, non-zero number, not {weight!r}.")
+        check_weight(weight)
         return self._with_links(edits.with_self_links(self._store.links, weight))
 
     def remove_self(self) -> "W":

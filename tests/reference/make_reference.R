@@ -92,7 +92,9 @@ lonlat <- cbind(runif(150, -180, 180), asin(runif(150, -1, 1)) * 180 / pi)
 globe <- st_as_sf(as.data.frame(lonlat), coords = 1:2, crs = 4326)
 far <- dnearneigh(globe, 0, 2500)
 nearest <- knn2nb(knearneigh(globe, 4))
-sphere <- list(lonlat = lonlat, knn = rows(nearest), band = rows(far), distances = unlist(nbdists(nearest, globe)))
+# On lon/lat, nbdists of spdep 1.2-7 returns only each region's first distance.
+kilometres <- unlist(lapply(seq_along(nearest), function(i) as.numeric(st_distance(globe[i, ], globe[nearest[[i]], ])) / 1000))
+sphere <- list(lonlat = lonlat, knn = rows(nearest), band = rows(far), distances = kilometres)
 invisible(sf_use_s2(FALSE))
 save_json(list(
   contiguity = lapply(polygons, function(frame) list(
