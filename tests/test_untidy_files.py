@@ -178,3 +178,16 @@ def test_fuzz_ends_in_weights_or_in_our_error(tmp_path, ending):
                 assert str(error).startswith(path.name), content
                 refused += 1
     assert refused > 100
+
+
+@pytest.mark.parametrize("text", ['a,b,"2,250.25"\nb,a,1.5\n', "a;b;2.250,25\nb;a;1,5\n"])
+def test_a_number_with_both_marks_settles_the_decimal_one(tmp_path, text):
+    (tmp_path / "w.csv").write_text(text)
+    assert nbx.read(tmp_path / "w.csv").sparse.data.tolist() == [2250.25, 1.5]
+
+
+def test_mixed_encodings_are_refused(tmp_path):
+    good, bad = "Köln,Malmö,1\n".encode(), "Malmö,Oslo,1\n".encode("cp1252")
+    (tmp_path / "w.csv").write_bytes(good + bad)
+    with pytest.raises(ValueError, match="line 2: the text is UTF-8, except here"):
+        nbx.read(tmp_path / "w.csv")

@@ -83,7 +83,7 @@ def _sniff(source: Source) -> str | None:
     """Several formats share the ending .txt, and GeoBUGS files often have none."""
     ending = source.path.suffix.lower()
     if ending in ("", ".txt", ".dat") and re.match(
-        r"\s*(#.*\s*)*(structure\()?list\s*\(", source.text
+        r"\s*(#.*\n\s*)*(structure\()?list\s*\(", source.text
     ):
         return "geobugs"
     if ending == ".txt" and re.match(r"\s*[^\W\d]\w*[ \t]*\n", source.text):

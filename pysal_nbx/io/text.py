@@ -75,6 +75,10 @@ class Source:
             line = data.count(b"\n", 0, error.start) + 1
         if encoding is not None:
             raise self.error(f"this is not valid {encoding} text. Pass the right encoding=.", line)
+        guess = data.decode("utf-8", "replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", guess)) > guess.count("\ufffd"):
+            cause = "the text is UTF-8, except here. Repair this line, or pass encoding=."
+            raise self.error(cause, line)
         return self._by_code_page(data, line)
 
     def _by_code_page(self, data: bytes, line: int) -> str:
@@ -117,6 +121,9 @@ class Source:
         joined, decimal = "".join(words), self.decimal
         if decimal is None and "," not in joined and delimiter != ";":
             return words
+        if decimal is None and "," in joined and "." in joined:
+            both = next((word for word in words if "," in word and "." in word), None)
+            decimal = max(",.", key=both.rfind) if both else None
         if decimal is None:
             decimal = "," if "," in joined else "."
             marked = [i for i, word in enumerate(words) if "," in word or "." in word]
