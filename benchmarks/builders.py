@@ -18,7 +18,7 @@ import pysal_nbx as nbx
 N = 100_000
 FLOORS = {"contiguity": 8, "knn": 4, "band": 4, "gabriel": 4, "relative": 4}
 # Some peers are quadratic; they are stopped after this many seconds.
-LIMIT = 120
+LIMIT = 60
 
 
 def radius(n: int) -> float:
@@ -83,7 +83,7 @@ def run(folder: Path, largest: int) -> None:
     small, large = _write_maps(folder, N), _write_maps(folder, 10 * N) if largest > N else None
     maps.save_for_r(folder / "points.bin", nbx.knn(maps.points(N), 1), maps.points(N))
     columns = ["builder", "s", "libpysal W", "Graph", "spdep", "times (floor)", "pygeoda", "times"]
-    header("Builders", [*columns, "share of bare kernel", "s at 1,000,000", "GB"])
+    header("Builders", [*columns, "time over bare kernel", "s at 1,000,000", "GB"])
     for task, floor in FLOORS.items():
         polygons = task == "contiguity"
         contenders = _calls(range(N), None, None)[task]
@@ -94,7 +94,8 @@ def run(folder: Path, largest: int) -> None:
             small[True] if polygons else folder / "points.bin", task, radius(N), limit=LIMIT
         )
         ours, peers = runs["ours"], [runs[who] for who in ("W", "Graph", "spdep")]
-        if ours["answer"] not in [peer.get("answer") for peer in peers]:
+        answers = [peer["answer"] for peer in peers if "answer" in peer]
+        if answers and ours["answer"] not in answers:
             missed_floors.append(f"{task}: no peer found the same number of links")
         big = in_python(build, large[polygons], task, "ours") if large else None
         if big and big["gigabytes"] > 3:

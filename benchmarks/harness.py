@@ -14,6 +14,8 @@ from typing import Any
 HERE = Path(__file__).parent
 # A contender that is quicker than this runs three times, and its median counts.
 _REPEAT_BELOW_SECONDS = 5
+# Time allowed, beyond a contender's limit, for its process to start and load the data.
+_START_SECONDS = 20
 missed_floors: list[str] = []
 
 
@@ -30,9 +32,11 @@ def _run(command: list[Any], given: bytes | None, limit: float) -> dict[str, Any
     runs: list[dict[str, Any]] = []
     while not runs or (len(runs) < 3 and runs[0]["seconds"] < _REPEAT_BELOW_SECONDS):
         try:
-            done = subprocess.run(command, input=given, capture_output=True, timeout=limit)
+            done = subprocess.run(
+                command, input=given, capture_output=True, timeout=limit + _START_SECONDS
+            )
         except subprocess.TimeoutExpired:
-            return {"seconds": float("inf"), "limit": limit}
+            return {"seconds": limit, "limit": limit}
         if done.returncode:
             raise RuntimeError(done.stderr.decode())
         runs.append(json.loads(done.stdout.splitlines()[-1]))
@@ -56,7 +60,7 @@ def ratio(name: str, peer: dict[str, Any], ours: dict[str, Any], floor: float | 
     times = peer["seconds"] / ours["seconds"]
     if floor and times < floor:
         missed_floors.append(f"{name}: {times:.2f} times, and the floor is {floor:g}")
-    return f"{times:.1f}" + (f" ({floor:g})" if floor else "")
+    return "over " * ("limit" in peer) + f"{times:.1f}" + (f" ({floor:g})" if floor else "")
 
 
 def header(title: str, columns: Sequence[str]) -> None:

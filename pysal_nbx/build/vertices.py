@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..support.arrays import Array, Csr, from_edges, index_type
+from ..support.arrays import Array, Csr, from_edges, index_type, inverse_permutation, permuted
 from ..support.memory import require_links
 
 # Directions that no ordinary map lines its vertices up along.
@@ -29,18 +29,20 @@ def shared_vertices(xy: Array, owners: Array, n: int, snap: float) -> Csr:
     kind = index_type(len(xy))
     along = _project(xy[:, 0], xy[:, 1], _ANGLES[0])
     order = np.argsort(along)
+    # Numbered along the same line, neighbours are close in memory, which the product below needs.
+    rank = inverse_permutation(np.argsort(along[np.searchsorted(owners, np.arange(n))]))
     points = np.ascontiguousarray(xy).view(complex).ravel()[order]
     first = np.flatnonzero(np.insert(points[1:] != points[:-1], 0, True))
     distinct = points[first]
     holders = sparse.csr_array(
         (
             np.ones(len(xy), bool),
-            owners.astype(kind)[order],
+            rank.astype(kind)[owners][order],
             np.append(first, len(xy)).astype(kind),
         ),
         shape=(len(first), n),
     )
-    reach = snap + 8 * np.spacing(np.abs(xy).max())
+    reach = snap + 8 * np.spacing(max(xy.max(), -xy.min()))
     near = np.flatnonzero(_crowded(along[order[first]], reach))
     across = _project(distinct.real[near], distinct.imag[near], _ANGLES[1])
     by_across = np.argsort(across)
@@ -65,5 +67,6 @@ def shared_vertices(xy: Array, owners: Array, n: int, snap: float) -> Csr:
         pairs = near[kept][tree.query_pairs(snap, output_type="ndarray")]
         if len(pairs):
             matched = holders + from_edges(len(first), *pairs.T).astype(np.int32) @ holders
-    # The product is symmetric, and transposing it sorts the indices.
-    return (holders.T.tocsr() @ matched).T.tocsr()
+    counts = permuted(holders.T.tocsr() @ matched, rank)
+    counts.sort_indices()
+    return counts

@@ -20,13 +20,13 @@ _OUTLINES_UP_TO = 20_000
 _SEGMENTS_PER_PATH = 10_000
 
 
-def _backdrop(ax: Any, frame: Any, xy: Array, lonlat: bool) -> float:
+def _backdrop(ax: Any, points: Any, xy: Array, lonlat: bool) -> float:
     """Draw outlines and fix the aspect. Returns a line width that suits the map's size."""
-    if holds_geometry(frame) and len(xy) <= _OUTLINES_UP_TO:
-        rings = shapely.get_rings(shapely.get_parts(read_geometry(frame)[1]))
-        points, ring = shapely.get_coordinates(rings, return_index=True)
-        points = np.insert(points, np.flatnonzero(np.diff(ring)) + 1, np.nan, axis=0)
-        ax.plot(*points.T, color="#cfcfcf", linewidth=0.6, zorder=0)
+    if holds_geometry(points) and len(xy) <= _OUTLINES_UP_TO:
+        rings = shapely.get_rings(shapely.get_parts(read_geometry(points)[1]))
+        corners, ring = shapely.get_coordinates(rings, return_index=True)
+        corners = np.insert(corners, np.flatnonzero(np.diff(ring)) + 1, np.nan, axis=0)
+        ax.plot(*corners.T, color="#cfcfcf", linewidth=0.6, zorder=0)
     ax.update_datalim(xy[:, :2])
     ax.set_aspect(1 / np.cos(np.radians(min(abs(xy[:, 1].mean()), 80))) if lonlat else 1)
     ax.set_axis_off()
@@ -75,15 +75,15 @@ def _legend(ax: Any) -> None:
             line.set_linewidth(1.5)
 
 
-def plot_links(w: Any, frame: Any, *, ax: Any = None) -> Any:
+def plot_links(w: Any, points: Any, *, ax: Any = None) -> Any:
     """Links over the map, with components in colours and islands ringed. In R: ``plot.nb``.
 
-    ``frame`` is the map, or coordinates. One-way links are arrows; above 5,000 of them, they are
+    ``points`` is the map, or coordinates. One-way links are arrows; above 5,000 of them, they are
     lines in a colour of their own. Above 20,000 regions the outlines are left out.
     """
     store = as_w(w)._store
-    (xy, lonlat), links, ax = points_like(store.ids, frame), binary(store.matrix), axes(ax)
-    width = _backdrop(ax, frame, xy, lonlat)
+    (xy, lonlat), links, ax = points_like(store.ids, points), binary(store.matrix), axes(ax)
+    width = _backdrop(ax, points, xy, lonlat)
     one_way = difference(links, transposed(links))
     labels = component_labels(links)
     sizes = np.bincount(labels)
@@ -111,7 +111,7 @@ def plot_links(w: Any, frame: Any, *, ax: Any = None) -> Any:
 
 
 def plot_differences(
-    weights: Mapping[Any, Any] | Sequence[Any], frame: Any, *, ax: Any = None
+    weights: Mapping[Any, Any] | Sequence[Any], points: Any, *, ax: Any = None
 ) -> Any:
     """Two or three sets of neighbours, coloured by which of them hold each link.
 
@@ -133,8 +133,8 @@ def plot_differences(
         2**bit * intersection(links, everything.intersection(other)._store.links)
         for bit, other in enumerate(named.values())
     )
-    (xy, lonlat), ax = points_like(first._store.ids, frame), axes(ax)
-    width, in_all = _backdrop(ax, frame, xy, lonlat), 2 ** len(named) - 1
+    (xy, lonlat), ax = points_like(first._store.ids, points), axes(ax)
+    width, in_all = _backdrop(ax, points, xy, lonlat), 2 ** len(named) - 1
     for code in range(in_all, 0, -1):
         if (part := canonical(membership == code)).nnz:
             holders = " and ".join(

@@ -112,7 +112,7 @@ class DropInW(LibpysalW):
         if len(islands := self._store.islands):
             raise ValueError(
                 f"{describe_islands(islands)} Allow them, with a lag of 0, by "
-                "w.with_style(..., zero_policy=True); link them by nbx.link_nearest(w, frame); "
+                "w.with_style(..., zero_policy=True); link them by nbx.link_nearest(w, points); "
                 "or leave them out by w.subset(...)."
             )
 
