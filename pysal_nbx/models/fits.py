@@ -94,7 +94,7 @@ def _finish(
         backend.method,
         backend.exact,
         backend._error(rho),
-        backend._slope_error(rho) * variance,
+        float(backend._slope_error(rho) * variance),
         system.factorisations,
         (float(trace), float(square), float(gram)),
         matrix,
