@@ -12,8 +12,6 @@ from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).parent
-# A contender that is quicker than this runs three times, and its median counts.
-_REPEAT_BELOW_SECONDS = 5
 # Time allowed, beyond a contender's limit, for its process to start and load the data.
 _START_SECONDS = 20
 missed_floors: list[str] = []
@@ -28,9 +26,14 @@ def timed(call: Callable[[], Any]) -> tuple[Any, dict[str, float]]:
     return result, {"seconds": seconds, "gigabytes": int(peak) * 1024 / 1e9}
 
 
+def _repeats(first_seconds: float) -> int:
+    """How many runs a median is taken of. Short runs scatter more, and cost less."""
+    return 7 if first_seconds < 0.1 else 3 if first_seconds < 10 else 1
+
+
 def _run(command: list[Any], given: bytes | None, limit: float) -> dict[str, Any]:
     runs: list[dict[str, Any]] = []
-    while not runs or (len(runs) < 3 and runs[0]["seconds"] < _REPEAT_BELOW_SECONDS):
+    while not runs or len(runs) < _repeats(runs[0]["seconds"]):
         try:
             done = subprocess.run(
                 command, input=given, capture_output=True, timeout=limit + _START_SECONDS
