@@ -67,7 +67,8 @@ def _peer(case: Case, stem: Path, model: str) -> tuple[str, dict[str, Any]]:
     names = ("full", "ord") if case.kind == "inverse distance" else ("full", "ord", "LU")
     runs = {name: in_python(fit, stem, model, name, True) for name in names}
     best = min(runs, key=lambda name: runs[name]["seconds"])
-    return f"spreg {best}", runs[best]
+    # "ord" can be the fastest, but its estimates are no reference.
+    return f"spreg {best}", runs[best] | {"answer": runs["full"]["answer"]}
 
 
 def run(folder: Path, largest: int) -> None:

@@ -20,7 +20,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=SUITES, help="run one suite")
     parser.add_argument("--quick", action="store_true", help="leave out 1,000,000 regions")
+    parser.add_argument("--map", choices={case.kind for case in fits.CASES}, help="fit just this")
     arguments = parser.parse_args()
+    fits.CASES = [case for case in fits.CASES if arguments.map in (None, case.kind)]
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         for name in [arguments.only] if arguments.only else SUITES:
