@@ -1,0 +1,34 @@
+"""What users pickled with a release still opens, and gives the numbers that it gave."""
+
+import gzip
+import pickle
+
+import pytest
+from helpers import ROOT
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pysal_nbx as nbx
+
+
+@pytest.fixture
+def stored():
+    return pickle.loads(gzip.decompress((ROOT / "tests/data/release_0_1.pickle.gz").read_bytes()))
+
+
+def test_weights(stored):
+    for w, (matrix, ids) in stored["weights"].values():
+        assert type(w) is nbx.W and w.id_order == ids
+        assert_array_equal(w.full()[0], matrix)
+        assert_array_equal(pickle.loads(pickle.dumps(w)).full()[0], matrix)
+    w = stored["weights"]["styled"][0]
+    assert (w.style, w.zero_policy, w.note) == ("S", True, "mine")
+    assert set(w.with_style("B").sparse.data) == {1}
+
+
+@pytest.mark.parametrize("name", ["lag", "durbin", "slx_error", "error_regimes", "rough"])
+def test_fits(stored, name):
+    w, (fit, impacts, profile) = stored["weights"]["styled"][0], stored["fits"][name]
+    assert type(fit.logdet) is nbx.FitRecord and fit.logdet.method in fit.summary
+    assert_allclose(fit.logdet.interval, w.rho_interval())
+    assert_allclose(nbx.impacts(fit, w), impacts, rtol=1e-9, atol=1e-13)
+    assert_allclose(nbx.likelihood_profile(fit, w, [0.2]), profile, rtol=1e-12)
