@@ -1,6 +1,6 @@
 """spdep's neighbour semantics and fast exact spatial maximum likelihood, for PySAL."""
 
-from .build.distances import (
+from .builders.distances import (
     distance_band,
     distance_decay,
     knn,
@@ -8,9 +8,9 @@ from .build.distances import (
     link_nearest,
     min_distance_band,
 )
-from .build.polygons import contiguity, shared_boundary
-from .build.proximity import delaunay, gabriel, relative_neighbors, sphere_of_influence
-from .build.regular import blocks, grid
+from .builders.polygons import contiguity, shared_boundary
+from .builders.proximity import delaunay, gabriel, relative_neighbors, sphere_of_influence
+from .builders.regular import blocks, grid
 from .io.conversions import (
     to_dataframe,
     to_edges,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..build.inputs import points_like
+from ..builders.inputs import points_like
 from ..links.similarity import is_symmetric
 from ..support.arrays import Array, Csr, entry_rows, transposed
 from ..support.memory import require_dense

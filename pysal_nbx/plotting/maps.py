@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ..build.inputs import holds_geometry, points_like, read_geometry
+from ..builders.inputs import holds_geometry, points_like, read_geometry
 from ..links.components import component_labels
 from ..links.edits import difference, intersection
 from ..support.arrays import Array, Csr, binary, canonical, degrees, entry_rows, transposed
