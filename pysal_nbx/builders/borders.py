@@ -37,6 +37,11 @@ def _lengths(starts: Array, ends: Array, lonlat: bool) -> Array:
     return great_circle(starts, ends) if lonlat else np.hypot(*(ends - starts).T)
 
 
+def outlines(shapes: Array) -> Array:
+    """Polygons' boundaries; lines are their own."""
+    return shapely.boundary(shapes) if shapely.get_dimensions(shapes[0]) == 2 else shapes
+
+
 def line_lengths(lines: Array, lonlat: bool) -> Array:
     starts, ends, owners = _segments(lines)
     return np.bincount(owners, _lengths(starts, ends, lonlat), len(lines))
@@ -66,7 +71,9 @@ def border_lengths(
     mean length of each polygon's boundary that lies in the other.
     """
     n = len(shapes)
-    starts, ends, owners = _segments(shapely.boundary(shapes))
+    starts, ends, owners = _segments(outlines(shapes))
+    if not len(owners):
+        return from_pairs(n, owners, owners)
     reach = snap + 4 * np.spacing(np.abs(starts).max(initial=0))
     lengths, planar = _lengths(starts, ends, lonlat), _lengths(starts, ends, False)
     tree = shapely.STRtree(shapely.linestrings(np.stack([starts, ends], axis=1)))
@@ -83,7 +90,7 @@ def border_lengths(
         from_pairs(n, owners[a], owners[b], share * size[a]) for size in (lengths, planar)
     )
     upper = beside.multiply(in_units > reach)
-    if overlaps is not None:
+    if overlaps is not None and shapely.get_dimensions(shapes[0]) == 2:
         upper = upper.maximum(_overlaps(shapes, overlaps, reach, lonlat))
     return (upper + upper.T).tocsr()
 

@@ -5,7 +5,7 @@ coordinates, or with ``precomputed=True`` a square matrix of distances. Distance
 kilometres if the CRS is geographic or ``lonlat=True``, and otherwise in the map's units.
 """
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ from scipy import sparse
 
 from ..links.components import component_labels
 from ..links.edits import union
+from ..support.aliases import Points, RowIds, WeightsLike
 from ..support.arrays import (
     Array,
+    Csr,
     binary,
     canonical,
     degrees,
@@ -25,6 +27,7 @@ from ..support.arrays import (
 )
 from ..support.memory import require_links
 from ..support.messages import check_count, check_length, check_option, check_weight, list_ids, warn
+from ..weights.access import store_of, with_links
 from ..weights.w import W, as_w
 from .inputs import finish
 from .spaces import Space, read_space
@@ -40,11 +43,21 @@ def _nearest(space: Space, k: int) -> Array:
     return space.nearest(k)
 
 
+def _warn_if_all_linked(space: Space, links: Csr, reach: float) -> None:
+    n = len(space.ids)
+    if n > 2 and links.nnz == n * (n - 1) and np.isfinite(reach):
+        warn(
+            f"A distance of {reach:g} links every pair of the {n:,} regions, which lie at most "
+            f"{space.along(links).max():.4g} apart. Distances here are in {space.unit}."
+        )
+
+
 def knn(
-    points: Any,
+    points: Points,
     k: int,
     *,
     sym: bool = False,
+    ids: RowIds | None = None,
     precomputed: bool = False,
     lonlat: bool | None = None,
 ) -> W:
@@ -54,7 +67,7 @@ def knn(
     coordinates or, if ``precomputed``, a matrix of distances. With a geographic CRS or ``lonlat``,
     distances are great-circle kilometres.
     """
-    space = read_space(points, precomputed, lonlat)
+    space = read_space(points, ids, precomputed, lonlat)
     n, nearest = len(space.ids), _nearest(space, k)
     kind = index_type(nearest.size)
     indices = np.sort(nearest.astype(kind), axis=1).ravel()
@@ -65,10 +78,11 @@ def knn(
 
 
 def distance_band(
-    points: Any,
+    points: Points,
     upper: float,
     lower: float = 0,
     *,
+    ids: RowIds | None = None,
     precomputed: bool = False,
     lonlat: bool | None = None,
     silence_warnings: bool = False,
@@ -76,37 +90,50 @@ def distance_band(
     """Regions at lower <= distance <= upper; ``points`` as for ``knn``. In R: ``dnearneigh``."""
     if check_length("lower", lower) > check_length("upper", upper):
         raise ValueError(f"lower ({lower}) exceeds upper ({upper}). The upper bound comes first.")
-    space = read_space(points, precomputed, lonlat)
-    return finish(space.ids, space.within(lower, upper), silence_warnings, _WIDER)
+    space = read_space(points, ids, precomputed, lonlat)
+    links = space.within(lower, upper)
+    if not silence_warnings:
+        _warn_if_all_linked(space, links, upper)
+    return finish(space.ids, links, silence_warnings, _WIDER)
 
 
 def min_distance_band(
-    points: Any, *, precomputed: bool = False, lonlat: bool | None = None
+    points: Points,
+    *,
+    ids: RowIds | None = None,
+    precomputed: bool = False,
+    lonlat: bool | None = None,
 ) -> float:
     """The smallest ``upper`` that leaves no island. In R: ``max(unlist(nbdists(knn2nb(...))))``."""
-    space = read_space(points, precomputed, lonlat)
+    space = read_space(points, ids, precomputed, lonlat)
     return float(space.between(np.arange(len(space.ids)), _nearest(space, 1)[:, 0]).max())
 
 
 def link_distances(
-    w: Any, points: Any, *, precomputed: bool = False, lonlat: bool | None = None
+    w: WeightsLike,
+    points: Points,
+    *,
+    ids: RowIds | None = None,
+    precomputed: bool = False,
+    lonlat: bool | None = None,
 ) -> pd.Series:
     """The length of each link, by focal and neighbor id, in row order. In R: ``nbdists``."""
     w = as_w(w)
-    store = w._store
-    distances = read_space(points, precomputed, lonlat, w).along(store.links)
+    store = store_of(w)
+    distances = read_space(points, ids, precomputed, lonlat, w).along(store.links)
     codes = [entry_rows(store.links), store.links.indices]
     index = pd.MultiIndex([store.ids, store.ids], codes, names=["focal", "neighbor"])
     return pd.Series(distances, index, name="distance")
 
 
 def distance_decay(
-    points: Any,
-    kind: str = "inverse",
+    points: Points,
+    kind: Literal["inverse", "exponential", "double_power"] = "inverse",
     *,
     alpha: float | None = None,
     cutoff: float | None = None,
-    links: Any = None,
+    links: WeightsLike | None = None,
+    ids: RowIds | None = None,
     precomputed: bool = False,
     lonlat: bool | None = None,
     silence_warnings: bool = False,
@@ -126,8 +153,10 @@ def distance_decay(
         raise ValueError(f"alpha must be positive, not {alpha!r}; the formula has the minus sign.")
     reach = np.inf if cutoff is None else check_length("cutoff", cutoff)
     given = None if links is None else as_w(links)
-    space = read_space(points, precomputed, lonlat, given)
-    pattern = space.within(0, reach) if given is None else given._store.links
+    space = read_space(points, ids, precomputed, lonlat, given)
+    pattern = space.within(0, reach) if given is None else store_of(given).links
+    if given is None and not silence_warnings:
+        _warn_if_all_linked(space, pattern, reach)
     distances = space.along(pattern)
     inside = (distances <= reach) & np.isfinite(distances)
     if kind == "inverse":
@@ -146,15 +175,16 @@ def distance_decay(
         values = np.maximum(1 - (distances / (longest or 1.0)) ** alpha, 0) ** alpha
     weighted = canonical(with_data(pattern, np.where(inside, values, 0)))
     built = finish(space.ids, weighted, silence_warnings, "Raise cutoff, or lower alpha.")
-    return built if given is None else given._with_links(weighted)
+    return built if given is None else with_links(given, weighted)
 
 
 def link_nearest(
-    w: Any,
-    points: Any,
+    w: WeightsLike,
+    points: Points,
     *,
     components: bool = False,
     weight: float = 1.0,
+    ids: RowIds | None = None,
     precomputed: bool = False,
     lonlat: bool | None = None,
 ) -> W:
@@ -165,13 +195,13 @@ def link_nearest(
     """
     w = as_w(w)
     check_weight(weight)
-    space, links, n = read_space(points, precomputed, lonlat, w), w._store.links, w.n
+    space, links, n = read_space(points, ids, precomputed, lonlat, w), store_of(w).links, w.n
     if n > 1 and not components:
         islands = np.flatnonzero(degrees(links) == 0)
         links = union(links, weight * from_edges(n, islands, space.nearest(1)[islands, 0]))
     while components and (labels := component_labels(links)).any():
         links = union(links, weight * from_edges(n, *_shortest_gaps(space, labels)))
-    return w._with_links(links)
+    return with_links(w, links)
 
 
 def _shortest_gaps(space: Space, labels: Array) -> tuple[Array, Array]:

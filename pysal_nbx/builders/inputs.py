@@ -1,23 +1,28 @@
 """What builders take: geometry and coordinates, checked, with the ids that go with them."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import geopandas
 import numpy as np
 import pandas as pd
 import shapely
 
+from ..support.aliases import Points
 from ..support.arrays import Array, Csr
 from ..support.messages import list_ids, warn
+from ..weights.access import from_store
 from ..weights.contract import describe_islands
-from ..weights.ids import as_ids, in_id_order, match_labels
+from ..weights.ids import as_ids, in_id_order, match_labels, warn_if_row_numbers
 from ..weights.store import Store
 from ..weights.w import W
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 _POINT, _POLYGON, _MULTIPOLYGON, _COLLECTION = 0, 3, 6, 7
 
 
-def read_geometry(frame: Any) -> tuple[pd.Index, Array, Any]:
+def read_geometry(frame: Points) -> tuple[pd.Index, Array, "CRS | None"]:
     """Ids, geometries and CRS."""
     if isinstance(frame, geopandas.GeoDataFrame | geopandas.GeoSeries):
         ids, shapes, crs = as_ids(frame.index), np.asarray(frame.geometry.array), frame.crs
@@ -39,14 +44,13 @@ def read_geometry(frame: Any) -> tuple[pd.Index, Array, Any]:
     return ids, shapes, crs
 
 
-def holds_geometry(data: Any) -> bool:
+def holds_geometry(data: object) -> bool:
     if isinstance(data, geopandas.GeoDataFrame | geopandas.GeoSeries):
         return True
     return hasattr(data, "__len__") and isinstance(next(iter(data), None), shapely.Geometry)
 
 
-def read_polygons(frame: Any) -> tuple[pd.Index, Array, Any]:
-    ids, shapes, crs = read_geometry(frame)
+def as_polygons(ids: pd.Index, shapes: Array) -> Array:
     kinds = shapely.get_type_id(shapes)
     if (mixed := np.flatnonzero(kinds == _COLLECTION)).size:
         # make_valid and overlays leave collections of polygons with stray lines and points.
@@ -59,12 +63,12 @@ def read_polygons(frame: Any) -> tuple[pd.Index, Array, Any]:
         raise ValueError(
             f"Polygons are needed, but the ids {list_ids(ids[wrong])} have another geometry "
             f"({shapes[wrong][0].geom_type}). For points use nbx.knn, nbx.distance_band or "
-            "nbx.delaunay."
+            "nbx.delaunay; nbx.contiguity also takes a map of only points or only lines."
         )
-    return ids, shapes, crs
+    return shapes
 
 
-def is_geographic(crs: Any) -> bool:
+def is_geographic(crs: "CRS | None") -> bool:
     return crs is not None and bool(crs.is_geographic)
 
 
@@ -78,7 +82,7 @@ def check_coordinates(ids: pd.Index, xy: Array, owners: Array | None = None) -> 
         )
 
 
-def read_points(points: Any, lonlat: bool | None = None) -> tuple[pd.Index, Array, bool]:
+def read_points(points: Points, lonlat: bool | None = None) -> tuple[pd.Index, Array, bool]:
     """Ids, coordinates (centroids, for other geometry), and whether those are degrees."""
     if holds_geometry(points):
         ids, shapes, crs = read_geometry(points)
@@ -105,16 +109,19 @@ def read_points(points: Any, lonlat: bool | None = None) -> tuple[pd.Index, Arra
     return ids, xy, bool(lonlat)
 
 
-def order_like(wanted: pd.Index, ids: pd.Index, given: Any) -> Array | slice:
+def order_like(wanted: pd.Index, ids: pd.Index, given: Points) -> Array | slice:
     """The rows of ``given`` for the regions ``wanted``: by label if it has labels."""
     if isinstance(given, pd.Series | pd.DataFrame):
         order = match_labels(wanted, ids, "The map")
-        return slice(None) if order is None else order
+        if order is None:
+            return slice(None)
+        warn_if_row_numbers(wanted, ids, "The map")
+        return order
     in_id_order(wanted, ids, "The map")
     return slice(None)
 
 
-def points_like(wanted: pd.Index, points: Any, lonlat: bool | None = None) -> tuple[Array, bool]:
+def points_like(wanted: pd.Index, points: Points, lonlat: bool | None = None) -> tuple[Array, bool]:
     """Coordinates for the regions ``wanted``, and whether they are degrees."""
     ids, xy, lonlat = read_points(points, lonlat)
     return xy[order_like(wanted, ids, points)], lonlat
@@ -136,4 +143,4 @@ def finish(ids: pd.Index, links: Csr, silence_warnings: bool, advice: str = "") 
     store = Store(ids, links)
     if not silence_warnings and len(islands := store.islands):
         warn(f"{describe_islands(islands)} {advice}".strip())
-    return W._from_store(store, silence_warnings=silence_warnings)
+    return from_store(store, silence_warnings=silence_warnings)

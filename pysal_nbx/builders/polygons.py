@@ -1,14 +1,20 @@
-"""Neighbours of polygons."""
+"""Neighbours that touch."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from ..links.components import without_self_links
 from ..links.edits import union
+from ..support.aliases import Map, RowIds
 from ..support.arrays import (
     Array,
+    Csr,
     binary,
     canonical,
     degrees,
@@ -20,29 +26,101 @@ from ..support.arrays import (
 from ..support.messages import check_length, check_option, list_ids
 from ..weights.w import W
 from .borders import border_lengths, line_lengths, touching
-from .inputs import check_coordinates, finish, is_geographic, read_polygons
+from .date_line import across_the_cut, wrap_vertices
+from .inputs import (
+    as_polygons,
+    check_coordinates,
+    finish,
+    is_geographic,
+    read_geometry,
+    read_points,
+)
+from .proximity import delaunay_links
+from .row_ids import with_ids
+from .sphere import on_unit_sphere, seen_from_centre
 from .vertices import shared_vertices
+from .voronoi import voronoi_cells
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+# spdep's snapping distances: without a CRS, in degrees, and in metres.
+_SNAP, _SNAP_DEGREES, _SNAP_METRES = 1.5e-8, 9e-8, 0.01
+# For Voronoi cells on a map of size 1, whose common corners differ only by rounding.
+_SNAP_CELLS = 1e-12
 
 
-def _read(frame: Any, snap: float | None) -> tuple[pd.Index, Array, Array, Array, float, bool]:
-    """Ids, polygons, their vertices, the vertices' owners, the snap, and whether in degrees."""
-    ids, shapes, crs = read_polygons(frame)
+@dataclass(frozen=True)
+class _Shapes:
+    ids: pd.Index
+    shapes: Array
+    vertices: Array
+    owners: Array
+    snap: float
+    lonlat: bool
+
+    def joined(self, link: Callable[[Array], Csr]) -> Csr:
+        """The links that ``link`` finds, and on the globe also those across the map's cut."""
+        links = link(self.shapes)
+        return canonical(
+            links + across_the_cut(self.shapes, self.snap, link) if self.lonlat else links
+        )
+
+
+def _read(ids: pd.Index, shapes: Array, crs: "CRS | None", snap: float | None) -> _Shapes:
     xy, owners = shapely.get_coordinates(shapes, return_index=True)
     check_coordinates(ids, xy, owners)
-    if snap is None and crs is None:
-        snap = 1.5e-8
-    elif snap is None:
+    if snap is None and crs is not None:
         metres = crs.axis_info[0].unit_conversion_factor if crs.axis_info else 1.0
-        snap = 9e-8 if is_geographic(crs) else 0.01 / metres
-    return ids, shapes, xy, owners, check_length("snap", snap), is_geographic(crs)
+        snap = _SNAP_DEGREES if is_geographic(crs) else _SNAP_METRES / metres
+    snap = _SNAP if snap is None else check_length("snap", snap)
+    return _Shapes(ids, shapes, xy, owners, snap, is_geographic(crs))
+
+
+def _by_vertices(found: _Shapes, queen: bool) -> Csr:
+    xy = wrap_vertices(found.vertices, found.snap) if found.lonlat else found.vertices
+    counts = shared_vertices(xy, found.owners, len(found.ids), found.snap)
+    others = entry_rows(counts) != counts.indices
+    return binary(keep_entries(counts, others if queen else others & (counts.data > 1)))
+
+
+def _by_boundaries(shapes: Array, snap: float, queen: bool) -> Csr:
+    pairs = touching(shapes, snap)
+    return from_edges(len(shapes), *pairs) if queen else border_lengths(shapes, snap, False, pairs)
+
+
+def _by_cells(frame: Map, queen: bool) -> Csr:
+    ids, xy, lonlat = read_points(frame)
+    if lonlat:
+        local = seen_from_centre(on_unit_sphere(xy))
+        if local[:, 2].min() <= -1:  # beyond one hemisphere, the map has no outside to clip
+            return delaunay_links(xy, lonlat)
+        # The stereographic projection keeps circles, and so keeps which cells meet.
+        xy = local[:, :2] / (2 + local[:, 2:])
+    return _by_vertices(_read(ids, voronoi_cells(xy), None, _SNAP_CELLS), queen)
+
+
+def _missed_contacts(found: _Shapes, islands: Array, queen: bool) -> str:
+    """Advice on the islands that mode="boundary" would link."""
+    near = np.unique(touching(found.shapes, found.snap, islands))
+    if not len(near):
+        return ""
+    linked = near[degrees(canonical(_by_boundaries(found.shapes[near], found.snap, queen))) > 0]
+    if not len(missed := found.ids[np.intersect1d(islands, linked)]):
+        return ""
+    return (
+        f"Yet {list_ids(missed)} in fact touch{'es' * (len(missed) == 1)} another shape. "
+        "mode='boundary' compares boundaries, and finds contacts without shared vertices."
+    )
 
 
 def contiguity(
-    frame: Any,
+    frame: Map,
     queen: bool = True,
     snap: float | None = None,
     *,
-    mode: str = "vertex",
+    ids: RowIds | None = None,
+    mode: Literal["vertex", "boundary"] = "vertex",
     silence_warnings: bool = False,
 ) -> W:
     """Polygons that touch. In R: ``poly2nb``.
@@ -55,31 +133,28 @@ def contiguity(
     a CRS.
     """
     mode = check_option("mode", mode, ("vertex", "boundary"))
-    ids, shapes, xy, owners, snap, _ = _read(frame, snap)
+    frame = with_ids(frame, ids)
+    index, shapes, crs = read_geometry(frame)
+    dimensions = shapely.get_dimensions(shapes)
+    if not dimensions.any():
+        return finish(index, _by_cells(frame, queen), silence_warnings)
+    found = _read(
+        index, shapes if (dimensions == 1).all() else as_polygons(index, shapes), crs, snap
+    )
     if mode == "boundary":
-        pairs = touching(shapes, snap)
-        links = (
-            from_edges(len(ids), *pairs) if queen else border_lengths(shapes, snap, False, pairs)
-        )
-        return finish(ids, binary(canonical(links)), silence_warnings)
-    counts = shared_vertices(xy, owners, len(ids), snap)
-    others = entry_rows(counts) != counts.indices
-    links = binary(keep_entries(counts, others if queen else others & (counts.data > 1)))
-    advice = ""
+        links = found.joined(partial(_by_boundaries, snap=found.snap, queen=queen))
+        return finish(index, binary(without_self_links(links)), silence_warnings)
+    links, advice = _by_vertices(found, queen), ""
     if not silence_warnings and len(islands := np.flatnonzero(degrees(links) == 0)):
-        missed = ids[np.unique(touching(shapes, snap, islands)[0])]
-        if len(missed):
-            advice = (
-                f"Yet {list_ids(missed)} in fact touch another polygon. mode='boundary' compares "
-                "boundaries, and finds contacts without shared vertices."
-            )
-    return finish(ids, links, silence_warnings, advice)
+        advice = _missed_contacts(found, islands, queen)
+    return finish(index, links, silence_warnings, advice)
 
 
 def shared_boundary(
-    frame: Any,
+    frame: Map,
     snap: float | None = None,
     *,
+    ids: RowIds | None = None,
     share: bool = False,
     overlaps: bool = False,
     point_weight: float = 0.0,
@@ -93,12 +168,20 @@ def shared_boundary(
     without a common border get ``point_weight``, so by default no link.
     """
     check_length("point_weight", point_weight)
-    ids, shapes, _, _, snap, lonlat = _read(frame, snap)
-    pairs = touching(shapes, snap) if overlaps or point_weight else None
-    links = canonical(border_lengths(shapes, snap, lonlat, pairs if overlaps else None))
+    index, shapes, crs = read_geometry(with_ids(frame, ids))
+    found = _read(index, as_polygons(index, shapes), crs, snap)
+
+    def lengths(shapes: Array) -> Csr:
+        pairs = touching(shapes, found.snap) if overlaps else None
+        return border_lengths(shapes, found.snap, found.lonlat, pairs)
+
+    links = found.joined(lengths)
     if share:
-        perimeters = line_lengths(shapely.boundary(shapes), lonlat)
+        # Where a polygon borders on itself it was only cut, and has no perimeter.
+        perimeters = line_lengths(shapely.boundary(found.shapes), found.lonlat) - links.diagonal()
         links = with_data(links, links.data / perimeters[entry_rows(links)])
-    if pairs and point_weight:
-        links = union(links, point_weight * from_edges(len(ids), *pairs))
-    return finish(ids, links, silence_warnings, "On a dirty map, raise snap or set overlaps=True.")
+    if point_weight:
+        contacts = found.joined(partial(_by_boundaries, snap=found.snap, queen=True))
+        links = union(links, point_weight * binary(contacts))
+    advice = "On a dirty map, raise snap or set overlaps=True."
+    return finish(index, without_self_links(links), silence_warnings, advice)

@@ -1,36 +1,50 @@
-"""Proximity graphs of planar points. All are symmetric.
+"""Proximity graphs of points in the plane or on the globe. All are symmetric.
 
 Identical points are neighbours of each other, and share the links of their location.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..links.components import without_self_links
-from ..support.arrays import Array, binary, canonical, from_edges
+from ..support.aliases import Points, RowIds
+from ..support.arrays import Array, Csr, binary, canonical, from_edges
 from ..support.memory import require_links
 from ..weights.w import W
 from .inputs import finish, read_points
+from .row_ids import with_ids
 from .spaces import make_tree
+from .sphere import on_unit_sphere
 from .triangulation import Triangulation
 
+Edges = Callable[[Triangulation], tuple[Array, Array]]
 
-def _build(points: Any, name: str, edges: Callable[[Triangulation], tuple[Array, Array]]) -> W:
-    ids, xy, lonlat = read_points(points)
-    if lonlat or xy.shape[1] != 2:
+
+def _build(points: Points, ids: RowIds | None, lonlat: bool | None, edges: Edges) -> W:
+    index, xy, lonlat = read_points(with_ids(points, ids), lonlat)
+    if xy.shape[1] != 2:
         raise ValueError(
-            f"{name} is planar: it takes two projected coordinates, not a geographic CRS or three "
-            "dimensions. Project first: frame.to_crs(frame.estimate_utm_crs())."
+            "A proximity graph takes two coordinates, not three. Leave the height out."
         )
-    n = len(ids)
+    return finish(index, _links(xy, lonlat, edges), False)
+
+
+def delaunay_links(xy: Array, lonlat: bool) -> Csr:
+    return _links(xy, lonlat, Triangulation.delaunay)
+
+
+def _links(xy: Array, lonlat: bool, edges: Edges) -> Csr:
+    n = len(xy)
+    if lonlat:  # one spelling for each place
+        longitudes = np.where(np.abs(xy[:, 1]) >= 90, 0, (xy[:, 0] + 180) % 360 - 180)
+        xy = np.column_stack([longitudes, xy[:, 1]])
     _, first, location = np.unique(xy.view(complex)[:, 0], return_index=True, return_inverse=True)
     # Qhull is much faster on points that are close in memory when close in space.
     local = make_tree(xy[first]).indices
     holder = first[local]
-    mesh = Triangulation(xy.view(complex)[holder, 0])
+    mesh = Triangulation(on_unit_sphere(xy[holder]) if lonlat else xy[holder])
     links = from_edges(n, *(holder[side] for side in edges(mesh)))
     stand_in = np.empty(len(first), int)
     stand_in[local] = holder[mesh.stand_in]
@@ -40,28 +54,32 @@ def _build(points: Any, name: str, edges: Callable[[Triangulation], tuple[Array,
         links = links + sparse.eye_array(n)
         require_links(sizes @ (links @ sizes) - n, "Linking identical points", "Merge them first.")
         links = binary(without_self_links(canonical(links[owner][:, owner])))
-    return finish(ids, links, False)
+    return links
 
 
-def delaunay(points: Any) -> W:
+def delaunay(points: Points, *, ids: RowIds | None = None, lonlat: bool | None = None) -> W:
     """Edges of the Delaunay triangulation. In R: ``tri2nb``.
 
     Collinear points form a chain. Where four points are cocircular, one diagonal is kept.
     Identical points are linked to each other and to the neighbours of their location.
     """
-    return _build(points, "delaunay", Triangulation.delaunay)
+    return _build(points, ids, lonlat, Triangulation.delaunay)
 
 
-def gabriel(points: Any) -> W:
+def gabriel(points: Points, *, ids: RowIds | None = None, lonlat: bool | None = None) -> W:
     """Pairs with no point strictly inside the circle on their diameter. In R: ``gabrielneigh``."""
-    return _build(points, "gabriel", Triangulation.gabriel)
+    return _build(points, ids, lonlat, Triangulation.gabriel)
 
 
-def relative_neighbors(points: Any) -> W:
+def relative_neighbors(
+    points: Points, *, ids: RowIds | None = None, lonlat: bool | None = None
+) -> W:
     """Pairs with no point strictly closer to both of them. In R: ``relativeneigh``."""
-    return _build(points, "relative_neighbors", Triangulation.relative)
+    return _build(points, ids, lonlat, Triangulation.relative)
 
 
-def sphere_of_influence(points: Any) -> W:
+def sphere_of_influence(
+    points: Points, *, ids: RowIds | None = None, lonlat: bool | None = None
+) -> W:
     """Delaunay edges whose ends' nearest-neighbour circles cross. In R: ``soi.graph``."""
-    return _build(points, "sphere_of_influence", Triangulation.sphere_of_influence)
+    return _build(points, ids, lonlat, Triangulation.sphere_of_influence)

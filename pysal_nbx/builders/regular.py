@@ -1,17 +1,20 @@
 """Neighbours that need no geometry: cells of a grid, and members of a group."""
 
-from typing import Any
+from collections.abc import Collection, Hashable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..links.edits import same_group
+from ..support.aliases import Ids, RowIds
 from ..support.arrays import from_edges
 from ..support.memory import require_links
 from ..support.messages import check_count
-from ..weights.ids import as_ids, group_codes
+from ..weights.ids import as_ids, as_labels, group_codes
 from ..weights.w import W
 from .inputs import finish
+from .row_ids import ids_for_rows
 
 
 def grid(
@@ -20,7 +23,8 @@ def grid(
     queen: bool = False,
     *,
     torus: bool = False,
-    mask: Any = None,
+    mask: ArrayLike | None = None,
+    ids: Ids | None = None,
     silence_warnings: bool = False,
 ) -> W:
     """Cells of a regular grid, with the ids row * ncols + column. In R: ``cell2nb``.
@@ -45,14 +49,24 @@ def grid(
     other = np.array([padded[1 + i :, 1 + j :][: shape[0], : shape[1]] for i, j in steps])
     own = np.broadcast_to(numbers, other.shape)
     linked = (own >= 0) & (other >= 0) & (own != other)
-    ids = as_ids(None if mask is None else np.flatnonzero(present), int(present.sum()))
-    return finish(ids, from_edges(len(ids), own[linked], other[linked]), silence_warnings)
+    if ids is None:
+        index = as_ids(None if mask is None else np.flatnonzero(present), int(present.sum()))
+    else:
+        index = as_labels(ids)
+        index = as_ids(
+            index[present.ravel()] if len(index) == present.size else index, int(present.sum())
+        )
+    return finish(index, from_edges(len(index), own[linked], other[linked]), silence_warnings)
 
 
-def blocks(groups: Any, *, silence_warnings: bool = False) -> W:
+def blocks(
+    groups: Collection[Hashable], *, ids: RowIds | None = None, silence_warnings: bool = False
+) -> W:
     """Link all regions with the same group label; a Series gives the ids. In R: ``nb2blocknb``."""
-    ids = as_ids(groups.index if isinstance(groups, pd.Series) else None, len(groups))
-    if not len(ids):
+    if not (n := len(groups)):
         raise ValueError("groups is empty. Give a label for each region.")
-    links = same_group(group_codes(ids, groups)[0], "Linking each group", "Use smaller groups.")
-    return finish(ids, links, silence_warnings)
+    own = groups.index if isinstance(groups, pd.Series) else None
+    index = as_ids(own, n) if ids is None else ids_for_rows(groups, ids, n)
+    codes = group_codes(index, as_labels(groups))[0]
+    links = same_group(codes, "Linking each group", "Use smaller groups.")
+    return finish(index, links, silence_warnings)

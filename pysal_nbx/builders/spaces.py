@@ -2,28 +2,34 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
+from ..support.aliases import Points, RowIds
 from ..support.arrays import Array, Csr, canonical, entry_rows, from_edges
 from ..support.memory import BYTES_PER_LINK, fits, require_links
 from ..support.messages import list_ids
 from ..support.threads import cores
+from ..weights.access import store_of
 from ..weights.foreign import labelled_matrix
 from ..weights.ids import as_ids
 from ..weights.w import W
 from .inputs import holds_geometry, order_like, points_like, read_points
+from .row_ids import with_ids
 from .sphere import arc_between, chord_of, on_unit_sphere
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
 _BLOCK_ENTRIES = 2**22
-_FEWER_LINKS = "Use a smaller distance or cutoff, or nbx.knn."
 
 
 class Space(ABC):
     ids: pd.Index
+    unit = "the unit of the given distances"
 
     @abstractmethod
     def between(self, rows: Array, cols: Array) -> Array:
@@ -41,13 +47,23 @@ class Space(ABC):
     def within(self, lower: float, upper: float) -> Csr:
         """Binary links between distinct regions at lower <= distance <= upper."""
 
+    @property
+    def _fewer_links(self) -> str:
+        return f"Use a smaller distance or cutoff, or nbx.knn. Distances are in {self.unit}."
+
     def along(self, links: Csr) -> Array:
         return self.between(entry_rows(links), links.indices)
 
 
 class PointSpace(Space):
-    def __init__(self, ids: pd.Index, xy: Array, lonlat: bool) -> None:
+    def __init__(self, ids: pd.Index, xy: Array, lonlat: bool, crs: "CRS | None") -> None:
         self.ids, self._lonlat = ids, lonlat
+        named = f" ({crs.axis_info[0].unit_name})" if crs is not None and crs.axis_info else ""
+        self.unit = (
+            "kilometres, as always for longitude and latitude"
+            if lonlat
+            else f"the unit of the coordinates{named}"
+        )
         self.points = on_unit_sphere(xy) if lonlat else xy
 
     @cached_property
@@ -114,13 +130,13 @@ class PointSpace(Space):
         if fits(n * n * BYTES_PER_LINK):
             return
         if radius >= np.linalg.norm(tree.maxes - tree.mins) or (self._lonlat and radius >= 2):
-            require_links(n * (n - 1), "Linking all pairs", _FEWER_LINKS)
+            require_links(n * (n - 1), "Linking all pairs", self._fewer_links)
         sample = self.points[tree.indices[:: max(1, n // 256)]]
         count = (tree.query_ball_point(sample, radius, return_length=True).mean() - 1) * n
         exact = n <= 50_000 and not fits(count * BYTES_PER_LINK)
         if exact:
             count = tree.count_neighbors(tree, radius) - n
-        require_links(count, "This distance", _FEWER_LINKS, exact)
+        require_links(count, "This distance", self._fewer_links, exact)
 
 
 class MatrixSpace(Space):
@@ -159,7 +175,7 @@ class MatrixSpace(Space):
     def within(self, lower: float, upper: float) -> Csr:
         inside = (self._matrix >= lower) & (self._matrix <= min(upper, np.finfo(float).max))
         np.fill_diagonal(inside, False)
-        require_links(int(np.count_nonzero(inside)), "This distance", _FEWER_LINKS)
+        require_links(int(np.count_nonzero(inside)), "This distance", self._fewer_links)
         return canonical(inside)
 
 
@@ -172,12 +188,19 @@ def query(tree: cKDTree, points: Array, k: int) -> tuple[Array, Array]:
     return distances.reshape(len(points), k), found.reshape(len(points), k)
 
 
-def read_space(points: Any, precomputed: bool, lonlat: bool | None, like: W | None = None) -> Space:
+def read_space(
+    points: Points,
+    row_ids: RowIds | None,
+    precomputed: bool,
+    lonlat: bool | None,
+    like: W | None = None,
+) -> Space:
     """With ``like``, the regions are put in the order of those weights."""
+    points, crs = with_ids(points, row_ids, precomputed), getattr(points, "crs", None)
     if not precomputed:
         if like is None:
-            return PointSpace(*read_points(points, lonlat))
-        return PointSpace(like._store.ids, *points_like(like._store.ids, points, lonlat))
+            return PointSpace(*read_points(points, lonlat), crs)
+        return PointSpace(store_of(like).ids, *points_like(store_of(like).ids, points, lonlat), crs)
     if holds_geometry(points) or np.ndim(points) != 2 or len(points) != np.shape(points)[1]:
         raise ValueError("With precomputed=True, pass a square matrix of distances.")
     labelled = isinstance(points, pd.DataFrame)
@@ -185,5 +208,5 @@ def read_space(points: Any, precomputed: bool, lonlat: bool | None, like: W | No
     ids = as_ids(points.index if labelled else None, len(matrix))
     if like is None:
         return MatrixSpace(ids, matrix)
-    order = order_like(like._store.ids, ids, points)
-    return MatrixSpace(like._store.ids, matrix[order][:, order])
+    order = order_like(store_of(like).ids, ids, points)
+    return MatrixSpace(store_of(like).ids, matrix[order][:, order])

@@ -25,3 +25,12 @@ def great_circle(first: Array, second: Array) -> Array:
 
 def chord_of(kilometres: float) -> float:
     return float(2 * np.sin(min(kilometres / EARTH_RADIUS_KM, np.pi) / 2))
+
+
+def seen_from_centre(points: Array) -> Array:
+    """Unit vectors turned so that their mean points up, with heights counted from the top."""
+    mean = points.mean(axis=0)
+    top = mean / size if (size := np.linalg.norm(mean)) > 1e-3 else points[0]
+    offsets, level = points - top, np.linalg.svd(top[None])[2][1:]
+    # This form of the height keeps its digits close to the top.
+    return np.column_stack([offsets @ level.T, -np.square(offsets).sum(axis=1) / 2])

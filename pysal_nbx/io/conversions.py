@@ -1,6 +1,6 @@
 """The styled weights as other libraries' objects, with ids, order and islands kept."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import geopandas
 import libpysal
@@ -10,32 +10,38 @@ import shapely
 
 from ..builders.inputs import points_like
 from ..links.similarity import is_symmetric
+from ..support.aliases import Points, WeightsLike
 from ..support.arrays import Array, Csr, entry_rows, transposed
 from ..support.memory import require_dense
 from ..support.optional import require
+from ..weights.access import store_of
 from ..weights.foreign import EDGE_COLUMNS
 from ..weights.w import as_w
 from .writing import edges_with_islands
+
+if TYPE_CHECKING:
+    import igraph
+    import networkx
 
 
 def _edge_table(ids: pd.Index, rows: Array, cols: Array, values: Array) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(EDGE_COLUMNS, (ids[rows], ids[cols], values), strict=True)))
 
 
-def to_edges(w: Any) -> pd.DataFrame:
+def to_edges(w: WeightsLike) -> pd.DataFrame:
     """Columns focal, neighbor and weight; an island links to itself with 0. In R: ``listw2sn``."""
-    store = as_w(w)._store
+    store = store_of(w)
     return _edge_table(store.ids, *edges_with_islands(store.matrix))
 
 
-def to_dataframe(w: Any) -> pd.DataFrame:
+def to_dataframe(w: WeightsLike) -> pd.DataFrame:
     """The dense matrix, labelled by id. In R: ``listw2mat``."""
-    store = as_w(w)._store
+    store = store_of(w)
     require_dense(len(store.ids), "to_dataframe", "Use nbx.to_edges or w.sparse.")
     return pd.DataFrame(store.matrix.toarray(), store.ids, store.ids, copy=False)
 
 
-def to_libpysal(w: Any) -> libpysal.weights.W:
+def to_libpysal(w: WeightsLike) -> libpysal.weights.W:
     """A plain libpysal ``W`` with the same transform. R has no counterpart."""
     w = as_w(w)
     neighbors, *weights = (
@@ -48,9 +54,9 @@ def to_libpysal(w: Any) -> libpysal.weights.W:
     return result
 
 
-def to_graph(w: Any) -> libpysal.graph.Graph:
+def to_graph(w: WeightsLike) -> libpysal.graph.Graph:
     """A libpysal ``Graph``. R has no counterpart."""
-    store = as_w(w)._store
+    store = store_of(w)
     rows, cols, values = edges_with_islands(store.matrix)
     pairs = pd.MultiIndex([store.ids, store.ids], [rows, cols], names=EDGE_COLUMNS[:2])
     return libpysal.graph.Graph(
@@ -66,12 +72,12 @@ def _graph_edges(matrix: Csr) -> tuple[bool, Array, Array, Array]:
     return directed, rows[keep], matrix.indices[keep], matrix.data[keep]
 
 
-def to_networkx(w: Any) -> Any:
+def to_networkx(w: WeightsLike) -> "networkx.Graph":
     """A networkx graph with the ids as nodes; directed unless the weights are symmetric.
 
     In R: ``igraph::graph_from_adjacency_matrix``.
     """
-    networkx, store = require("networkx", "to_networkx"), as_w(w)._store
+    networkx, store = require("networkx", "to_networkx"), store_of(w)
     directed, rows, cols, values = _graph_edges(store.matrix)
     graph, ids = networkx.DiGraph() if directed else networkx.Graph(), store.ids
     graph.add_nodes_from(ids.tolist())
@@ -81,21 +87,21 @@ def to_networkx(w: Any) -> Any:
     return graph
 
 
-def to_igraph(w: Any) -> Any:
+def to_igraph(w: WeightsLike) -> "igraph.Graph":
     """An igraph graph with the ids as ``name``; directed unless the weights are symmetric.
 
     In R: ``igraph::graph_from_adjacency_matrix``.
     """
-    igraph, store = require("igraph", "to_igraph"), as_w(w)._store
+    igraph, store = require("igraph", "to_igraph"), store_of(w)
     directed, rows, cols, values = _graph_edges(store.matrix)
     graph = igraph.Graph(len(store.ids), np.column_stack([rows, cols]).tolist(), directed)
     graph.vs["name"], graph.es["weight"] = store.ids.tolist(), values.tolist()
     return graph
 
 
-def to_lines(w: Any, points: Any) -> geopandas.GeoDataFrame:
+def to_lines(w: WeightsLike, points: Points) -> geopandas.GeoDataFrame:
     """Each link as a line between points or centroids, with its weight. In R: ``nb2lines``."""
-    store = as_w(w)._store
+    store = store_of(w)
     xy, matrix = points_like(store.ids, points)[0], store.matrix
     rows, cols = entry_rows(matrix), matrix.indices
     lines = shapely.linestrings(np.stack([xy[rows], xy[cols]], axis=1))

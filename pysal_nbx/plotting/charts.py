@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..support.arrays import degrees, row_sums
+from ..weights.access import store_of
 from ..weights.w import as_w
 from .canvas import COLOURS, GREY, axes
 
 
 def plot_link_counts(w: Any, *, ax: Any = None) -> Any:
     """How many regions have each number of links. In R: ``barplot(table(card(nb)))``."""
-    links, regions = np.unique(degrees(as_w(w)._store.matrix), return_counts=True)
+    links, regions = np.unique(degrees(store_of(w).matrix), return_counts=True)
     ax = axes(ax)
     ax.bar(links, regions, color=np.where(links == 0, COLOURS[1], COLOURS[0]))
     ax.locator_params(integer=True)
@@ -34,7 +35,7 @@ def plot_row_sums(
     ]
     ax = axes(ax)
     for i, version in enumerate(styled):
-        matrix = version._store.matrix
+        matrix = store_of(version).matrix
         points = np.unique(np.column_stack([degrees(matrix), row_sums(matrix).round(12)]), axis=0)
         ax.plot(
             *points.T, "os^Dvx+"[i % 7], color=COLOURS[i % 7], fillstyle="none", label=version.style

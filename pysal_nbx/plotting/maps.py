@@ -11,6 +11,7 @@ from ..builders.inputs import holds_geometry, points_like, read_geometry
 from ..links.components import component_labels
 from ..links.edits import difference, intersection
 from ..support.arrays import Array, Csr, binary, canonical, degrees, entry_rows, transposed
+from ..weights.access import store_of
 from ..weights.w import as_w
 from .canvas import COLOURS, GREY, axes, literal
 
@@ -81,7 +82,7 @@ def plot_links(w: Any, points: Any, *, ax: Any = None) -> Any:
     ``points`` is the map, or coordinates. One-way links are arrows; above 5,000 of them, they are
     lines in a colour of their own. Above 20,000 regions the outlines are left out.
     """
-    store = as_w(w)._store
+    store = store_of(w)
     (xy, lonlat), links, ax = points_like(store.ids, points), binary(store.matrix), axes(ax)
     width = _backdrop(ax, points, xy, lonlat)
     one_way = difference(links, transposed(links))
@@ -128,12 +129,12 @@ def plot_differences(
     everything = first
     for other in named.values():
         everything = everything.union(other)
-    links = binary(everything._store.links)
+    links = binary(store_of(everything).links)
     membership = sum(
-        2**bit * intersection(links, everything.intersection(other)._store.links)
+        2**bit * intersection(links, store_of(everything.intersection(other)).links)
         for bit, other in enumerate(named.values())
     )
-    (xy, lonlat), ax = points_like(first._store.ids, points), axes(ax)
+    (xy, lonlat), ax = points_like(store_of(first).ids, points), axes(ax)
     width, in_all = _backdrop(ax, points, xy, lonlat), 2 ** len(named) - 1
     for code in range(in_all, 0, -1):
         if (part := canonical(membership == code)).nnz:

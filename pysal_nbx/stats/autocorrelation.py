@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from ..support.arrays import Array, Csr
 from ..support.messages import check_count, check_option, warn
 from ..support.progress import Progress
+from ..weights.access import store_of, usable_store
 from ..weights.ids import finite_values
 from ..weights.summary import Constants, constants_of
 from ..weights.w import W, as_w
@@ -63,7 +64,7 @@ class _Test:
 
     def run(self, z: Array, w: W) -> Autocorrelation:
         name, statistic, null_moments, direction = _STATISTICS[self.statistic]
-        matrix = w._matrix(strict=True)
+        matrix = usable_store(w, strict=True).matrix
         c = constants_of(matrix, self.adjust_n)
         if c.n < _LEAST_REGIONS or not c.s0:
             raise ValueError(
@@ -119,7 +120,7 @@ class _Test:
 
 
 def _centred(y: Any, w: W) -> Array:
-    values = finite_values(w._store.ids, y, "y")
+    values = finite_values(store_of(w).ids, y, "y")
     if values.size != len(values):
         raise ValueError(
             f"y must be one variable, but has shape {values.shape}. Test each in turn."
@@ -192,7 +193,7 @@ def correlogram(
     test = _Test(statistic, assumption, alternative, permutations, seed, adjust_n, progress)
     z, rows = _centred(y, w), []
     for order, lag in enumerate([w, *w.nblag(maxlag)[1:]], 1):
-        linked = lag.n - len(lag._store.islands)
+        linked = lag.n - len(store_of(lag).islands)
         try:
             rows.append(
                 vars(test.run(z, lag)) if order == 1 or linked >= _LEAST_REGIONS else {"n": linked}

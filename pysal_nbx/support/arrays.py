@@ -45,7 +45,7 @@ def keep_entries(matrix: Csr, keep: Array) -> Csr:
     return sparse.csr_array((matrix.data[kept], matrix.indices[kept], indptr), shape=matrix.shape)
 
 
-def canonical(matrix: Any) -> Csr:
+def canonical(matrix: sparse.sparray | sparse.spmatrix | Array) -> Csr:
     """A canonical float64 CSR array. It shares memory with ``matrix`` if that is one already."""
     result = sparse.csr_array(matrix, dtype=np.float64)
     if not result.has_canonical_format or not result.data.all():

@@ -1,29 +1,10 @@
 """Refuse work that would not fit in memory, before it starts."""
 
-import sys
-from contextlib import suppress
-from pathlib import Path
-
-import psutil
+from .free_memory import available_bytes
 
 _ALWAYS_FITS = 2**25
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # Peak use while links are found, sorted and stored as CSR.
 BYTES_PER_LINK = 48
-
-
-def available_bytes() -> float:
-    """Free memory, within the limits of a container and of ``ulimit -v``."""
-    free = [psutil.virtual_memory().available]
-    used = psutil.Process().memory_info()
-    for name in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            free.append(int(Path(name).read_text()) - used.rss)
-    if sys.platform == "linux":
-        limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
-        if limit > 0:
-            free.append(limit - used.vms)
-    return max(min(free), 0)
 
 
 def fits(needed: float) -> bool:
@@ -31,11 +12,20 @@ def fits(needed: float) -> bool:
 
 
 def require_memory(needed: float, what: str, way_out: str) -> None:
-    if not fits(needed):
+    if needed >= _ALWAYS_FITS and needed > (free := available_bytes()):
+        wanted, at_hand = _told_apart(needed, free)
         raise MemoryError(
-            f"{what} would need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{available_bytes() / 1e9:,.1f} GB is free. {way_out}"
+            f"{what} would need about {wanted} of memory, and {at_hand} is free. {way_out}"
         )
+
+
+def _told_apart(needed: float, free: float) -> tuple[str, str]:
+    """Both sizes, with as many decimals as it takes for them to differ."""
+    for decimals in range(1 + (needed < 1e9), 10):
+        first, second = (f"{value / 1e9:,.{decimals}f} GB" for value in (needed, free))
+        if first != second:
+            break
+    return first, second
 
 
 def require_links(count: float, what: str, way_out: str, exact: bool = True) -> None:

@@ -5,11 +5,13 @@ import numbers
 import warnings
 from collections.abc import Collection
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 _LISTED = 10
+_LIBRARIES = ("pysal_nbx", "spreg", "esda", "libpysal")
+Option = TypeVar("Option", bound=str)
 
 
 def list_ids(ids: Collection[Any]) -> str:
@@ -18,7 +20,7 @@ def list_ids(ids: Collection[Any]) -> str:
     return shown + (f" and {len(ids) - _LISTED:,} more" if len(ids) > _LISTED else "")
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
     """A NumPy scalar as the Python one, which prints without its type."""
     if isinstance(value, tuple):
         return tuple(map(plain, value))
@@ -26,14 +28,14 @@ def plain(value: Any) -> Any:
 
 
 def warn(message: str) -> None:
-    """Warn from the caller's line, however deep inside this package or spreg we are."""
+    """Warn from the caller's line, however deep inside this package or PySAL we are."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("pysal_nbx", "spreg")):
+    while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
-def check_option(name: str, value: Any, valid: Collection[str]) -> str:
+def check_option(name: str, value: object, valid: Collection[Option]) -> Option:
     """The valid spelling of ``value``, which may come in any case."""
     for option in valid:
         if isinstance(value, str) and value.lower() == option.lower():
@@ -41,13 +43,13 @@ def check_option(name: str, value: Any, valid: Collection[str]) -> str:
     raise ValueError(f"Unknown {name} {value!r}. Choose one of: {', '.join(map(repr, valid))}.")
 
 
-def check_count(name: str, value: Any, least: int = 1) -> int:
+def check_count(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
-def check_length(name: str, value: Any) -> float:
+def check_length(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real) or not float(value) >= 0:
         raise ValueError(f"{name} must be a distance: zero or more, never negative. Got {value!r}.")
     return float(value)

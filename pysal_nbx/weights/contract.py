@@ -1,25 +1,43 @@
 """Everything that libpysal's W promises, served from a ``Store``."""
 
-from collections.abc import Iterator, Mapping
+import copy
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
-from typing import Any, Self
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from libpysal.weights import WSP as LibpysalWSP
 from libpysal.weights import W as LibpysalW
 from scipy import sparse
 
 from ..links.components import component_labels
+from ..support.aliases import Ids
 from ..support.arrays import Array, Csr, degrees, with_data
 from ..support.memory import require_dense
 from ..support.messages import check_option, list_ids, warn
-from .dict_views import check_finite, is_edited, make_view, read_dicts, watched
+from .dict_views import Rows, check_finite, make_view, read_dicts
+from .esda_order import warn_if_esda_sorts
 from .foreign import store_of
 from .ids import as_ids, match_labels
 from .store import TRANSFORMS, Store
+from .watched import Snapshot, watched_dict, watched_list, watched_rows
+
+if TYPE_CHECKING:
+    import networkx
+
+Cached = TypeVar("Cached")
+_NEIGHBORS = "neighbors"
+_WITHOUT_FULL = (
+    "Use w.sparse. For spreg, call nbx.register(default='auto'), also in each worker process."
+)
+# Held while a dict is built or an edit is taken in, which several readers may set off at once.
+_VIEW_LOCK = threading.RLock()
 
 
-def check_policy(zero_policy: Any) -> bool | None:
+def check_policy(zero_policy: object) -> bool | None:
     if zero_policy is not None and not isinstance(zero_policy, bool | np.bool_):
         raise ValueError(f"zero_policy must be True, False or None, not {zero_policy!r}.")
     return None if zero_policy is None else bool(zero_policy)
@@ -30,18 +48,25 @@ def describe_islands(islands: pd.Index) -> str:
     return f"The weights have {count} (no neighbours): {list_ids(islands)}."
 
 
+def _copied(inherited: property) -> property:
+    """libpysal hands out the list or array that it caches."""
+    return property(lambda w: copy.copy(inherited.__get__(w)), doc=inherited.__doc__)
+
+
 class DropInW(LibpysalW):
     """libpysal's W without its dicts, which are built on request and watched for edits."""
 
-    _neighbor_view: Mapping[Any, Any] | None = None
+    _neighbor_view: Rows | None = None
+    # The transform that shows the style which the user chose by ``with_style``.
+    _chosen_transform: str | None = None
 
     def __init__(
         self,
-        neighbors: Mapping[Any, Any],
-        weights: Mapping[Any, Any] | None = None,
-        id_order: Any = None,
+        neighbors: Rows,
+        weights: Rows | None = None,
+        id_order: Ids | None = None,
         silence_warnings: bool = False,
-        ids: Any = None,
+        ids: Ids | None = None,
         *,
         zero_policy: bool | None = None,
     ) -> None:
@@ -79,7 +104,8 @@ class DropInW(LibpysalW):
     def _hold(self, store: Store) -> None:
         self._held = store
         self._neighbor_view = None
-        self._weight_views: dict[str, Mapping[Any, Any]] = {}
+        self._weight_views: dict[str, Rows] = {}
+        self._snapshots: dict[str, Snapshot] = {}
         self._id_list: list[Any] | None = None
         self._memo: dict[str, Any] = {}
 
@@ -91,19 +117,44 @@ class DropInW(LibpysalW):
         self._start(store, zero_policy, silence_warnings)
         return self
 
+    def _is_edited(self, name: str, view: Rows | None) -> bool:
+        snapshot = self._snapshots.get(name)
+        return view is not None and not (snapshot and snapshot.matches(view))
+
     @property
     def _store(self) -> Store:
         """The state, with any edit of the dicts taken in."""
-        edited = [key for key, view in self._weight_views.items() if is_edited(view)]
-        if edited or is_edited(self._neighbor_view):
-            transform = self._held.transform
-            if edited and transform not in edited:
-                transform = edited[0]
-            neighbors, weights = self.neighbors, self._weight_view(transform)
-            self._hold(self._held.after_hand_edit(neighbors, weights, transform))
-            self._neighbor_view = watched(neighbors)
-            self._weight_views[transform] = watched(weights)
-        return self._held
+        if self._neighbor_view is None and not self._weight_views:
+            return self._held
+        with _VIEW_LOCK:
+            edited = [key for key, view in self._weight_views.items() if self._is_edited(key, view)]
+            current = self._held.transform
+            relinked = self._is_edited(_NEIGHBORS, self._neighbor_view)
+            others = {key: self._weight_views[key] for key in edited}
+            if relinked or current in edited or "O" in edited:
+                base = next((key for key in (current, "O", *edited) if key in edited), current)
+                self._take_in(base)
+                others.pop(base, None)
+            # As in libpysal, the weights of another transform show only under that one.
+            for key, view in others.items():
+                self._held = self._held.showing(key, self.neighbors, view)
+                self._weight_views[key], self._snapshots[key] = view, Snapshot(view)
+            return self._held
+
+    def _take_in(self, transform: str) -> None:
+        neighbors, weights = self.neighbors, self._weight_view(transform)
+        self._hold(self._held.after_hand_edit(neighbors, weights, transform))
+        self._neighbor_view, self._weight_views[transform] = neighbors, weights
+        self._snapshots = {_NEIGHBORS: Snapshot(neighbors), transform: Snapshot(weights)}
+
+    def _sized(self) -> Store:
+        """The state as far as the ids go. A loop may ask for them halfway through an edit."""
+        view = self._neighbor_view
+        return self._store if view is not None and len(view) != len(self._held.ids) else self._held
+
+    def _linked(self) -> Store:
+        """The state as far as the neighbours go."""
+        return self._store if self._is_edited(_NEIGHBORS, self._neighbor_view) else self._held
 
     def _check_islands(self, strict: bool) -> None:
         """Apply the island policy. ``strict`` marks the routes on which None refuses too."""
@@ -144,60 +195,65 @@ class DropInW(LibpysalW):
 
     @property
     def _id_order(self) -> list[Any]:
-        _ = self.n
+        self._sized()
         return self._held_ids()
 
     @property
     def n(self) -> int:
         """Number of regions."""
-        # A loop that edits the dicts may ask for n halfway through an edit.
-        view = self._neighbor_view
-        resized = view is not None and len(view) != len(self._held.ids)
-        return len((self._store if resized else self._held).ids)
+        return len(self._sized().ids)
 
     _n = n
 
     @property
-    def neighbors(self) -> Mapping[Any, Any]:
+    def neighbors(self) -> Rows:
         """Each id's list of neighbours. Built on first use; edits to it take effect."""
-        if self._neighbor_view is None:
-            store, keys = self._held, self._held_ids()
-            flat = list(map(keys.__getitem__, store.listed.indices.tolist()))
-            self._neighbor_view = make_view(keys, store.listed.indptr, flat, store.key_order)
-        return self._neighbor_view
+        with _VIEW_LOCK:
+            if self._neighbor_view is None:
+                flat = list(map(self._held_ids().__getitem__, self._held.listed.indices.tolist()))
+                self._neighbor_view = self._new_view(_NEIGHBORS, flat)
+            return self._neighbor_view
 
     @neighbors.setter
-    def neighbors(self, value: Mapping[Any, Any]) -> None:
-        if value is not self._neighbor_view:
-            self._neighbor_view = dict(value)
+    def neighbors(self, value: Rows) -> None:
+        self._neighbor_view = value
 
-    def _weight_view(self, transform: str) -> Mapping[Any, Any]:
-        if transform not in self._weight_views:
-            store = self._held
-            self._weight_views[transform] = make_view(
-                self._held_ids(),
-                store.listed.indptr,
-                store.data(transform).tolist(),
-                store.key_order,
-            )
-        return self._weight_views[transform]
+    def _new_view(self, name: str, flat: list[Any]) -> Rows:
+        view = make_view(self._held_ids(), self._held.listed.indptr, flat, self._held.key_order)
+        self._snapshots[name] = Snapshot(view)
+        return view
+
+    def _weight_view(self, transform: str) -> Rows:
+        with _VIEW_LOCK:
+            if transform not in self._weight_views:
+                flat = self._held.data(transform).tolist()
+                self._weight_views[transform] = self._new_view(transform, flat)
+            return self._weight_views[transform]
 
     @property
-    def weights(self) -> Mapping[Any, Any]:
+    def weights(self) -> Rows:
         """Each id's list of styled weights. Built on first use; edits to it take effect."""
         return self._weight_view(self._held.transform)
 
     @weights.setter
-    def weights(self, value: Mapping[Any, Any]) -> None:
-        if value is not self._weight_views.get(self._held.transform):
-            self._weight_views[self._held.transform] = dict(value)
+    def weights(self, value: Rows) -> None:
+        self._weight_views[self._held.transform] = value
 
     @property
-    def transformations(self) -> dict[str, Mapping[Any, Any]]:
+    def transformations(self) -> dict[str, Rows]:
+        """The weights under each transform met so far. Edits to it take effect."""
         store = self._store
         for transform in ("O", *store.shown, store.transform):
             self._weight_view(transform)
         return self._weight_views
+
+    @transformations.setter
+    def transformations(self, value: dict[str, Rows]) -> None:
+        views = {check_option("transform", key, TRANSFORMS): view for key, view in value.items()}
+        store = self._store
+        self._held = store.forgetting({*store.shown} - {store.transform, *views})
+        current = {key: view for key, view in self._weight_views.items() if key == store.transform}
+        self._weight_views = current | views
 
     def _build_sparse(self) -> sparse.csr_matrix:
         # A copy, because callers edit it in place; a matrix, because spreg rejects arrays.
@@ -209,10 +265,17 @@ class DropInW(LibpysalW):
     def set_transform(self, value: str = "B") -> None:
         transform = check_option("transform", value, TRANSFORMS)
         self._check_islands(strict=False)
-        changed = transform != self._store.transform
+        before = self._store
+        changed = transform != before.transform
         if changed:
-            store = self._store.transformed(transform)
-            store.data(transform)
+            store = before.transformed(transform)
+            data, chosen = store.data(transform), before.transform == self._chosen_transform
+            if chosen and not np.allclose(data, before.data(before.transform), 1e-12, 0):
+                warn(
+                    f"Setting transform = {value!r} replaces the style {before.style!r} that "
+                    "with_style gave these weights, for all later use. esda's statistics do this: "
+                    "pass them transformation=w.transform, or a copy, nbx.as_w(w)."
+                )
             self._held = store
         self._memo = {}
         if changed and transform == "R":
@@ -223,17 +286,18 @@ class DropInW(LibpysalW):
     @property
     def id_order(self) -> list[Any]:
         """The ids, in the order of the rows. Setting it reorders the rows."""
-        return self._id_order
+        warn_if_esda_sorts(self._held.ids)
+        return self._cached("id_order", lambda store: watched_list(self._held_ids()), self._sized)
 
     @id_order.setter
-    def id_order(self, ordered_ids: Any) -> None:
+    def id_order(self, ordered_ids: Ids) -> None:
         order = _order_of(self._store.ids, as_ids(ordered_ids))
-        views = self._neighbor_view, self._weight_views
+        views = self._neighbor_view, self._weight_views, self._snapshots
         self._hold(self._held.reordered(order))
-        self._neighbor_view, self._weight_views = views
+        self._neighbor_view, self._weight_views, self._snapshots = views
         self._id_order_set = True
 
-    def remap_ids(self, new_ids: Any) -> None:
+    def remap_ids(self, new_ids: Ids) -> None:
         """Rename the regions in place, in the order of ``id_order``."""
         store = self._store
         self._hold(store.renamed(as_ids(new_ids, len(store.ids))))
@@ -252,43 +316,89 @@ class DropInW(LibpysalW):
         result.symmetrize(inplace=True)
         return result
 
-    def _cached(self, key: str, compute: Any) -> Any:
-        if key not in self._cache:
-            self._memo[key] = compute(self._held)
-        return self._memo[key]
+    def _cached(
+        self, key: str, compute: Callable[[Store], Cached], state: Callable[[], Store]
+    ) -> Cached:
+        """A list or dict that the caller has changed is theirs from then on, and is made anew."""
+        store, memo = state(), self._memo
+        found = memo.get(key)
+        if found is None or (hasattr(found, "watch") and found.watch.edits):
+            found = memo[key] = compute(store)
+        return found
+
+    def _by_id(self, values: Array) -> dict[Any, int]:
+        return watched_dict(zip(self._held_ids(), values.tolist(), strict=True))
+
+    @property
+    def id2i(self) -> dict[Any, int]:
+        """Each id's row."""
+        return self._cached("id2i", lambda store: self._by_id(np.arange(self.n)), self._sized)
+
+    @property
+    def neighbor_offsets(self) -> dict[Any, list[int]]:
+        """The rows of each id's neighbours."""
+
+        def offsets(store: Store) -> dict[Any, list[int]]:
+            row_of = self.id2i.__getitem__
+            return watched_rows((key, map(row_of, row)) for key, row in self.neighbors.items())
+
+        return self._cached("neighbor_offsets", offsets, self._linked)
 
     @property
     def cardinalities(self) -> dict[Any, int]:
         """Each id's number of neighbours."""
         return self._cached(
-            "cardinalities",
-            lambda store: dict(zip(self._id_order, degrees(store.listed).tolist(), strict=True)),
+            "cardinalities", lambda store: self._by_id(degrees(store.listed)), self._linked
         )
 
     @property
     def islands(self) -> list[Any]:
         """Ids of the regions without neighbours."""
-        return self._cached("islands", lambda store: store.ids[degrees(store.listed) == 0].tolist())
+        return self._cached(
+            "islands",
+            lambda store: watched_list(store.ids[degrees(store.listed) == 0].tolist()),
+            self._linked,
+        )
 
     @property
     def component_labels(self) -> Array:
         """Number of each region's connected component. In R: ``n.comp.nb``."""
-        return self._cached("component_labels", lambda store: component_labels(store.listed))
+        labels = self._cached("labels", lambda store: component_labels(store.listed), self._linked)
+        return labels.copy()
 
     @property
     def n_components(self) -> int:
         """Number of connected components."""
         return int(self.component_labels.max(initial=-1)) + 1
 
+    asymmetries = _copied(LibpysalW.asymmetries)
+    histogram = _copied(LibpysalW.histogram)
+    s2array = _copied(LibpysalW.s2array)
+    diagW2 = _copied(LibpysalW.diagW2)
+    diagWtW = _copied(LibpysalW.diagWtW)
+    diagWtW_WW = _copied(LibpysalW.diagWtW_WW)
+
+    def to_WSP(self) -> LibpysalWSP:
+        """The styled weights as libpysal's ``WSP``."""
+        return LibpysalWSP(self.sparse.copy(), list(self._id_order))
+
+    def to_sparse(self, fmt: str = "coo") -> sparse.sparray:
+        """libpysal's method, whose rows are in the order of the sorted ids."""
+        if not self._store.ids.is_monotonic_increasing:
+            warn("to_sparse sorts the rows by id. w.sparse has them in the order of w.id_order.")
+        return super().to_sparse(fmt)
+
     def full(self) -> tuple[Array, list[Any]]:
         """The dense matrix and the ids. In R: ``listw2mat``."""
-        require_dense(self.n, "w.full()", "Use w.sparse; in spreg, method='auto'.")
-        return self.sparse.toarray(), self._id_order
+        require_dense(self.n, "w.full()", _WITHOUT_FULL)
+        return self.sparse.toarray(), list(self._id_order)
 
     def __iter__(self) -> Iterator[tuple[Any, dict[Any, float]]]:
         return ((key, self[key]) for key in self._id_order)
 
-    def __getitem__(self, key: Any) -> dict[Any, float]:
+    def __getitem__(self, key: Hashable) -> dict[Any, float]:
+        if any(snapshot.is_costly for snapshot in list(self._snapshots.values())):
+            return dict(zip(self.neighbors[key], self.weights[key], strict=True))
         store, keys = self._store, self._id_order
         row = self.id2i[key]
         span = slice(*store.listed.indptr[row : row + 2])
@@ -297,32 +407,31 @@ class DropInW(LibpysalW):
 
     def __getstate__(self) -> dict[str, Any]:
         store = self._store
-        state = {key: value for key, value in vars(self).items() if key != "_sparse"}
-        fresh: dict[str, Any] = {
-            "_neighbor_view": None,
-            "_weight_views": {},
-            "_id_list": None,
-            "_memo": {},
-        }
-        return state | fresh | {"_held": store}
+        derived = ("_sparse", "_neighbor_view", "_weight_views", "_snapshots", "_id_list", "_memo")
+        state = {key: value for key, value in vars(self).copy().items() if key not in derived}
+        return state | {"_held": store}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._hold(self._held)
 
     @classmethod
-    def from_file(cls, path: Any = "", format: str | None = None) -> Self:
+    def from_file(cls, path: str | PathLike[str] = "", format: str | None = None) -> Self:
         """Read a file with libpysal's readers. ``nbx.read`` takes more files, and checks them."""
         return cls._from_store(store_of(super().from_file(path, format)))
 
     @classmethod
-    def from_WSP(cls, WSP: Any, silence_warnings: bool = True) -> Self:
+    def from_WSP(cls, WSP: LibpysalWSP, silence_warnings: bool = True) -> Self:
         return cls._from_store(store_of(WSP), silence_warnings=silence_warnings)
 
     @classmethod
-    def from_sparse(cls, sparse: Any) -> Self:
+    def from_sparse(cls, sparse: sparse.sparray | sparse.spmatrix) -> Self:
         """As in libpysal, a stored zero is listed as a neighbour. ``nbx.as_w`` drops it."""
         ids = store_of(sparse).ids
         return cls._from_store(Store(ids, Csr(sparse, dtype=float, copy=True)))
 
     @classmethod
-    def from_networkx(cls, graph: Any, weight_col: str = "weight") -> Self:
+    def from_networkx(cls, graph: "networkx.Graph", weight_col: str = "weight") -> Self:
         """As in libpysal, regions are numbered from 0. ``nbx.as_w`` keeps the nodes as ids."""
         import networkx
 

@@ -1,6 +1,6 @@
 """Read other libraries' weights, matrices and graphs into a ``Store``."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,17 +9,23 @@ from libpysal.weights import WSP
 from libpysal.weights import W as LibpysalW
 from scipy import sparse
 
+from ..support.aliases import Ids, Matrix, WeightsLike
 from ..support.arrays import Array, Csr, canonical, from_pairs
 from ..support.messages import list_ids
 from .dict_views import check_finite, read_dicts
 from .ids import as_ids, as_labels, match_labels, positions_of
 from .store import TRANSFORMS, Store
 
+if TYPE_CHECKING:
+    import igraph
+
 EDGE_COLUMNS = ("focal", "neighbor", "weight")
 
 
-def store_of(obj: Any, ids: Any = None) -> Store:
+def store_of(obj: WeightsLike, ids: Ids | None = None) -> Store:
     """``ids`` name the rows, or set their order if they are the ids that ``obj`` has already."""
+    if ids is None and isinstance(getattr(obj, "_held", None), Store):
+        return obj._store
     if is_edge_list(obj):
         store = _from_edge_list(obj, ids)
     else:
@@ -35,13 +41,13 @@ def store_of(obj: Any, ids: Any = None) -> Store:
     return store
 
 
-def is_edge_list(obj: Any) -> bool:
+def is_edge_list(obj: WeightsLike) -> bool:
     return isinstance(obj, pd.DataFrame) and set(EDGE_COLUMNS[:2]) <= set(obj.columns)
 
 
-def _read(obj: Any) -> Store:
+def _read(obj: WeightsLike) -> Store:
     library = {kind.__module__.partition(".")[0] for kind in type(obj).__mro__}
-    if isinstance(getattr(obj, "_store", None), Store):
+    if isinstance(getattr(obj, "_held", None), Store):
         return obj._store
     if isinstance(obj, LibpysalW):
         return _from_libpysal(obj)
@@ -75,7 +81,7 @@ def _check_square(shape: tuple[int, ...]) -> None:
         )
 
 
-def _square(matrix: Any) -> Csr:
+def _square(matrix: Matrix) -> Csr:
     matrix = matrix.copy() if sparse.issparse(matrix) else np.asarray(matrix, float)
     _check_square(matrix.shape)
     return canonical(matrix)
@@ -120,7 +126,7 @@ def _from_graph(graph: Graph) -> Store:
     return Store(ids.rename(None), matrix, transform, shown={transform: matrix.data})
 
 
-def _from_igraph(graph: Any) -> Store:
+def _from_igraph(graph: "igraph.Graph") -> Store:
     n = graph.vcount()
     ids = as_ids(graph.vs["name"] if "name" in graph.vs.attributes() else None, n)
     rows, cols = np.array(graph.get_edgelist(), int).reshape(-1, 2).T
@@ -132,7 +138,7 @@ def _from_igraph(graph: Any) -> Store:
     return Store(ids, from_pairs(n, rows, cols, values))
 
 
-def _from_edge_list(edges: pd.DataFrame, ids: Any) -> Store:
+def _from_edge_list(edges: pd.DataFrame, ids: Ids | None) -> Store:
     focal, neighbor = as_labels(edges["focal"]), as_labels(edges["neighbor"])
     index = as_ids(focal.append(neighbor).unique().rename(None) if ids is None else ids)
     values = edges["weight"].to_numpy(float) if "weight" in edges else np.ones(len(edges))

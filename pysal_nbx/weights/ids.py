@@ -1,21 +1,27 @@
 """Region ids: checking them, picking by them, and matching labelled data to them."""
 
 from collections.abc import Hashable, Iterable, Set
-from typing import Any
+from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ..support.aliases import Data, Ids, Pairs, Selection
 from ..support.arrays import Array
-from ..support.messages import list_ids
+from ..support.messages import list_ids, warn
+
+PerRow = TypeVar("PerRow")
 
 
-def as_labels(values: Any) -> pd.Index:
+def as_labels(values: object) -> pd.Index:
     """An index in which tuples stay single labels and mixed types stay as they are."""
     if isinstance(values, pd.MultiIndex):
         return values.to_flat_index()
-    if isinstance(values, pd.Index | pd.Series | np.ndarray | range):
+    if isinstance(values, pd.Index | range):
         return pd.Index(values, tupleize_cols=False)
+    if isinstance(values, pd.Series | np.ndarray):
+        return pd.Index(values, copy=True, tupleize_cols=False)
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise TypeError(f"Ids must be a list, an index or a column of values, not {values!r}.")
     values = list(values)
@@ -23,7 +29,7 @@ def as_labels(values: Any) -> pd.Index:
     return pd.Index(values, dtype=object if mixed else None, tupleize_cols=False)
 
 
-def as_ids(values: Any, n: int | None = None) -> pd.Index:
+def as_ids(values: Ids | None, n: int | None = None) -> pd.Index:
     """Checked ids; 0 to n - 1 if there are none."""
     ids = pd.RangeIndex(n) if values is None else as_labels(values)
     if n is not None and len(ids) != n:
@@ -31,7 +37,8 @@ def as_ids(values: Any, n: int | None = None) -> pd.Index:
     if not ids.is_unique:
         raise ValueError(
             f"Duplicate ids: {list_ids(ids[ids.duplicated()].unique())}. Each region needs its "
-            "own id: use frame.reset_index(drop=True), or set a unique column as the index."
+            "own id: use frame.reset_index(drop=True), set a unique column as the index, or give "
+            "the builder ids=."
         )
     if ids.hasnans:
         raise ValueError(
@@ -40,7 +47,7 @@ def as_ids(values: Any, n: int | None = None) -> pd.Index:
     return ids
 
 
-def positions_of(ids: pd.Index, wanted: Any) -> Array:
+def positions_of(ids: pd.Index, wanted: object) -> Array:
     labels = as_labels(wanted)
     positions = ids.get_indexer(labels)
     if (positions < 0).any():
@@ -51,13 +58,13 @@ def positions_of(ids: pd.Index, wanted: Any) -> Array:
     return positions
 
 
-def is_one_id(ids: pd.Index, value: Any) -> bool:
+def is_one_id(ids: pd.Index, value: object) -> bool:
     if isinstance(value, tuple):
         return all(isinstance(part, Hashable) for part in value) and value in ids
     return isinstance(value, str | bytes) or not isinstance(value, Iterable)
 
 
-def select(ids: pd.Index, which: Any) -> Array:
+def select(ids: pd.Index, which: Selection) -> Array:
     """Positions picked by one id, several ids in their given order, or a boolean mask."""
     if is_one_id(ids, which):
         return positions_of(ids, [which])
@@ -71,7 +78,7 @@ def select(ids: pd.Index, which: Any) -> Array:
     return np.flatnonzero(np.asarray(in_id_order(ids, which, "The mask"), bool))
 
 
-def match_labels(ids: pd.Index, labels: Any, name: str) -> Array | None:
+def match_labels(ids: pd.Index, labels: Ids, name: str) -> Array | None:
     """For each id its place in ``labels``, which must hold just those; None if in order."""
     labels = as_labels(labels)
     if labels.equals(ids):
@@ -89,11 +96,30 @@ def match_labels(ids: pd.Index, labels: Any, name: str) -> Array | None:
     return places
 
 
-def in_id_order(ids: pd.Index, data: Any, name: str) -> Any:
+def is_shuffle(labels: pd.Index, ids: pd.Index) -> bool:
+    """Whether ``labels`` are just the ids, in another order."""
+    if len(labels) != len(ids) or labels.equals(ids) or not (labels.is_unique and ids.is_unique):
+        return False
+    return bool((ids.get_indexer(labels) >= 0).all())
+
+
+def warn_if_row_numbers(ids: pd.Index, labels: pd.Index, name: str) -> None:
+    """For labels that are about to move rows: a frame's numbering can equal the ids by accident."""
+    if ids.name is not None and labels.name is None and pd.api.types.is_integer_dtype(labels):
+        warn(
+            f"{name} is matched by its unnamed index to the ids {ids.name!r}, which reorders it. "
+            f"If that index only numbers the rows, use frame.set_index({ids.name!r}) first."
+        )
+
+
+def in_id_order(ids: pd.Index, data: PerRow, name: str) -> PerRow:
     """Labelled data in the order of ``ids``; other data as it is, if its length fits."""
     if isinstance(data, pd.Series | pd.DataFrame):
         places = match_labels(ids, data.index, name)
-        return data if places is None else data.iloc[places]
+        if places is None:
+            return data
+        warn_if_row_numbers(ids, data.index, name)
+        return data.iloc[places]
     if not hasattr(data, "__len__") or len(data) != len(ids):
         size = f"{len(data):,} rows" if hasattr(data, "__len__") else "no length"
         raise ValueError(
@@ -103,14 +129,34 @@ def in_id_order(ids: pd.Index, data: Any, name: str) -> Any:
     return data
 
 
-def finite_values(ids: pd.Index, data: Any, name: str) -> Array:
-    """Numbers in the order of ``ids``, one row for each region, none missing or infinite."""
-    data = in_id_order(ids, data, name)
+def as_floats(data: Data, name: str) -> Array:
+    """Numbers of any dtype, booleans too, with NaN for every kind of missing value."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        frame = data.to_frame() if isinstance(data, pd.Series) else data
+        if not all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in frame.dtypes):
+            columns = [_column_of_floats(column, label, name) for label, column in frame.items()]
+            return np.column_stack(columns).reshape(data.shape)
     try:
-        labelled = isinstance(data, pd.Series | pd.DataFrame)
-        values = data.to_numpy(float, na_value=np.nan) if labelled else np.asarray(data, float)
+        values = np.asarray(data)
+        missing = pd.isna(values) if values.dtype == object else None
+        return np.asarray(values if missing is None else np.where(missing, np.nan, values), float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold numbers only ({error}).") from None
+
+
+def _column_of_floats(column: pd.Series, label: Hashable, name: str) -> Array:
+    with suppress(TypeError, ValueError):
+        if column.dtype.kind not in "mM":
+            return column.to_numpy(float, na_value=np.nan)
+    raise ValueError(
+        f"{name} must hold numbers only, but its column {label!r} holds {column.dtype} values such "
+        f"as {list_ids(column.dropna().iloc[:1])}. Convert it, or code it by pd.get_dummies."
+    )
+
+
+def finite_values(ids: pd.Index, data: Data, name: str) -> Array:
+    """Numbers in the order of ``ids``, one row for each region, none missing or infinite."""
+    values = as_floats(in_id_order(ids, data, name), name)
     if not np.isfinite(values).all():
         bad = ~np.isfinite(values).reshape(len(values), -1).all(axis=1)
         raise ValueError(
@@ -120,7 +166,7 @@ def finite_values(ids: pd.Index, data: Any, name: str) -> Array:
     return values
 
 
-def group_codes(ids: pd.Index, groups: Any) -> tuple[Array, pd.Index]:
+def group_codes(ids: pd.Index, groups: Ids) -> tuple[Array, pd.Index]:
     """A group number for each region, and the groups in order of first appearance."""
     labels = as_labels(in_id_order(ids, groups, "groups"))
     codes, names = labels.factorize()
@@ -131,7 +177,9 @@ def group_codes(ids: pd.Index, groups: Any) -> tuple[Array, pd.Index]:
     return codes, as_labels(names)
 
 
-def pair_positions(ids: pd.Index, focal: Any, neighbor: Any = None) -> tuple[Array, Array]:
+def pair_positions(
+    ids: pd.Index, focal: Selection | Pairs, neighbor: Selection | None = None
+) -> tuple[Array, Array]:
     """Rows and columns from a list of pairs, or from two sides of which one may be a single id."""
     if neighbor is None:
         pairs = focal.iloc[:, :2].to_numpy(object) if isinstance(focal, pd.DataFrame) else focal

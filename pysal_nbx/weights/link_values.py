@@ -1,12 +1,13 @@
 """Read one value for each link, in any of the shapes that users have them in."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..support.aliases import Data, Matrix
 from ..support.arrays import Array, Csr, canonical, degrees, entries_at, entry_rows, with_data
 from ..support.messages import list_ids
 from .dict_views import check_finite
@@ -14,8 +15,10 @@ from .foreign import store_of
 from .ids import in_id_order, match_labels
 from .store import Store
 
+LinkValues: TypeAlias = Data | Matrix | Mapping[Any, Any]
 
-def weights_on_links(store: Store, values: Any) -> Csr:
+
+def weights_on_links(store: Store, values: LinkValues) -> Csr:
     """The links of ``store`` with ``values`` as their weights; zeros are still stored."""
     ids, links = store.ids, store.links
     if isinstance(values, Mapping):
@@ -49,7 +52,7 @@ def _looked_up(links: Csr, matrix: Csr | Array) -> Csr:
     return with_data(links, entries_at(matrix, entry_rows(links), links.indices).astype(float))
 
 
-def _by_region(store: Store, rows: Any) -> Csr:
+def _by_region(store: Store, rows: Collection[Any]) -> Csr:
     """One list for each region, in the order of its ``neighbors``."""
     uneven = np.fromiter(map(len, rows), int) != degrees(store.listed)
     if uneven.any():

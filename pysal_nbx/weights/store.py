@@ -1,6 +1,6 @@
 """The state behind a W: ids, one CSR array of unstyled weights, and the style."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,7 @@ from ..support.arrays import (
     row_sums,
     with_data,
 )
-from .dict_views import check_finite, read_dicts
+from .dict_views import Rows, check_finite, read_dicts
 from .ids import as_ids
 
 TRANSFORMS = ("O", "B", "R", "D", "V")
@@ -76,6 +76,11 @@ class Store:
     def spectrum(self) -> Spectrum:
         return Spectrum(self.matrix)
 
+    @cached_property
+    def derived(self) -> dict[str, Any]:
+        """Room for higher packages to keep what depends on this state alone. Never pickled."""
+        return {}
+
     @property
     def islands(self) -> pd.Index:
         return self.ids[degrees(self.matrix) == 0]
@@ -92,6 +97,16 @@ class Store:
             shown["D"] = self.data("O") / total
         return replace(self, transform=transform, shown=shown)
 
+    def showing(self, transform: str, neighbors: Rows, weights: Rows) -> "Store":
+        """With these weights under one transform, and the others as they are."""
+        edited = read_dicts(self.ids.tolist(), neighbors, weights)
+        check_finite(edited, self.ids)
+        return replace(self, shown=self.shown | {transform: edited.data})
+
+    def forgetting(self, transforms: Collection[str]) -> "Store":
+        kept = {key: data for key, data in self.shown.copy().items() if key not in transforms}
+        return replace(self, shown=kept)
+
     def with_links(self, links: Csr, ids: pd.Index | None = None) -> "Store":
         """Other unstyled weights under the same style."""
         return Store(self.ids if ids is None else ids, links, self.transform, self.home)
@@ -106,14 +121,13 @@ class Store:
             ids=self.ids[order],
             listed=permuted(self.listed, order),
             shown={
-                key: with_data(self.listed, data)[order].data for key, data in self.shown.items()
+                key: with_data(self.listed, data)[order].data
+                for key, data in self.shown.copy().items()
             },
             key_order=inverse_permutation(order)[keys],
         )
 
-    def after_hand_edit(
-        self, neighbors: Mapping[Any, Any], weights: Mapping[Any, Any], transform: str
-    ) -> "Store":
+    def after_hand_edit(self, neighbors: Rows, weights: Rows, transform: str) -> "Store":
         """Take in dicts that were edited while they showed ``transform``.
 
         They are shown exactly as edited. Changed weights also enter the unstyled ones, on the

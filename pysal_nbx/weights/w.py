@@ -1,15 +1,17 @@
 """The public W: spdep's operations as thin methods over ``links``."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..links import edits, paths
 from ..links.components import count_q1_q2, without_self_links
 from ..links.similarity import Obstacle, Similarity, is_symmetric
 from ..links.styles import STYLES, cancelling_rows
+from ..support.aliases import Data, Ids, Labelled, Pairs, Selection, Style, WeightsLike
 from ..support.arrays import (
     Array,
     Csr,
@@ -27,7 +29,7 @@ from .contract import DropInW, check_policy
 from .dict_views import check_finite
 from .foreign import distinct_links, store_of
 from .ids import as_ids, finite_values, group_codes, match_labels, pair_positions, select
-from .link_values import weights_on_links
+from .link_values import LinkValues, weights_on_links
 from .store import Store
 from .summary import Constants, Summary, constants_of, summarise
 
@@ -53,7 +55,9 @@ class W(DropInW):
         )
 
     def _derive(self, store: Store) -> "W":
-        return W._from_store(store, self._zero_policy, self.silence_warnings)
+        result = W._from_store(store, self._zero_policy, self.silence_warnings)
+        result._chosen_transform = self._chosen_transform
+        return result
 
     def _with_links(self, links: Csr, ids: pd.Index | None = None) -> "W":
         return self._derive(self._store.with_links(links, ids))
@@ -68,7 +72,7 @@ class W(DropInW):
         """The island policy; set it by ``with_style``. In R: ``zero.policy``."""
         return self._zero_policy
 
-    def with_style(self, style: str = "W", zero_policy: bool | None = None) -> "W":
+    def with_style(self, style: Style = "W", zero_policy: bool | None = None) -> "W":
         """The same links under a coding style. In R: ``nb2listw``, ``eignor``.
 
         W: rows sum to 1. B: the unstyled weights. C: all sum to the number of regions with
@@ -77,6 +81,7 @@ class W(DropInW):
         ``zero_policy=None`` keeps the stored policy.
         """
         result = self._derive(self._store.restyled(check_option("style", style, STYLES)))
+        result._chosen_transform = result.transform
         if zero_policy is not None:
             result._zero_policy = check_policy(zero_policy)
         if result.style == "W":
@@ -91,7 +96,7 @@ class W(DropInW):
                 "which now act as islands."
             )
 
-    def with_weights(self, values: Any) -> "W":
+    def with_weights(self, values: LinkValues) -> "W":
         """General weights on the same links. In R: ``nb2listw(glist=)``.
 
         ``values`` is one number for each link in the order of ``w.sparse.data``; a list (or dict)
@@ -104,7 +109,13 @@ class W(DropInW):
         keep = np.repeat(~zero_sum, degrees(weighted)) & (weighted.data != 0)
         return self._with_links(keep_entries(weighted, keep))
 
-    def lag(self, x: Any) -> Any:
+    @overload
+    def lag(self, x: pd.Series) -> pd.Series: ...  # type: ignore[overload-overlap]
+    @overload
+    def lag(self, x: pd.DataFrame) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
+    @overload
+    def lag(self, x: ArrayLike) -> Array: ...
+    def lag(self, x: Data) -> Labelled | Array:
         """The spatial lag Wx of a vector, matrix, Series or DataFrame. In R: ``lag.listw``.
 
         Labelled data is matched by label, and comes back with its own labels and order.
@@ -127,7 +138,7 @@ class W(DropInW):
         """Counts, extremes, components, symmetry and constants. In R: ``summary.listw``."""
         return summarise(self._store)
 
-    def droplinks(self, ids: Any, sym: bool = True) -> "W":
+    def droplinks(self, ids: Selection, sym: bool = True) -> "W":
         """Without the links from these regions and, if ``sym``, to them. In R: ``droplinks``.
 
         ``ids`` is one id, several, or a boolean mask.
@@ -136,7 +147,12 @@ class W(DropInW):
         return self._with_links(edits.drop_regions(store.links, select(store.ids, ids), sym))
 
     def addlinks(
-        self, focal: Any, neighbor: Any = None, sym: bool = True, *, weight: Any = None
+        self,
+        focal: Selection | Pairs,
+        neighbor: Selection | None = None,
+        sym: bool = True,
+        *,
+        weight: ArrayLike | None = None,
     ) -> "W":
         """With more links, both ways if ``sym``. In R: ``addlinks1``.
 
@@ -156,7 +172,9 @@ class W(DropInW):
         first, second = (store.links, added) if weight is None else (added, store.links)
         return self._with_links(edits.union(first, second))
 
-    def removelinks(self, focal: Any, neighbor: Any = None, sym: bool = True) -> "W":
+    def removelinks(
+        self, focal: Selection | Pairs, neighbor: Selection | None = None, sym: bool = True
+    ) -> "W":
         """Without chosen links, given as for ``addlinks``. In R: ``edit.nb``."""
         store = self._store
         removed = from_pairs(len(store.ids), *pair_positions(store.ids, focal, neighbor))
@@ -164,7 +182,7 @@ class W(DropInW):
             edits.difference(store.links, removed + removed.T if sym else removed)
         )
 
-    def subset(self, ids: Any) -> "W":
+    def subset(self, ids: Selection) -> "W":
         """The regions picked by a mask, or by ids in their given order. In R: ``subset``."""
         store = self._store
         positions = select(store.ids, ids)
@@ -173,7 +191,7 @@ class W(DropInW):
         kept = as_ids(store.ids[positions])
         return self._with_links(edits.submatrix(store.links, positions), kept)
 
-    def align(self, frame: Any) -> "W":
+    def align(self, frame: Labelled | Ids) -> "W":
         """The regions of a frame's index, in its order, after rows were shuffled or dropped.
 
         In R, ``lagsarlm`` does the dropping through ``na.action``.
@@ -190,7 +208,7 @@ class W(DropInW):
         """Without self-links. In R: ``remove.self``."""
         return self._with_links(without_self_links(self._store.links))
 
-    def aggregate(self, groups: Any, remove_self: bool = True) -> "W":
+    def aggregate(self, groups: Ids, remove_self: bool = True) -> "W":
         """Links between groups of regions, in order of first appearance. In R: ``aggregate.nb``.
 
         Binary links stay binary. General weights, such as border lengths, are added up.
@@ -200,7 +218,7 @@ class W(DropInW):
         merged = edits.aggregate(store.links, codes, keep_self=not remove_self)
         return self._with_links(binary(merged) if (store.links.data == 1).all() else merged, names)
 
-    def _combine(self, other: Any, operation: Callable[[Csr, Csr], Csr]) -> "W":
+    def _combine(self, other: WeightsLike, operation: Callable[[Csr, Csr], Csr]) -> "W":
         store, theirs = self._store, store_of(other)
         unlabelled = hasattr(other, "shape") and not isinstance(other, pd.DataFrame)
         if unlabelled:
@@ -209,19 +227,19 @@ class W(DropInW):
         links = theirs.links if order is None else edits.submatrix(theirs.links, order)
         return self._with_links(operation(store.links, links))
 
-    def union(self, other: Any) -> "W":
+    def union(self, other: WeightsLike) -> "W":
         """Links of either set; where both have one, this set's weight. In R: ``union.nb``."""
         return self._combine(other, edits.union)
 
-    def intersection(self, other: Any) -> "W":
+    def intersection(self, other: WeightsLike) -> "W":
         """Links of both sets, with this set's weights. In R: ``intersect.nb``."""
         return self._combine(other, edits.intersection)
 
-    def difference(self, other: Any) -> "W":
+    def difference(self, other: WeightsLike) -> "W":
         """Links of this set that the other lacks. In R: ``setdiff.nb``."""
         return self._combine(other, edits.difference)
 
-    def symmetric_difference(self, other: Any) -> "W":
+    def symmetric_difference(self, other: WeightsLike) -> "W":
         """Links of just one of the two sets. In R: ``diffnb``."""
         return self._combine(other, edits.symmetric_difference)
 
@@ -244,7 +262,7 @@ class W(DropInW):
         found = paths.lags(self._store.links, maxlag, cumulative, factors)
         return [self._with_links(canonical(links)) for links in found]
 
-    def path_lengths(self, ids: Any = None) -> pd.DataFrame:
+    def path_lengths(self, ids: Selection | None = None) -> pd.DataFrame:
         """Fewest links from each of ``ids`` (default: all) to each region; inf if there is no path.
 
         In R: ``igraph::distances``.
@@ -320,7 +338,7 @@ def explain(obstacle: Obstacle, ids: pd.Index) -> str:
     )
 
 
-def as_w(obj: Any, ids: Any = None) -> W:
+def as_w(obj: WeightsLike, ids: Ids | None = None) -> W:
     """Convert weights, a matrix or a graph to a new ``W``. In R: ``mat2listw``.
 
     Takes a libpysal ``W``, ``WSP`` or ``Graph``; a SciPy sparse or dense square matrix; a square
@@ -328,5 +346,6 @@ def as_w(obj: Any, ids: Any = None) -> W:
     networkx or igraph graph. ``ids`` name the rows in order. If ``obj`` is labelled with these
     same ids, its rows are put in their order instead.
     """
-    quiet = bool(getattr(obj, "silence_warnings", False))
-    return W._from_store(store_of(obj, ids), obj.zero_policy if isinstance(obj, W) else None, quiet)
+    if isinstance(obj, W):
+        return obj._derive(store_of(obj, ids))
+    return W._from_store(store_of(obj, ids), None, bool(getattr(obj, "silence_warnings", False)))

@@ -63,9 +63,6 @@ def test_great_circles():
     assert rows_of(band) == r["band"]
     assert_allclose(nbx.link_distances(nbx.knn(frame, 4), frame), r["distances"], rtol=1e-10)
     assert nbx.knn(on_globe([(179, 0), (-179, 0), (170, 0)]), 1).neighbors[0] == [1]
-    for build in GRAPHS:
-        with pytest.raises(ValueError, match="planar.*to_crs"):
-            build(frame)
 
 
 def test_a_polygon_cut_at_the_date_line():

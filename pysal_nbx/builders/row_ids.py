@@ -1,0 +1,51 @@
+"""The builders' argument ``ids``: name the rows of their input."""
+
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas as pd
+
+from ..support.aliases import Points, RowIds
+from ..support.messages import list_ids
+from ..weights.foreign import labelled_matrix
+from ..weights.ids import as_ids, as_labels, is_shuffle
+from .inputs import holds_geometry
+
+
+def ids_for_rows(data: object, ids: RowIds, n: int) -> pd.Index:
+    """The ids themselves, from a column's name or one for each row. A Series follows its labels."""
+    if isinstance(ids, str):
+        columns = list(data.columns) if isinstance(data, pd.DataFrame) else []
+        if isinstance(data, pd.DataFrame) and ids in columns:
+            return as_ids(data[ids], n)
+        if isinstance(data, pd.Series | pd.DataFrame) and ids in data.index.names:
+            return as_ids(data.index.get_level_values(ids), n)
+        raise ValueError(
+            f"ids={ids!r} is no column of the input, which has {list_ids(columns) or 'none'}. "
+            "Name one of its columns, or pass one id for each row."
+        )
+    if isinstance(ids, pd.Series) and isinstance(data, pd.Series | pd.DataFrame):
+        own, rows = as_labels(ids.index), as_labels(data.index)
+        if is_shuffle(own, rows):
+            ids = ids.iloc[own.get_indexer(rows)]
+    return as_ids(ids, n)
+
+
+def with_ids(data: Points, ids: RowIds | None, square: bool = False) -> Any:
+    """The same kind of input with ``ids`` as its index, and if ``square`` as its header too."""
+    if ids is None or not hasattr(data, "__len__"):
+        return data
+    index = ids_for_rows(data, ids, len(data))
+    if holds_geometry(data):
+        if isinstance(data, pd.Series | pd.DataFrame):
+            return data.set_axis(index)
+        return geopandas.GeoSeries(list(data), index, getattr(data, "crs", None))
+    if isinstance(data, pd.DataFrame) and isinstance(ids, str) and ids in data.columns:
+        data = data.set_index(ids)
+    if square and isinstance(data, pd.DataFrame):
+        data = labelled_matrix(data)
+    values = np.asarray(data, float)
+    return pd.DataFrame(
+        values, index, index if square and values.shape[1:] == (len(index),) else None
+    )

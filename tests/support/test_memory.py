@@ -1,0 +1,64 @@
+"""The memory guard, on mock control groups."""
+
+import subprocess
+import sys
+
+import pytest
+
+from pysal_nbx.support import memory
+from pysal_nbx.support.free_memory import room_in_groups
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "room"),
+    [
+        (
+            "0::/slurm/job/step\n",
+            {
+                "slurm/job/step/memory.max": "max\n",
+                "slurm/job/memory.max": "1000\n",
+                "slurm/job/memory.current": "700\n",
+                "slurm/job/memory.stat": "anon 500\nactive_file 50\ninactive_file 150\n",
+                "slurm/memory.max": "9000\n",
+                "slurm/memory.current": "800\n",
+            },
+            [500, 8200],
+        ),
+        (
+            "5:cpu:/other\n4:cpuacct,memory:/a:b\n",
+            {
+                "memory/a:b/memory.limit_in_bytes": "1000",
+                "memory/a:b/memory.usage_in_bytes": "400",
+                "memory/a:b/memory.stat": "inactive_file 1\ntotal_inactive_file 100",
+                "memory/other/memory.limit_in_bytes": "1",
+            },
+            [700],
+        ),
+        ("0::/docker/unseen\n", {"memory.max": "1000"}, [990]),
+        (None, {"memory.max": "1000", "memory.current": "300"}, [700]),
+        ("0::/\n", {}, []),
+    ],
+)
+def test_limits_of_control_groups(tmp_path, membership, files, room):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    if membership:
+        (tmp_path / "cgroup").write_text(membership)
+    assert list(room_in_groups(tmp_path / "cgroup", tmp_path, 10)) == room
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="resource limits")
+def test_the_limit_on_data():
+    code = (
+        "import psutil, resource; from pysal_nbx.support.memory import available_bytes as free;"
+        "limit = psutil.Process().memory_info().data + 10**8;"
+        "resource.setrlimit(resource.RLIMIT_DATA, (limit, limit)); assert 5e7 < free() <= 1e8"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_refusal_shows_the_shortfall(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 0.1196e9)
+    with pytest.raises(MemoryError, match=r"0\.1204 GB of memory, and 0\.1196 GB is free"):
+        memory.require_memory(0.1204e9, "This", "")
