@@ -1,6 +1,13 @@
-"""Recognise the columns of an edge list by their usual names."""
+"""Read a table as an edge list. An island links to itself with weight 0."""
 
-from typing import Any
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..weights.store import Store
+from .listing import edge_listing, is_number, resolve
+from .table import Table, unescaped
+from .text import Source
 
 _NAMES = (
     ("focal", "from", "source", "origin", "i", "row", "id", "from_id", "src"),
@@ -9,7 +16,7 @@ _NAMES = (
 )
 
 
-def named_columns(header: list[Any]) -> list[int] | None:
+def named_columns(header: Sequence[object]) -> list[int] | None:
     """Places of the two ids and, if there is one, of the weight."""
     names = [str(name).strip().lower() for name in header]
     found = [
@@ -22,3 +29,79 @@ def named_columns(header: list[Any]) -> list[int] | None:
     if found[2] is None and len(rest) == 1 and rest[0] > max(found[0], found[1]):
         found[2] = rest[0]
     return [place for place in found if place is not None]
+
+
+def _layout(source: Source, rows: list[list[str]], lines: list[int]) -> tuple[int, list[int]]:
+    """The first row of data, and the columns to read."""
+    for start, row in enumerate(rows[:10]):
+        repeats = len(rows) > start + 1 and {*row[:2]} <= {
+            c for later in rows[start + 1 :] for c in later
+        }
+        if (columns := named_columns(row)) and not (
+            repeats and (len(row) < 3 or is_number(row[2]))
+        ):
+            return start + 1, columns
+    filled = [sum(map(bool, row)) for row in rows[:50]]
+    width = max(filled[::-1], key=filled.count, default=0)
+    if width not in (2, 3):
+        cause = (
+            "expected a square matrix, or an edge list with two columns of ids and one of "
+            "weights. Name those focal, neighbor and weight."
+        )
+        raise source.error(cause, lines[0] if lines else 1)
+    start = next(i for i, count in enumerate(filled) if count >= 2)
+    while filled[start] != width and not any(map(is_number, rows[start])):
+        start += 1
+    first, others = rows[start], {cell for row in rows[start + 1 :] for cell in row[:2]}
+    if first[0] in others or first[1] in others:
+        header = False
+    elif width == 3:
+        header = not is_number(first[-1] if len(first) < 3 else first[2])
+    else:
+        header = not any(map(is_number, first[:2]))
+        if header and not all(map(is_number, others)):
+            cause = (
+                "it is unclear whether this is a header or a link. Add the header focal,neighbor."
+            )
+            raise source.error(cause, lines[start])
+    return start + header, list(range(width))
+
+
+def _with_corner(rows: list[list[str]]) -> list[list[str]]:
+    """R's write.table puts a name before each row, and none above those in the header."""
+    for start, header in enumerate(rows[:10]):
+        if named_columns(header):
+            below = rows[start + 1 : start + 51]
+            names = {row[0] for row in below if len(row) == len(header) + 1 and row[0].isdigit()}
+            if len(names) == len(below) > 0:
+                return [*rows[:start], ["", *header], *rows[start + 1 :]]
+            break
+    return rows
+
+
+def read_edges(source: Source, table: Table) -> Store:
+    rows, lines, delimiter = table.rows, table.lines, table.delimiter
+    # Between bare commas, a field too many is more likely a decimal comma than a row's name.
+    if delimiter != "," or source.data[:1] == b'"':
+        rows = _with_corner(rows)
+    start, columns = _layout(source, rows, lines)
+    width = max(len(rows[start - 1]) if start else 0, max(columns) + 1)
+    for row, line in zip(rows[start:], lines[start:], strict=True):
+        if (
+            len(row) <= max(columns[:2])
+            or any(row[width:])
+            or not (row[columns[0]] and row[columns[1]])
+        ):
+            raise source.error(
+                f"expected {width} fields with both ids, but found {row[:6]}. The file is "
+                "truncated, or a delimiter stands inside a field.",
+                line,
+            )
+    cells = [
+        np.array([row[column] if column < len(row) else "" for row in rows[start:]], object)
+        for column in columns
+    ]
+    values = (
+        source.numbers(cells[2], np.array(lines[start:]), delimiter) if len(cells) > 2 else None
+    )
+    return resolve(source, edge_listing(unescaped(cells[0]), unescaped(cells[1]), values))

@@ -6,27 +6,49 @@ import shutil
 import uuid
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, Literal, TypeAlias
 
+from ..support.aliases import Ids, WeightsLike
 from ..support.messages import check_option
+from ..weights.access import from_store, store_of
 from ..weights.ids import as_ids
 from ..weights.store import Store
 from ..weights.w import W, as_w
 from . import (
     dbf,
-    edge_csv,
+    delimited,
     gal,
     geobugs,
     inla,
+    lotus,
     matlab,
     matrix_market,
     native,
     parquet,
+    spreadsheet,
     stata,
     swm,
     triples,
 )
 from .text import Source
+
+_BothWays: TypeAlias = Literal[
+    "npz",
+    "gal",
+    "gwt",
+    "kwt",
+    "dat",
+    "swm",
+    "dbf",
+    "mtx",
+    "mat",
+    "stata",
+    "geobugs",
+    "csv",
+    "parquet",
+]
+ReadFormat: TypeAlias = Literal[_BothWays, "arcgis_text", "xlsx", "wk1"]
+WriteFormat: TypeAlias = Literal[_BothWays, "inla"]
 
 _READERS: dict[str, Callable[[Source], Store]] = {
     "gal": gal.read,
@@ -40,8 +62,10 @@ _READERS: dict[str, Callable[[Source], Store]] = {
     "mat": matlab.read,
     "stata": stata.read,
     "geobugs": geobugs.read,
-    "csv": edge_csv.read,
+    "csv": delimited.read,
     "parquet": parquet.read,
+    "xlsx": spreadsheet.read,
+    "wk1": lotus.read,
 }
 _WRITERS: dict[str, Callable[[Store, BinaryIO], None]] = {
     "gal": gal.write,
@@ -55,7 +79,7 @@ _WRITERS: dict[str, Callable[[Store, BinaryIO], None]] = {
     "stata": stata.write,
     "geobugs": geobugs.write,
     "inla": inla.write,
-    "csv": edge_csv.write,
+    "csv": delimited.write,
     "parquet": parquet.write,
 }
 _OTHER_ENDINGS = {
@@ -64,6 +88,7 @@ _OTHER_ENDINGS = {
     "graph": "inla",
     "adj": "inla",
     "pq": "parquet",
+    **dict.fromkeys(("xls", "xlsm", "xlsb", "ods"), "xlsx"),
 }
 
 
@@ -86,18 +111,22 @@ def _sniff(source: Source) -> str | None:
         r"\s*(#.*\n\s*)*(structure\()?list\s*\(", source.text
     ):
         return "geobugs"
-    if ending == ".txt" and re.match(r"\s*[^\W\d]\w*[ \t]*\n", source.text):
-        return "arcgis_text"
-    return None
+    if ending in (".tsv", ".tab", ".prn"):
+        return "csv"
+    if ending != ".txt" or re.match(r"\s*[0-9]+(\.0*)?[ \t]*(\n|$)", source.text):
+        return None
+    is_arcgis = re.match(r"\s*[^\W\d]\w*\s*\n\s*(\S+[ \t]+){2}[-+.0-9]\S*[ \t]*(\n|$)", source.text)
+    return "arcgis_text" if is_arcgis else "csv"
 
 
 def read(
     path: str | os.PathLike[str],
-    ids: Any = None,
+    ids: Ids | None = None,
     *,
-    format: str | None = None,
+    format: ReadFormat | None = None,
+    layout: Literal["matrix", "edges"] | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     variable: str | None = None,
 ) -> W:
     """Read a weights file. In R: ``read.gal``, ``read.gwt2nb``, ``read.dat2listw``.
@@ -110,18 +139,25 @@ def read(
     ``encoding`` and ``decimal`` settle an ambiguous text; ``variable`` picks a MATLAB matrix.
     """
     decimal = None if decimal is None else check_option("decimal", decimal, (".", ","))
+    layout = None if layout is None else check_option("layout", layout, ("matrix", "edges"))
     source = Source(
-        Path(path).expanduser(), None if ids is None else as_ids(ids), encoding, decimal, variable
+        Path(path).expanduser(),
+        None if ids is None else as_ids(ids),
+        encoding,
+        decimal,
+        variable,
+        layout,
     )
     name = _format_of(source.path, format or _sniff(source), ["npz", *_READERS])
-    return (
-        W._from_store(*native.read(source))
-        if name == "npz"
-        else W._from_store(_READERS[name](source))
-    )
+    if name != "npz":
+        return from_store(_READERS[name](source))
+    store, zero_policy = native.read(source)
+    return from_store(store, zero_policy, chosen=store.style != "B")
 
 
-def write(w: Any, path: str | os.PathLike[str], *, format: str | None = None) -> None:
+def write(
+    w: WeightsLike, path: str | os.PathLike[str], *, format: WriteFormat | None = None
+) -> None:
     """Write the styled weights to a file. In R: ``write.nb.gal``, ``write.sn2gwt``, ``nb2INLA``.
 
     The format follows from the ending, or from ``format``: those of ``read`` except arcgis_text,
@@ -135,9 +171,9 @@ def write(w: Any, path: str | os.PathLike[str], *, format: str | None = None) ->
     try:
         with temporary.open("xb") as file:
             if name == "npz":
-                native.write(w._store, file, w.zero_policy)
+                native.write(store_of(w), file, w.zero_policy)
             else:
-                _WRITERS[name](w._store, file)
+                _WRITERS[name](store_of(w), file)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

@@ -1,6 +1,7 @@
 """What a file lists, and how its labels are matched to the user's ids."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..support.aliases import Ids
 from ..support.arrays import Array, Csr, from_pairs
 from ..support.messages import list_ids, warn
 from ..weights.dict_views import check_finite
 from ..weights.foreign import distinct_links
 from ..weights.ids import as_ids, as_labels
 from ..weights.store import Store
-from .text import Source
+from .text import Source, composed
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0*)?")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
@@ -41,7 +43,7 @@ def is_number(word: str) -> bool:
     return bool(_NUMBER.fullmatch(word.replace(",", ".")))
 
 
-def typed(labels: Any) -> pd.Index:
+def typed(labels: Ids) -> pd.Index:
     """Integers if all labels spell one. Codes such as "01001" keep all of them text."""
     labels = as_labels(labels)
     words = labels.tolist()
@@ -55,14 +57,14 @@ def typed(labels: Any) -> pd.Index:
     return as_labels(words) if labels.dtype == object else labels
 
 
-def _number(label: Any) -> Decimal | None:
+def _number(label: object) -> Decimal | None:
     return Decimal(str(label)) if _NUMBER.fullmatch(str(label)) else None
 
 
 def find_labels(known: pd.Index, labels: pd.Index) -> Array:
     """The place of each label in ``known``, or -1: equal, else the same text, else number."""
     places = known.get_indexer(labels)
-    for key in (str, _number):
+    for key in (str, lambda label: composed(str(label)), _number):
         if (open_ := np.flatnonzero(places < 0)).size:
             lookup: dict[Any, int] = {}
             for place, name in enumerate(map(key, known)):
@@ -101,6 +103,10 @@ def edge_listing(focal: Array, neighbor: Array, values: Array | None, text: bool
     ids are then sorted.
     """
     codes, distinct = pd.factorize(np.concatenate([focal, neighbor]))
+    if not text and distinct.dtype == object:
+        distinct = pd.Series(
+            [composed(i) if isinstance(i, str) else i for i in distinct], dtype=object
+        ).to_numpy()
     same, labels = (
         typed(distinct)
         if text
@@ -152,10 +158,24 @@ def _check_claim(source: Source, listed: int, claimed: int, line: int) -> None:
         warn(f"{source.path.name}, line {line}: {gap} {advice}")
 
 
+def _warn_of_near_twins(source: Source, labels: pd.Index) -> None:
+    if pd.api.types.is_numeric_dtype(labels):
+        return
+    folded = ("".join(unicodedata.normalize("NFKC", str(i)).casefold().split()) for i in labels)
+    keys = pd.Index(list(folded), dtype=object)
+    if (twins := np.flatnonzero(keys.duplicated(keep=False))).size:
+        warn(
+            f"{source.path.name}: the ids {list_ids(labels[twins[keys[twins].argsort()]])} differ "
+            "only in case, spacing or width, and are read as different regions. If they are the "
+            "same, spell them alike in the file."
+        )
+
+
 def resolve(source: Source, listing: Listing) -> Store:
     labels = listing.labels if isinstance(listing.labels, pd.Index) else typed(listing.labels)
     if not labels.is_unique:
         raise source.error(f"the ids {list_ids(labels[labels.duplicated()])} have a second entry.")
+    _warn_of_near_twins(source, labels)
     if listing.claimed:
         _check_claim(source, len(labels), *listing.claimed)
     ids, rows, cols = labels, listing.rows, listing.cols

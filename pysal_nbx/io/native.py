@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from collections.abc import Hashable
 from io import BytesIO
 from typing import Any, BinaryIO
 
@@ -22,7 +23,7 @@ from .text import Source
 FORMAT_VERSION = 1
 
 
-def _encode(label: Any) -> Any:
+def _encode(label: object) -> object:
     label = plain(label)
     if label is None or isinstance(label, str | int | float):
         return label
@@ -41,7 +42,7 @@ def _encode(label: Any) -> Any:
     )
 
 
-def _decode(item: Any) -> Any:
+def _decode(item: object) -> Hashable:
     if isinstance(item, list):
         return tuple(map(_decode, item))
     if not isinstance(item, dict):

@@ -9,8 +9,10 @@ import pandas as pd
 from ..support.optional import require
 from ..weights.foreign import EDGE_COLUMNS
 from ..weights.store import Store
-from .edge_columns import named_columns
+from .any_table import read_table
+from .edge_table import named_columns
 from .listing import edge_listing, resolve
+from .table import of_values
 from .text import Source
 from .writing import edges_with_islands, refuse_ids
 
@@ -22,6 +24,14 @@ def read(source: Source) -> Store:
         table = pd.read_parquet(content)
     except (ValueError, OSError) as error:
         raise source.error(f"not a complete Parquet file ({error}).") from None
+    if table.shape[1] - len(table) in (0, 1) and not {*EDGE_COLUMNS[:2]} <= {
+        *table.index.names,
+        *table,
+    }:
+        table = table.reset_index(
+            drop=isinstance(table.index, pd.RangeIndex), allow_duplicates=True
+        )
+        return read_table(source, of_values([list(table), *table.to_numpy(object).tolist()]))
     table = table.reset_index(drop=not any(table.index.names))
     columns = named_columns(list(table)) or list(range(table.shape[1]))
     if len(columns) not in (2, 3):

@@ -2,10 +2,10 @@
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,8 +31,15 @@ _CODE_PAGES = (
     "mac_roman",
     "cp932",
     "gbk",
+    *("cp950", "cp949", "euc_jp", "cp1255", "cp1256", "cp874", "cp852", "cp866", "koi8_r"),
+    "iso8859_2",
 )
 _IS_SPACE = np.array([code < 128 and chr(code).isspace() for code in range(256)])
+
+
+def composed(text: str) -> str:
+    """An accent can be part of its letter or follow it, and no reader sees the difference."""
+    return unicodedata.normalize("NFC", text)
 
 
 @dataclass
@@ -44,8 +51,9 @@ class Source:
     encoding: str | None = None
     decimal: str | None = None
     variable: str | None = None
+    layout: str | None = None
 
-    def error(self, cause: str, line: Any = None) -> ValueError:
+    def error(self, cause: str, line: object = None) -> ValueError:
         return ValueError(f"{self.path.name}{'' if line is None else f', line {line}'}: {cause}")
 
     @cached_property
@@ -64,11 +72,16 @@ class Source:
         return text
 
     def decode(self, data: bytes) -> str:
+        return composed(self._decode(data))
+
+    def _decode(self, data: bytes) -> str:
         encoding = self.encoding or next((e for mark, e in _MARKS if data.startswith(mark)), None)
         if encoding is None and 4 * data[:200].count(0) > len(data[:200]):
             encoding = (
                 "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
             )
+        if encoding is None and (page := self._code_page_of_ids(data)):
+            return data.decode(page, "replace")
         try:
             return data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
@@ -79,21 +92,28 @@ class Source:
         if len(re.findall(r"[^\0-\x7f\ufffd]", guess)) > guess.count("\ufffd"):
             cause = "the text is UTF-8, except here. Repair this line, or pass encoding=."
             raise self.error(cause, line)
-        return self._by_code_page(data, line)
-
-    def _by_code_page(self, data: bytes, line: int) -> str:
-        """A file does not name its code page, but the expected ids can tell."""
         if self.ids is None:
             warn(
                 f"{self.path.name}, line {line}: the text is not UTF-8, and was read as "
                 "Windows-1252. If the ids look wrong, pass encoding= or ids=."
             )
-            return data.decode("cp1252", "replace")
-        telling = [i for i in self.ids if isinstance(i, str) and not i.isascii()][:50]
-        texts = (data.decode(page, "replace") for page in _CODE_PAGES)
-        return max(texts, key=lambda text: sum(name in text for name in telling))
+        return data.decode("cp1252", "replace")
 
-    def count(self, word: str, line: Any, what: str) -> int:
+    def _code_page_of_ids(self, data: bytes) -> str | None:
+        """A file does not name its code page, but the expected ids can tell. None for UTF-8."""
+        if self.ids is None or data.isascii():
+            return None
+        telling = [composed(i) for i in self.ids if isinstance(i, str) and not i.isascii()][:200]
+
+        def found(encoding: str) -> int:
+            return sum(map(composed(data.decode(encoding, "replace")).__contains__, telling))
+
+        if (in_utf_8 := found("utf-8")) == len(telling):
+            return None
+        best = max(_CODE_PAGES, key=found)
+        return best if found(best) > in_utf_8 else None
+
+    def count(self, word: str, line: object, what: str) -> int:
         if not re.fullmatch(r"[0-9]{1,18}(\.0*)?", word):
             raise self.error(f"expected {what}, a whole number, but found {word[:40]!r}.", line)
         return int(word.partition(".")[0])

@@ -7,6 +7,8 @@ import numpy as np
 from ..support.arrays import Array, degrees, entry_rows
 from ..support.messages import list_ids, warn
 from ..weights.store import Store
+from .any_table import read_if_square
+from .delimited import table_of
 from .gal import region_count
 from .listing import Listing, edge_listing, is_number, resolve
 from .text import Source, Words
@@ -52,11 +54,20 @@ def read_gwt(source: Source) -> Store:
 
 
 def read_dat(source: Source) -> Store:
-    return resolve(source, _listing(source, Words(source.text), 0))
+    return _read_unless_square(source, 0)
 
 
 def read_arcgis_text(source: Source) -> Store:
-    return resolve(source, _listing(source, Words(source.text), 1))
+    return _read_unless_square(source, 1)
+
+
+def _read_unless_square(source: Source, skip: int) -> Store:
+    """People save matrices under the same endings."""
+    text = Words(source.text)
+    is_triples = (text.sizes[skip:] == 3).all() and len(text) > skip + 4
+    if not is_triples and (store := read_if_square(source, table_of(source, " "))):
+        return store
+    return resolve(source, _listing(source, text, skip))
 
 
 def _lines(words: Array, rows: Array, cols: Array, values: Array) -> map:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..support.arrays import Array, Csr, degrees, entry_rows
 from ..support.messages import list_ids, plain, warn
 from ..weights.store import Store
+from .text import composed
 
 _OTHER_FORMATS = "Rename them by w.remap_ids, or write .npz, which holds any id."
 
@@ -31,7 +32,11 @@ def id_words(ids: pd.Index, name: str, spaces: bool = False) -> Array:
     )
     rule = "is trimmed when read" if spaces else "separates its fields by spaces"
     refuse_ids(ids, bad, f"{name} {rule}")
-    refuse_ids(ids, pd.Index(words).duplicated(keep=False), f"{name} stores ids as text")
+    refuse_ids(
+        ids,
+        pd.Index(list(map(composed, words))).duplicated(keep=False),
+        f"{name} stores ids as text",
+    )
     return np.array(words, object)
 
 

@@ -1,0 +1,65 @@
+"""Read a table as what it is: a square matrix or an edge list."""
+
+import re
+
+from ..weights.store import Store
+from .edge_table import named_columns, read_edges
+from .square_table import EDGE_WIDTH, NotSquareError, Square, find_square, read_square
+from .table import Table
+from .text import Source
+
+
+def read_table(source: Source, table: Table) -> Store:
+    return read_if_square(source, table) or read_edges(source, table)
+
+
+def read_if_square(source: Source, table: Table) -> Store | None:
+    if not table.rows:
+        raise source.error("the table is empty.", 1)
+    if source.layout == "edges":
+        return None
+    top, forced = table.rows[:10], source.layout == "matrix"
+    widest = max(map(len, table.rows[-5:]))
+    named = [row for row in top if named_columns(row)]
+    # A matrix whose ids are the letters of the alphabet has the columns i and j too.
+    long_list = len(table.rows) > 2 * widest + len(top) and bool(named or widest <= EDGE_WIDTH)
+    if not forced and (long_list or any(len(row) <= EDGE_WIDTH for row in named)):
+        return None
+    try:
+        square = find_square(source, table)
+    except NotSquareError as error:
+        if forced or not (named or min(map(len, table.rows[-2:])) <= EDGE_WIDTH):
+            raise ValueError(str(error)) from None
+        return None
+    if forced or _is_matrix(source, table, square, bool(named)):
+        return read_square(source, table, square)
+    return None
+
+
+def _is_matrix(source: Source, table: Table, square: Square, named: bool) -> bool:
+    """A table of two or three columns and as many rows can be either."""
+    rows = table.rows[square.start : square.start + len(square.cells)]
+    if square.named_twice or len(rows[0]) > EDGE_WIDTH:
+        return square.named_twice or square.has_zero_diagonal or not named
+    fractions = any(
+        re.search(r"[.,][0-9]*[1-9]|[eE][-+]", cell) for row in rows for cell in row[:2]
+    )
+    if len(rows) < 2 or not (square.has_zero_diagonal or fractions):
+        return False
+    if square.has_zero_diagonal and (fractions or not _could_be_links(rows)):
+        return True
+    if len(rows[0]) == 2 and square.labels is None:
+        return False
+    raise source.error(
+        "it is unclear whether this is a square matrix or an edge list. Pass layout='matrix' or "
+        "layout='edges'.",
+        table.lines[square.start],
+    )
+
+
+def _could_be_links(rows: list[list[str]]) -> bool:
+    """Here the last weight is 0, which an edge list uses only to mark an island."""
+    if len(rows[0]) == 2:
+        return all(row[0] != row[-1] for row in rows)
+    island = rows[-1][0]
+    return rows[-1][1] == island and all(island not in row[:2] for row in rows[:-1])

@@ -1,0 +1,56 @@
+"""Cells of text, from whichever kind of file holds a table."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..support.arrays import Array
+from .text import composed
+
+# A spreadsheet would run such a cell as a formula; an apostrophe in front keeps it text.
+FORMULA = re.compile(r"'*[=+\-@]")
+
+
+@dataclass
+class Table:
+    """Trimmed cells, without blank rows, blank leading columns or blank ends of rows."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str
+
+
+def make_table(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str = ",") -> Table:
+    """From each row's line number and cells."""
+    kept, lines = [], []
+    for line, row in rows:
+        cells = [cell.strip() for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            kept.append(cells)
+            lines.append(line)
+    # A title may stand to the left of the table.
+    while (wide := [row for row in kept[:50] if len(row) > 1]) and not any(row[0] for row in wide):
+        kept = [row[len(row) > 1 and not row[0] :] for row in kept]
+    return Table(kept, lines, delimiter)
+
+
+def of_values(rows: Iterable[Iterable[object]]) -> Table:
+    """From typed cells, as a spreadsheet has them."""
+    return make_table((line, list(map(_word, row))) for line, row in enumerate(rows, 1))
+
+
+def _word(value: object) -> str:
+    if isinstance(value, float | bool):
+        return str(int(value)) if float(value).is_integer() else repr(float(value))
+    return "" if value is None else composed(str(value))
+
+
+def unescaped(words: Sequence[str] | Array) -> Array:
+    codes, distinct = pd.factorize(np.asarray(words, object))
+    plain = [word[1:] if word[:1] == "'" and FORMULA.match(word) else word for word in distinct]
+    return np.array(plain, object)[codes]
