@@ -30,16 +30,18 @@ def little_memory(monkeypatch):
     monkeypatch.setattr("pysal_nbx.support.memory.available_bytes", lambda: 50e6)
 
 
-@pytest.fixture(params=["direct", "wrapped", "superlu"])
+@pytest.fixture(params=["direct", "wrapped", "qdldl", "superlu"])
 def engine(request, monkeypatch):
     """Each sparse engine in turn, where it is installed."""
     from pysal_nbx.linalg import cholmod_direct, engines
 
-    needs = {"direct": cholmod_direct.library(), "wrapped": engines.has_cholmod(), "superlu": True}
-    if not needs[request.param]:
+    needs = {"direct": cholmod_direct.library(), "wrapped": engines.has_cholmod()}
+    if not needs.get(request.param, True):
         pytest.skip("needs the extra 'fast'")
     if request.param != "direct":
         monkeypatch.setattr(cholmod_direct, "library", lambda: None)
     if request.param == "superlu":
+        monkeypatch.setattr(engines, "_QDLDL_UP_TO_LINKS", 0)
+    if request.param not in needs:
         monkeypatch.setattr(engines, "has_cholmod", lambda: False)
     return request.param

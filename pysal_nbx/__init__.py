@@ -11,6 +11,8 @@ from .builders.distances import (
 from .builders.polygons import contiguity, shared_boundary
 from .builders.proximity import delaunay, gabriel, relative_neighbors, sphere_of_influence
 from .builders.regular import blocks, grid
+from .estimation.results import FitRecord
+from .implied.anomalies import Anomalies, correlation_anomalies
 from .io.conversions import (
     to_dataframe,
     to_edges,
@@ -21,17 +23,19 @@ from .io.conversions import (
     to_networkx,
 )
 from .io.files import read, write
-from .jacobian.base import LogDet
-from .jacobian.registry import logdet, register_backend
-from .models.anomalies import Anomalies, correlation_anomalies
-from .models.finished_fits import likelihood_profile
-from .models.fits import FitRecord
+from .jacobian.logdets import LogDet, logdet
+from .jacobian.registry import register_backend
+from .models.comparison import compare
+from .models.fits import Fit
+from .models.fitting import fit
 from .models.impacts import impacts
 from .models.implied import implied_correlation, implied_covariance, implied_variance
-from .models.spreg_seam import register, unregister
+from .models.prediction import predict
+from .models.profiles import likelihood_profile
 from .plotting.charts import plot_correlogram, plot_link_counts, plot_row_sums
 from .plotting.curves import plot_battenberg, plot_correlations, plot_likelihood, plot_logdet
 from .plotting.maps import plot_differences, plot_links
+from .spreg_plugin.registration import register, unregister
 from .stats.autocorrelation import Autocorrelation, correlogram, geary_test, moran_test
 from .weights.summary import Constants, Summary
 from .weights.w import W, as_w
@@ -42,18 +46,21 @@ __all__ = [
     "Anomalies",
     "Autocorrelation",
     "Constants",
+    "Fit",
     "FitRecord",
     "LogDet",
     "Summary",
     "W",
     "as_w",
     "blocks",
+    "compare",
     "contiguity",
     "correlation_anomalies",
     "correlogram",
     "delaunay",
     "distance_band",
     "distance_decay",
+    "fit",
     "gabriel",
     "geary_test",
     "grid",
@@ -77,6 +84,7 @@ __all__ = [
     "plot_links",
     "plot_logdet",
     "plot_row_sums",
+    "predict",
     "read",
     "register",
     "register_backend",

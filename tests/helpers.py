@@ -117,3 +117,8 @@ def dense_fit(y, x, matrix, model, near):
     information[-1, -1] = n / (2 * sigma2**2)
     logll = np.linalg.slogdet(a)[1] - n / 2 * (np.log(2 * np.pi * sigma2) + 1)
     return np.append(beta, rho), np.linalg.inv(information), logll
+
+
+def statistic(fit, name):
+    """A test's value in the summary of ``nbx.fit``."""
+    return float(next(line for line in fit.summary.splitlines() if name in line).split()[-3])

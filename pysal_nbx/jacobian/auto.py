@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from .base import LogDet
+from .backend import Backend
 from .eigen import Eigen
 from .factorised import Cholesky, SparseLU
-from .system import DENSE_UP_TO, System
+from .solver import Solver
+from .structure import DENSE_UP_TO
 
 _SMALL_COMPONENT = 32
 
 
-def fastest_exact(system: System) -> LogDet:
+def fastest_exact(solver: Solver) -> Backend:
     """Size and symmetry pick the back end; density and fill then pick its engine."""
-    if system.n <= DENSE_UP_TO or not system.matrix.nnz:
-        return Eigen(system)
-    if system.similarity is not None:
-        return Cholesky(system)
-    if np.bincount(system.spectrum.labels).max() <= _SMALL_COMPONENT:
-        return Eigen(system)
-    return SparseLU(system)
+    structure = solver.structure
+    if structure.n <= DENSE_UP_TO or not structure.matrix.nnz:
+        return Eigen(solver)
+    if structure.similarity is not None:
+        return Cholesky(solver)
+    if np.bincount(structure.spectrum.labels).max() <= _SMALL_COMPONENT:
+        return Eigen(solver)
+    return SparseLU(solver)

@@ -1,26 +1,42 @@
 """The back ends that factor I - rho*W anew for each rho, on a pattern analysed once."""
 
 from ..support.arrays import Array
-from .base import LogDet
-from .system import System
+from ..support.threads import run_together
+from .backend import Backend
+from .known import Known
+from .solver import Solver
+
+# From here on, the analysis of the pattern takes long enough to hide the guide's set-up.
+_OVERLAP_FROM_ROWS = 20_000
 
 
-class SparseLU(LogDet):
+class SparseLU(Backend):
     method = "sparse_lu"
     _symmetric = False
 
-    def __init__(self, system: System) -> None:
-        super().__init__(system)
-        system.engine(self._symmetric)
+    def __init__(self, solver: Solver) -> None:
+        super().__init__(solver)
+        structure, report = self.structure, solver.progress.step
+        steps = [lambda: structure.engine(self._symmetric, report)]
+        if structure.n >= _OVERLAP_FROM_ROWS and (
+            guide := structure.guide(structure.window_for(0))
+        ):
+            steps.append(lambda: guide.curve(report=report))  # type: ignore[arg-type, return-value]
+        run_together(steps)
 
-    def _values(self, rhos: Array) -> Array:
-        return self._system.logdets(rhos, self._symmetric)
+    def values(self, solver: Solver, rhos: Array) -> Array:
+        return solver.logdets(rhos, self._symmetric)
+
+    def known_values(self) -> Known:
+        return self.structure.logdets
 
 
 class Cholesky(SparseLU):
     method = "cholesky"
     _symmetric = True
 
-    def __init__(self, system: System) -> None:
-        system.require_similarity(self.method, "'sparse_lu' or 'auto'")
-        super().__init__(system)
+    def __init__(self, solver: Solver) -> None:
+        solver.structure.require_similarity(
+            "Method 'cholesky' needs that; use 'sparse_lu' or 'auto'."
+        )
+        super().__init__(solver)

@@ -1,74 +1,151 @@
-"""tr G'G for G = W(I - rho*W)^-1, the one term of the information matrix that L does not give."""
+"""tr G'G for G = W(I - rho*W)^-1, the one term of the information matrix that L does not give.
+
+With a ``scale`` s, it is that of diag(s) G diag(s)^-1, which case weights call for.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..linalg.engines import definite_engine, is_dense
-from ..linalg.extremes import dominant_modulus
-from ..linalg.factor import Factor, FactorError
+from ..linalg.engines import is_dense
+from ..linalg.factor import FactorError
 from ..linalg.ordering import has_long_rows
-from ..support.arrays import binary, canonical
+from ..linalg.pencil import Pencil, inverse_products, largest_ratio
+from ..support.arrays import Array, Csr, canonical, identity_minus, rescaled_by
+from ..support.messages import warn
 from ..support.threads import map_together
-from .system import DENSE_UP_TO, System
+from .iterative import estimate_gram_trace
+from .solver import Solver
+from .structure import DENSE_UP_TO, Structure
 
-_EPSILON = 1e-16
-_TOLERANCE = 1e-7
+# The relative rounding error of one pivot's logarithm.
+EPSILON = 1e-16
+# A tenth of what standard errors to 1e-6 can bear.
+TOLERANCE = 1e-7
+# A central difference of a sum of logarithms is off by about a third of the squared step, as a
+# share of the distance to a singularity. This step keeps that within the tolerance.
 _STEP = 5e-4
-_BY_COLUMNS_AT_MOST = 30_000
+# The same for Richardson's extrapolation, whose error goes with the fourth power.
+_LONGEST_STEP = 0.01
+# Solving for all n columns is exact, and takes minutes at this size.
+BY_COLUMNS_AT_MOST = 30_000
+# Up to here that is also the quickest way for long rows, whose A'A is nearly dense.
+_LONG_ROWS_BY_COLUMNS = 5_000
 _BLOCK_ENTRIES = 2**22
+# Standard errors with a larger relative error get a warning.
+_FOUR_DIGITS = 1e-4
+# Interpolation may amplify the errors of remembered values by this much at most.
+_MOST_AMPLIFICATION = 3.0
+_MOST_REMEMBERED = 6
 
 
-def gram_trace(system: System, rho: float, square_trace: float) -> float:
+def gram_trace(
+    solver: Solver, rho: float, square_trace: float, scale: Array | None = None
+) -> float:
     """Exact to about 1e-7. ``square_trace`` is tr G^2, which is the answer for symmetric W."""
-    if system.similarity is not None and system.similarity.log_scale is None:
+    structure = solver.structure
+    if scale is None and structure.similarity and structure.similarity.log_scale is None:
         return square_trace
-    if system.n <= DENSE_UP_TO:
-        return _by_columns(system, rho)
-    if (result := _by_scaled_rows(system, rho, square_trace)) is not None:
+    if scale is not None or structure.n <= DENSE_UP_TO:
+        return _computed(solver, rho, square_trace, scale)
+    if (found := _remembered(structure, rho)) is None:
+        found = _computed(solver, rho, square_trace, None)
+        if digits_lost(structure, rho) < _FOUR_DIGITS:  # so that each such fit gets its warning
+            structure.gram_traces.add(rho, found)
+    return found
+
+
+def digits_lost(structure: Structure, rho: float) -> float:
+    """The relative error of an inverse of A'A, whose condition is that of A squared."""
+    return EPSILON * (2 * structure.unit / structure.distance(rho)) ** 2
+
+
+def _remembered(structure: Structure, rho: float) -> float | None:
+    """Interpolate the values of earlier fits, if that meets the tolerance.
+
+    The trace has double poles, so in x = (r - rho) / distance its m-th Taylor coefficient is at
+    most m + 1 times its value, and m nodes miss by that times the product of their x.
+    """
+    rhos, values = structure.gram_traces.table
+    x = (rhos - rho) / structure.distance(rho)
+    # Without a guide, complex eigenvalues may put a pole nearer than the real ends.
+    most = _MOST_REMEMBERED if structure.guide(structure.window_for(rho)) else 0
+    nearest = np.argsort(np.abs(x))[:most]
+    for m in range(1, len(nearest) + 1):
+        used = x[nearest[:m]]
+        if (m + 1) * np.abs(used).prod() <= TOLERANCE and len(set(used)) == m:
+            others = np.where(np.eye(m, dtype=bool), 1, used / (used - used[:, None] + np.eye(m)))
+            lagrange = others.prod(axis=1)
+            if np.abs(lagrange).sum() <= _MOST_AMPLIFICATION:
+                return float(lagrange @ values[nearest[:m]])
+    return None
+
+
+def _computed(solver: Solver, rho: float, square_trace: float, scale: Array | None) -> float:
+    matrix, n = solver.structure.matrix, solver.structure.n
+    if n <= DENSE_UP_TO:
+        return _by_columns(solver, rho, scale)
+    if (result := _by_scaled_rows(solver, rho, square_trace, scale)) is not None:
         return result
-    if is_dense(system.matrix) or (has_long_rows(system.matrix) and system.n <= 5000):
-        return _by_columns(system, rho)
-    return _by_normal_equations(system, rho)
+    if is_dense(matrix) or (has_long_rows(matrix) and n <= _LONG_ROWS_BY_COLUMNS):
+        return _by_columns(solver, rho, scale)
+    return _by_normal_equations(solver, rho, scale)
 
 
-def _by_columns(system: System, rho: float) -> float:
+def column_blocks(solver: Solver, matrix: Csr) -> Iterator[tuple[slice, Array]]:
+    n = matrix.shape[0]
+    columns, width = matrix.tocsc(), max(1, _BLOCK_ENTRIES // n)
+    solver.release()  # a factor at another rho would be refined for every block
+    for start in range(0, n, width):
+        solver.progress.step(f"information matrix, column {start:,} of {n:,}")
+        span = slice(start, start + width)
+        yield span, (columns if width >= n else columns[:, span]).toarray()
+
+
+def _by_columns(solver: Solver, rho: float, scale: Array | None) -> float:
     """The sum of squares of G, a block of columns at a time."""
-    columns, width = system.matrix.tocsc(), max(1, _BLOCK_ENTRIES // system.n)
-    if system.n > DENSE_UP_TO:
-        system.release()
     total = 0.0
-    for start in range(0, system.n, width):
-        system.progress.step(f"information matrix, column {start:,} of {system.n:,}")
-        block = columns if width >= system.n else columns[:, start : start + width]
-        total += np.square(system.solve(rho, block.toarray())).sum()
+    for span, block in column_blocks(solver, solver.structure.matrix):
+        solved = solver.solve(rho, block)
+        total += np.square(solved if scale is None else solved * scale[:, None] / scale[span]).sum()
     return float(total)
 
 
-def _by_scaled_rows(system: System, rho: float, square_trace: float) -> float | None:
+def _by_scaled_rows(
+    solver: Solver, rho: float, square_trace: float, scale: Array | None
+) -> float | None:
     """For W = D^(-1/2) S D^(1/2): four factorisations on the pattern of S, or None if too noisy.
 
     With H = S(I - rho*S)^-1, tr G'G = tr(D H D^-1 H). That is minus the mixed derivative of
-    log det(I - diag(rho + s*d + t/d) S) by s and t.
+    log det(I - diag(rho + s*d + t/d) S) by s and t, which four corners of a square give.
     """
-    if system.root_scale is None:
+    structure = solver.structure
+    if structure.root_scale is None:
         return None
-    up = system.root_scale**2
+    # d and 1/d, each scaled to a largest entry of 1; their product is 1 / spread.
+    up = np.square(structure.root_scale if scale is None else structure.root_scale / scale)
+    up /= up.max()
     spread = 1 / up.min()
     down = 1 / (spread * up)
-    distance = system.distance(rho)
-    rounding = _EPSILON * (0.1 * system.n + np.sqrt(system.n) + system.unit / distance)
-    least = np.sqrt(rounding * spread / (4 * _TOLERANCE * square_trace))
-    # Every row's rho must keep its sign, for the matrix to have a real symmetric form.
-    step = max(least, min(_STEP * distance, abs(rho) / 2.1))
+    distance = structure.distance(rho)
+    # The pivots' errors add up partly in step, partly at random, and grow with the condition.
+    rounding = EPSILON * (0.1 * structure.n + np.sqrt(structure.n) + structure.unit / distance)
+    # The four corners differ by 4 step^2 tr G'G / spread, which must stand out from the rounding.
+    least = np.sqrt(rounding * spread / (4 * TOLERANCE * square_trace))
+    # Every row's rho must keep its sign, for the matrix to have a real symmetric form. A corner
+    # moves it by up to two steps, and by four when the step is doubled to extrapolate.
+    room = abs(rho) / 2.1
+    step = max(least, min(_STEP * distance, room))
     extrapolate = step > 1.5 * _STEP * distance
-    if step > 0.01 * distance or (4.2 if extrapolate else 2.1) * step > abs(rho) * (1 + 1e-9):
+    if step > _LONGEST_STEP * distance or (1 + extrapolate) * step > room:
         return None
-    system.release()
-    engine = system.engine(symmetric=True)
+    solver.release()
+    engine = structure.engine(symmetric=True)
 
     def logdet(shifts: tuple[float, float]) -> float:
         root = np.sqrt(np.abs(rho + shifts[0] * up + shifts[1] * down))
-        values = (-np.sign(rho) * root)[engine.rows]
-        values *= root[engine.cols]
+        values = (-np.sign(rho) * root).take(engine.rows)
+        values *= root.take(engine.cols)
         values *= engine.entries
         values += engine.identity
         return engine.factor(values).logdet
@@ -76,7 +153,7 @@ def _by_scaled_rows(system: System, rho: float, square_trace: float) -> float | 
     def difference(h: float) -> float:
         sums = []
         for sign in (1, -1):
-            system.count(2)
+            solver.count(2)
             sums.append(
                 sum(map_together(logdet, [(h, sign * h), (-h, -sign * h)], engine.parallel))
             )
@@ -85,35 +162,46 @@ def _by_scaled_rows(system: System, rho: float, square_trace: float) -> float | 
     return (4 * difference(step) - difference(2 * step)) / 3 if extrapolate else difference(step)
 
 
-def _by_normal_equations(system: System, rho: float) -> float:
-    """For any W: the derivative of log det(A'A + t*W'W) by t at 0, with A = I - rho*W."""
-    matrix, n = system.matrix, system.n
-    cross, both = canonical(matrix.T @ matrix), canonical(matrix + matrix.T)
-    system.release()
-    engine = definite_engine(canonical(binary(cross) + binary(both)))
-    squares = engine.values_of(cross)
-    centre = engine.identity - rho * engine.values_of(both) + rho**2 * squares
-
-    def factor(step: float) -> Factor:
-        return engine.factor(centre + step * squares)
-
-    # The step must be small beside the largest eigenvalue of G'G. That is 1/distance^2 for a
-    # normal W, and can be far larger for others, so the factor at hand checks the guess.
-    peak = 4 / system.distance(rho) ** 2
-    for _ in range(8):
-        # A'A squares the condition number.
-        if _EPSILON * peak * system.unit**2 / _STEP > 10 * _TOLERANCE and n <= _BY_COLUMNS_AT_MOST:
-            break
-        step = _STEP / peak
-        system.count(2)
+def _by_normal_equations(solver: Solver, rho: float, scale: Array | None) -> float:
+    """For any W: tr G'G = tr(W'W (A'A)^-1), the derivative of log det(A'A + t*W'W) at t = 0."""
+    structure, n = solver.structure, solver.structure.n
+    matrix = structure.matrix if scale is None else rescaled_by(structure.matrix, scale)
+    regular = identity_minus(rho, matrix)
+    normal, cross = canonical(regular.T @ regular), canonical(matrix.T @ matrix)
+    solver.release()
+    # The step must be small beside 1 / the largest eigenvalue of G'G. That eigenvalue is
+    # 1 / distance^2 for a normal W, and can be far larger for others, so each factor checks it.
+    peak, pencil = 4 / structure.distance(rho) ** 2, None
+    while EPSILON * peak * structure.unit**2 / _STEP <= 10 * TOLERANCE:
+        step, pencil = _STEP / peak, pencil or Pencil([normal, cross])
+        solver.count(2)
         try:
-            ahead, behind = map_together(factor, [step, -step], engine.parallel)
+            ahead, behind = map_together(
+                pencil.factor, [(1, step), (1, -step)], pencil.engine.parallel
+            )
         except FactorError:
-            peak *= 1e3
+            peak /= _STEP
             continue
-        found = dominant_modulus(lambda x, f=behind: f.solve(cross @ x), n, 4)  # type: ignore[misc]
-        if found <= 2 * peak:
+        if (found := largest_ratio(behind, cross)) <= 2 * peak:
             return (ahead.logdet - behind.logdet) / (2 * step)
         peak = 2 * found
         del ahead, behind
-    return _by_columns(system, rho)
+    if n <= BY_COLUMNS_AT_MOST:
+        return _by_columns(solver, rho, scale)
+    del pencil
+    # The entries of the inverse take no difference, which saves the digits of the step.
+    solver.count(1)
+    warn_if_few_digits(EPSILON * peak * structure.unit**2)
+    try:
+        return float(inverse_products(normal, [cross], solver.progress.step)[0].sum())
+    except FactorError:
+        column = 1.0 if scale is None else scale[:, None]
+        return estimate_gram_trace(matrix, lambda right: column * solver.solve(rho, right / column))
+
+
+def warn_if_few_digits(error: float, what: str = "standard errors") -> None:
+    if error > _FOUR_DIGITS:
+        warn(
+            f"The {what} may have fewer than four correct digits, because a spatial parameter is "
+            "so close to an end of its interval that the matrix is nearly singular."
+        )

@@ -13,8 +13,9 @@ from scipy.special import expit
 
 from ..support.arrays import Array
 from .auto import fastest_exact
-from .base import LogDet
-from .system import System
+from .backend import Backend
+from .series import Curve
+from .solver import Solver
 
 _WIDTH = 4.0
 # Shifts the pieces so that no node falls on rho = 0.
@@ -31,28 +32,27 @@ class _Piece:
     error: float
 
 
-class Interpolate(LogDet):
+class Interpolate(Backend):
     """A piece is computed when a rho first falls on it."""
 
     method = "interpolate"
     exact = False
-    _has_formula = True
-    _may_factorise = True
+    may_factorise = True
 
-    def __init__(self, system: System, *, tolerance: float = 1e-8) -> None:
+    def __init__(self, solver: Solver, *, tolerance: float = 1e-8) -> None:
         if not 1e-12 <= tolerance < 1:
             raise ValueError(f"tolerance must lie between 1e-12 and 1, not {tolerance!r}.")
-        super().__init__(system)
-        self._tolerance, self._source = tolerance, fastest_exact(system)
+        super().__init__(solver)
+        self._tolerance, self._source = tolerance, fastest_exact(solver)
         self._low, self._high = self.interval
-        self._trace = system.matrix.diagonal().sum()
+        self._trace = self.structure.matrix.diagonal().sum()
         self._origin = float(self._stretch(np.zeros(1))[0, 0]) - _OFFSET
         self._pieces: dict[int, list[_Piece]] = {}
 
     def _stretch(self, rhos: Array) -> Array:
         """u and its first two derivatives by rho."""
         if np.isinf(self._low) and np.isinf(self._high):
-            unit = self._system.unit
+            unit = self.structure.unit
             norm = np.hypot(unit, rhos)
             return np.array([np.arcsinh(rhos / unit), 1 / norm, -rhos / norm**3])
         result = np.zeros((3, len(rhos)))
@@ -64,21 +64,21 @@ class Interpolate(LogDet):
     def _unstretch(self, u: Array) -> Array:
         low, high = self._low, self._high
         if np.isinf(low):
-            return self._system.unit * np.sinh(u) if np.isinf(high) else high - np.exp(-u)
+            return self.structure.unit * np.sinh(u) if np.isinf(high) else high - np.exp(-u)
         if np.isinf(high):
             return low + np.exp(u)
         return np.where(u > 0, high - (high - low) * expit(-u), low + (high - low) * expit(u))
 
-    def _fit(self, start: float, stop: float, splits: int = 0) -> list[_Piece]:
+    def _fit(self, solver: Solver, start: float, stop: float, splits: int = 0) -> list[_Piece]:
         half = (stop - start) / 2
         rhos = self._unstretch(start + half * (1 - np.cos(np.pi * np.arange(33) / 32)))
         # Take u from the rounded rho: close to an end, the rounding is a visible step.
         x = (self._stretch(rhos)[0] - start) / half - 1
-        gap = min((rhos - self._low).min(), (self._high - rhos).min()) / self._system.unit
+        gap = min((rhos - self._low).min(), (self._high - rhos).min()) / self.structure.unit
         values = np.full(33, np.nan)
         for stride in (4, 2, 1):
             new = np.flatnonzero(np.isnan(values) & (np.arange(33) % stride == 0))
-            values[new] = (self._source._values(rhos[new]) + rhos[new] * self._trace) / rhos[
+            values[new] = (self._source.values(solver, rhos[new]) + rhos[new] * self._trace) / rhos[
                 new
             ] ** 2
             known = values[::stride]
@@ -92,13 +92,15 @@ class Interpolate(LogDet):
         else:
             if splits < _MOST_SPLITS:
                 middle = start + half
-                return self._fit(start, middle, splits + 1) + self._fit(middle, stop, splits + 1)
+                return self._fit(solver, start, middle, splits + 1) + self._fit(
+                    solver, middle, stop, splits + 1
+                )
         stacked = np.zeros((len(coefficients), 3))
         for k in range(3):
             stacked[: len(coefficients) - k, k] = chebyshev.chebder(coefficients, k, 1 / half)
         return [_Piece(start, stop, stacked, error + rounding)]
 
-    def _interpolate(self, rhos: Array) -> Array:
+    def _interpolate(self, solver: Solver, rhos: Array) -> Array:
         """Value, slope, curvature and error."""
         u, u1, u2 = self._stretch(rhos)
         numbers = np.floor((u - self._origin) / _WIDTH).astype(int)
@@ -106,7 +108,7 @@ class Interpolate(LogDet):
         for number in np.unique(numbers).tolist():
             if number not in self._pieces:
                 start = self._origin + number * _WIDTH
-                self._pieces[number] = self._fit(start, start + _WIDTH)
+                self._pieces[number] = self._fit(solver, start, start + _WIDTH)
             waiting = numbers == number
             for piece in self._pieces[number]:
                 here = waiting & (u <= piece.stop + 1e-9)
@@ -126,11 +128,11 @@ class Interpolate(LogDet):
             ]
         )
 
-    def _values(self, rhos: Array) -> Array:
-        return self._interpolate(rhos)[0]
+    def values(self, solver: Solver, rhos: Array) -> Array:
+        return self._interpolate(solver, rhos)[0]
 
-    def _expansion(self, rho: float) -> Array:
-        return self._interpolate(np.array([rho]))[:3, 0]
+    def formula(self, solver: Solver) -> Curve:
+        return lambda rho: self._interpolate(solver, np.array([rho]))[:3, 0]
 
-    def _error(self, rho: float) -> float:
-        return float(self._interpolate(np.array([rho]))[3, 0])
+    def error(self, solver: Solver, rho: float) -> float:
+        return float(self._interpolate(solver, np.array([rho]))[3, 0])

@@ -1,18 +1,19 @@
 """Solves and tr G'G without a factor, for fits with an approximate back end."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
-from ..support.arrays import Array
+from ..support.arrays import Array, Csr
 from ..support.threads import map_together
-from .system import System
 
 _PARALLEL_FROM_ROWS = 50_000
 
 
-def solve_iteratively(system: System, rho: float, right: Array, tolerance: float = 1e-9) -> Array:
-    """(I - rho*W)^-1 right, column by column, in the system's inner order."""
-    matrix, n = system.matrix, system.n
+def solve_iteratively(matrix: Csr, rho: float, right: Array, rough: bool = False) -> Array:
+    """(I - rho*W)^-1 right, column by column."""
+    n, tolerance = matrix.shape[0], 1e-4 if rough else 1e-9
 
     def apply(vector: Array) -> Array:
         result = matrix @ vector
@@ -32,16 +33,15 @@ def solve_iteratively(system: System, rho: float, right: Array, tolerance: float
             f"An iterative solve did not converge at rho = {rho:.8g}. Use method='auto'."
         )
 
-    system.progress.step("iterative solves")
     return np.column_stack(map_together(solve, list(right.T), n > _PARALLEL_FROM_ROWS))
 
 
-def estimate_gram_trace(system: System, rho: float) -> float:
+def estimate_gram_trace(matrix: Csr, solve: Callable[[Array], Array]) -> float:
     """tr G'G from random sign vectors, with the exact tr W'W as a control variate."""
-    matrix, n = system.matrix, system.n
+    n = matrix.shape[0]
     probes = int(np.clip(2**19 // n, 2, 32))
     signs = np.random.default_rng(0).integers(0, 2, (probes, n)).T * 2.0 - 1
     lagged = matrix @ signs
-    solved = solve_iteratively(system, rho, lagged, 1e-4)
+    solved = solve(lagged)
     excess = (np.square(solved).sum() - np.square(lagged).sum()) / probes
     return float(np.square(matrix.data).sum() + excess)

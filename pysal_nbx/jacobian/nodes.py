@@ -1,84 +1,135 @@
-"""Derivatives of the log-determinant from a few exact values.
+"""The log-determinant L near one rho, with two derivatives, from a few exact values.
 
-A series estimates the function to about 1%. What it misses is smooth and small, so a polynomial
-through four to six exact values close to rho fixes the first two derivatives to about 1e-7.
+L is a sum of log(1 - rho*lambda), so it is analytic within the distance d to the nearest
+singularity. A series estimates it to about 1%. What the series misses is just as smooth, and small,
+so a polynomial through four to six exact values close to rho fixes the derivatives to about 1e-7.
+
+In x = (r - rho) / d, a polynomial through m nodes misses f by f[x_1, ..., x_m, x] prod(x - x_i).
+That divided difference is about the m-th Taylor coefficient of f, and for a sum of logarithms the
+m-th coefficient is at most 1/m of the curvature. So the error of the k-th derivative at 0 is about
+k! share / m times the coefficient of x^k in prod(x + |x_i|), relative to the curvature of L. Here
+share is the part of that curvature which the series misses.
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from ..support.arrays import Array
+from .known import Known
 from .series import Curve
-from .system import System
+from .solver import Solver
 
-# As a share of the distance to the nearest singularity. Closer nodes would amplify rounding.
+# Between nodes, as a share of d. Truncation grows with its square and rounding with the inverse of
+# that; here both stay below the tolerance with four nodes.
 SPACING = 1.5e-3
+# For the curvature: a tenth of what standard errors to 1e-6 can bear, since they are its root.
 _TOLERANCE = 2e-7
-_MOST_NODES = 6
+# For the slope, which fixes rho, from values that other fits left further away than new ones lie.
+_SLOPE_TOLERANCE = 1e-10
+# With four nodes, the curvature is of second order. More than six only amplify rounding.
+_LEAST_NODES, _MOST_NODES = 4, 6
+# In spacings: a new node keeps this far from all others, and one that is used from those used.
+_NEW_GAP, _USED_GAP = 0.6, 0.4
+# In d: a node further away is too close to the singularity to say anything.
+_REACH = 0.5
+# The share is itself estimated from the nodes, so it is not trusted below this.
+_LEAST_SHARE = 1e-3
+# Without a series, complex eigenvalues may put a singularity nearer than the real ends, so the
+# share is set to call for six close nodes.
+_UNGUIDED_SHARE = 300.0
+# Nodes around rho amplify rounding in the curvature by about 4 / SPACING^2; allow a few times that.
+_MOST_AMPLIFICATION = 16.0
+# In spacings: where new nodes go, nearest first.
+_PLACES = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
+
+
+class Local(NamedTuple):
+    """The best curve near a rho. ``settled``: it meets the tolerance there.
+
+    ``needs_no_more``: it does so with room to spare, so that a new pair would change nothing.
+    """
+
+    curve: Curve
+    settled: bool = False
+    needs_no_more: bool = False
 
 
 def _flat(rho: float | Array) -> Array:
     return np.zeros((3, *np.shape(rho)))
 
 
+def _nearest_apart(offsets: Array) -> list[int]:
+    picked: list[int] = []
+    for i in np.argsort(np.abs(offsets)).tolist():
+        if abs(offsets[i]) >= _REACH or len(picked) == _MOST_NODES:
+            break
+        if all(abs(offsets[i] - offsets[j]) > _USED_GAP * SPACING for j in picked):
+            picked.append(i)
+    return picked
+
+
+def _corrected(guide: Curve, taylor: Array, rho: float, distance: float) -> Curve:
+    columns = np.zeros((len(taylor), 3))
+    for k in range(min(3, len(taylor))):
+        columns[: len(taylor) - k, k] = polynomial.polyder(taylor, k) / distance**k
+    return lambda at: guide(at) + polynomial.polyval((at - rho) / distance, columns)
+
+
 class Nodes:
-    def __init__(self, system: System, exact_values: Callable[[Array], Array]) -> None:
-        self._system, self._exact_values = system, exact_values
-        self._rhos, self._values = np.zeros(0), np.zeros(0)
+    def __init__(
+        self, solver: Solver, values: Callable[[Solver, Array], Array], known: Known
+    ) -> None:
+        self._structure, self._report = solver.structure, solver.progress.step
+        self._exact_values, self._shared = partial(values, solver), known
+        # A copy, so that other threads cannot change the curve in the middle of a search.
+        self._known = Known()
+        self._known.add(*known.table)
 
     def _guide(self, rho: float) -> Curve:
-        series = self._system.guide(self._system.window_for(rho))
-        return _flat if series is None else series.curve(series.order_for(rho))
+        series = self._structure.guide(self._structure.window_for(rho))
+        return _flat if series is None else series.curve(series.order_for(rho), self._report)
 
     def add_near(self, rho: float) -> None:
         """Compute a pair of exact values, as close to rho as the existing ones allow."""
-        step = SPACING * self._system.distance(rho)
-        gaps = np.abs(self._rhos - rho)
-        offsets = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
-        candidates = rho + step * (offsets if (gaps < 2 * step).any() else offsets[1:])
-        free = np.abs(candidates[:, None] - self._rhos).min(axis=1, initial=np.inf) > 0.6 * step
-        new = candidates[free][: 4 if self._guide(rho) is _flat else 2]
-        self._values = np.append(self._values, self._exact_values(new))
-        self._rhos = np.append(self._rhos, new)
+        step, rhos = SPACING * self._structure.distance(rho), self._known.table[0]
+        # The first pair lies either side of rho, which gives the slope there to second order.
+        places = _PLACES if (np.abs(rhos - rho) < 2 * step).any() else _PLACES[1:]
+        candidates = rho + step * places
+        free = np.abs(candidates[:, None] - rhos).min(axis=1, initial=np.inf) > _NEW_GAP * step
+        new = candidates[free][: _LEAST_NODES if self._guide(rho) is _flat else 2]
+        values = self._exact_values(new)
+        for known in (self._known, self._shared):
+            known.add(new, values)
 
-    def around(self, rho: float) -> tuple[Curve, bool]:
-        """The best curve near rho, and whether its curvature at rho meets the tolerance."""
-        distance, guide = self._system.distance(rho), self._guide(rho)
-        offsets = (self._rhos - rho) / distance
-        picked: list[int] = []
-        for i in np.argsort(np.abs(offsets)):
-            apart = all(abs(offsets[i] - offsets[j]) > 0.4 * SPACING for j in picked)
-            if apart and abs(offsets[i]) < 0.5 and len(picked) < _MOST_NODES:
-                picked.append(int(i))
+    def around(self, rho: float) -> Local:
+        distance, guide = self._structure.distance(rho), self._guide(rho)
+        picked = _nearest_apart((self._known.table[0] - rho) / distance)
         if not picked:
-            return guide, False
-        x = offsets[picked]
-        estimate = guide(self._rhos[picked])
-        missed = self._values[picked] - estimate[0]
-        scaled = np.linalg.solve(np.vander(x / SPACING, increasing=True), missed - missed[0])
-        value = scaled / SPACING ** np.arange(len(x))
-        value[0] += missed[0]
-        parts = [polynomial.polyder(value, k) / distance**k for k in range(3)]
-
-        def curve(at: float | Array) -> Array:
-            offset = (at - rho) / distance
-            return guide(at) + np.array([polynomial.polyval(offset, part) for part in parts])
-
-        if len(x) < 4:
-            return curve, False
-        # The k-th Taylor coefficient of a sum of logarithms is at most 1/k of its curvature.
-        curvature = abs(estimate[2, 0] * distance**2 + 2 * value[2])
-        share = max(2 * abs(value[2]), 3 * abs(value[3])) / max(curvature, 1e-300)
-        # Without a guide, complex eigenvalues may put a singularity nearer than the real ends.
-        share = 300.0 if guide is _flat else min(max(share, 1e-3), 1.0)
-        error = 2 * share / len(x) * np.poly(-np.abs(x))[len(x) - 2]
-        crowded = len(x) == _MOST_NODES and np.abs(x).max() < 6 * SPACING
-        return curve, bool(error <= _TOLERANCE or crowded)
+            return Local(guide)
+        rhos, values = (part[picked] for part in self._known.table)
+        x, estimate, m = (rhos - rho) / distance, guide(rhos), len(picked)
+        missed, powers = values - estimate[0], np.vander(x / SPACING, increasing=True)
+        taylor = np.linalg.solve(powers, missed - missed[0]) / SPACING ** np.arange(m)
+        taylor[0] += missed[0]
+        curve = _corrected(guide, taylor, rho, distance)
+        if m < _LEAST_NODES:
+            return Local(curve)
+        curvature = abs(estimate[2, 0] * distance**2 + 2 * taylor[2])
+        share = max(2 * abs(taylor[2]), 3 * abs(taylor[3])) / max(curvature, 1e-300)
+        share = _UNGUIDED_SHARE if guide is _flat else min(max(share, _LEAST_SHARE), 1.0)
+        slope_error, half_error = share / m * polynomial.polyfromroots(-np.abs(x))[1:3]
+        if m == _MOST_NODES and np.abs(x).max() < _MOST_NODES * SPACING:
+            return Local(curve, True, True)  # no room for better nodes
+        amplification = 2 * np.abs(np.linalg.inv(powers)[2]).sum()
+        settled = bool(2 * half_error <= _TOLERANCE and amplification <= _MOST_AMPLIFICATION)
+        return Local(curve, settled, settled and slope_error <= _SLOPE_TOLERANCE)
 
     def at(self, rho: float) -> Array:
         """Value, slope and curvature at rho."""
-        while not (found := self.around(rho))[1]:
+        while not (found := self.around(rho)).settled:
             self.add_near(rho)
-        return found[0](rho)
+        return found.curve(rho)

@@ -5,51 +5,47 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Array
-from .base import LogDet
-from .series import Window
-from .system import System
+from .backend import Backend
+from .series import Curve, Window
+from .solver import Solver
 
 
-class Plugin(LogDet):
+class Plugin(Backend):
     """Wraps a function of one rho, and uses whichever parts of the protocol it also has."""
 
-    def __init__(self, system: System, method: str, function: Any) -> None:
+    def __init__(self, solver: Solver, method: str, function: object) -> None:
         if not callable(function):
             raise TypeError(
                 f"The factory of back end {method!r} returned {type(function).__name__}. "
                 "It must return something that can be called with rho."
             )
-        super().__init__(system)
-        self.method, self._function = method, function
+        super().__init__(solver)
+        self.method = method
+        self._function: Any = function
         self.exact = bool(getattr(function, "exact", True))
-        self._has_formula = hasattr(function, "derivatives")
 
-    def _end(self, side: int) -> float:
-        if hasattr(self._function, "interval"):
-            return float(self._function.interval[side > 0])
-        return super()._end(side)
-
-    def _window_for(self, rho: float) -> Window:
-        low, high = super()._window_for(rho)
+    def window_for(self, rho: float) -> Window:
+        low, high = super().window_for(rho)
         own = getattr(self._function, "interval", (low, high))
         return max(low, own[0]), min(high, own[1])
 
-    def _own_interval(self) -> Window | None:
-        return self.interval if hasattr(self._function, "interval") else None
+    def own_interval(self) -> Window | None:
+        own = getattr(self._function, "interval", None)
+        return None if own is None else (float(own[0]), float(own[1]))
 
-    def _values(self, rhos: Array) -> Array:
+    def values(self, solver: Solver, rhos: Array) -> Array:
         values = np.array([self._function(rho) for rho in rhos.tolist()], float)
         if not np.isfinite(values).all():
             bad = rhos[~np.isfinite(values)][0]
             raise ValueError(f"Back end {self.method!r} gave no finite value at rho = {bad:.10g}.")
         return values
 
-    def _expansion(self, rho: float) -> Array:
-        if not self._has_formula:
-            return super()._expansion(rho)
-        return np.array([self._function(rho), *self._function.derivatives(rho)], float)
+    def formula(self, solver: Solver) -> Curve | None:
+        if not hasattr(self._function, "derivatives"):
+            return None
+        return lambda rho: np.array([self._function(rho), *self._function.derivatives(rho)], float)
 
-    def _error(self, rho: float) -> float:
+    def error(self, solver: Solver, rho: float) -> float:
         if hasattr(self._function, "error"):
             return float(self._function.error(rho))
         return 0.0 if self.exact else np.nan

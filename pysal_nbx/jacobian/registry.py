@@ -1,25 +1,27 @@
 """Back ends by name."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from importlib.metadata import entry_points
-from typing import Any
+from typing import TypeAlias
 
 from ..support.messages import check_option
-from ..support.progress import Progress
 from ..weights.w import W, as_w
 from .auto import fastest_exact
-from .base import LogDet
+from .backend import Backend
 from .eigen import Eigen
 from .estimated import Chebyshev, MonteCarlo
 from .factorised import Cholesky, SparseLU
 from .interpolate import Interpolate
 from .plugin import Plugin
-from .system import System
+from .solver import Solver
+
+Factory: TypeAlias = Callable[..., Callable[[float], float]]
 
 ENTRY_POINT_GROUP = "pysal_nbx.backends"
 SPREG_METHODS = ("full", "lu", "ord")
 
-_BUILT_IN: dict[str, Callable[..., LogDet]] = {
+_BUILT_IN: dict[str, Callable[..., Backend]] = {
     "auto": fastest_exact,
     "eigen": Eigen,
     "cholesky": Cholesky,
@@ -28,10 +30,10 @@ _BUILT_IN: dict[str, Callable[..., LogDet]] = {
     "chebyshev": Chebyshev,
     "monte_carlo": MonteCarlo,
 }
-added_factories: dict[str, Callable[..., Any]] = {}
+added_factories: dict[str, Factory] = {}
 
 
-def register_backend(name: str, factory: Callable[..., Any]) -> None:
+def register_backend(name: str, factory: Factory) -> None:
     """Add a back end for ``logdet`` and, after ``register``, for spreg. R has no counterpart.
 
     ``factory(w)`` gets a ``W`` and returns a function of one rho. That may also have any of
@@ -44,7 +46,7 @@ def register_backend(name: str, factory: Callable[..., Any]) -> None:
     added_factories[name.lower()] = factory
 
 
-def resolve_method(method: Any, also: tuple[str, ...] = ()) -> str:
+def resolve_method(method: object, also: tuple[str, ...] = ()) -> str:
     """The registered spelling of a name. Entry points are read only for a name not yet known."""
     known = [*_BUILT_IN, *added_factories, *also]
     if isinstance(method, str) and method.lower() in known:
@@ -55,23 +57,20 @@ def resolve_method(method: Any, also: tuple[str, ...] = ()) -> str:
     return name
 
 
-def prepare(w: W, method: str, progress: Progress, **options: Any) -> LogDet:
-    method, store = resolve_method(method), w._store
-    with progress.task():
-        system = System(store.spectrum, store.ids, progress)
-        if method in _BUILT_IN:
-            return _BUILT_IN[method](system, **options)
-        return Plugin(system, method, added_factories[method](as_w(w), **options))
+@dataclass(frozen=True)
+class Recipe:
+    """A back end's name and options. It carries an added factory along, to other processes too."""
+
+    name: str
+    options: dict[str, object]
+    factory: Factory | None
+
+    def make(self, solver: Solver, w: W) -> Backend:
+        if self.factory is None:
+            return _BUILT_IN[self.name](solver, **self.options)
+        return Plugin(solver, self.name, self.factory(as_w(w), **self.options))
 
 
-def logdet(w: Any, method: str = "auto", *, progress: bool | None = None, **options: Any) -> LogDet:
-    """Prepare log det(I - rho*W) for any number of rho. In R: ``jacobianSetup``, ``do_ldet``.
-
-    Exact methods: "eigen", "cholesky" (for weights similar to symmetric ones), "sparse_lu", and
-    "auto", the fastest of those. Approximate: "interpolate" (option ``tolerance``), and
-    "chebyshev" and "monte_carlo" (options ``seed``, ``probes``, ``max_order``).
-    Long work shows a status line on a terminal or in a notebook, unless ``progress`` is False.
-    """
-    w = as_w(w)
-    w._check_islands(strict=False)
-    return prepare(w, method, Progress(progress), **options)
+def recipe_for(method: str, options: dict[str, object]) -> Recipe:
+    name = resolve_method(method)
+    return Recipe(name, options, added_factories.get(name))

@@ -21,6 +21,10 @@ from ..support.arrays import Array, Csr
 Curve: TypeAlias = Callable[[Any], Array]
 Window: TypeAlias = tuple[float, float]
 
+# Picks a rho, given a curve for the log-determinant.
+Find: TypeAlias = Callable[[Curve], float]
+Report: TypeAlias = Callable[[str], None]
+
 _FIRST_ORDER = 8
 
 
@@ -31,20 +35,23 @@ class Series:
         self,
         matrix: Csr,
         window: Window,
-        *,
         use_chebyshev: bool,
+        symmetric: bool,
+        *,
         tolerance: float,
         max_order: int,
-        **sampling: Any,
+        **sampling: int,
     ) -> None:
         self._n = matrix.shape[0]
         low, high = 1 / window[0], 1 / window[1]
         self._centre, self._half_width = (high + low) / 2, (high - low) / 2
         self._chebyshev, self._tolerance, self._max_order = use_chebyshev, tolerance, max_order
         scaled = rescaled(matrix, self._centre, self._half_width or 1.0)
-        self._moments = Moments(scaled, use_chebyshev=use_chebyshev, **sampling)
+        self._moments = Moments(
+            scaled, use_chebyshev=use_chebyshev, symmetric=symmetric, **sampling
+        )
 
-    def _ratio(self, rho: Any) -> tuple[Any, Any, Any]:
+    def _ratio(self, rho: float | Array) -> tuple[Any, Any, Any]:
         """The series' variable, a or q, with its derivatives by rho."""
         rest = 1 - rho * self._centre
         a, a1 = rho * self._half_width / rest, self._half_width / rest**2
@@ -60,7 +67,7 @@ class Series:
         needed = np.log(self._tolerance * (1 - ratio)) / np.log(ratio)
         return int(min(max(2 * np.ceil(needed / 2), _FIRST_ORDER), self._max_order))
 
-    def _sum(self, rho: Any, traces: Array) -> Array:
+    def _sum(self, rho: float | Array, traces: Array) -> Array:
         """``traces`` runs over orders 1, 2, ...; for one rho it may have a column per probe."""
         q, q1, q2 = self._ratio(rho)
         k = np.arange(1, len(traces) + 1)
@@ -75,24 +82,24 @@ class Series:
             by_q2 = 2 * by_q2 - 2 * self._n * (1 - q * q) / (1 + q * q) ** 2
         return np.array([base[0] + value, base[1] + by_q * q1, base[2] + by_q2 * q1**2 + by_q * q2])
 
-    def curve(self, order: int = _FIRST_ORDER) -> Curve:
-        traces = self._moments.up_to(order)[1:].mean(axis=1)
+    def curve(self, order: int = _FIRST_ORDER, report: Report = str) -> Curve:
+        traces = self._moments.up_to(order, report)[1:].mean(axis=1)
         return lambda rho: self._sum(rho, traces)
 
-    def by_probe(self, rho: float) -> Array:
+    def by_probe(self, rho: float, report: Report) -> Array:
         """Value and derivatives as each probe alone estimates them, of shape (3, probes)."""
-        return self._sum(rho, self._moments.up_to(self.order_for(rho))[1:])
+        return self._sum(rho, self._moments.up_to(self.order_for(rho), report)[1:])
 
     def cut_off_bound(self, rho: float) -> float:
         """A bound on the terms left out, since no trace exceeds n."""
         ratio, following = abs(self._ratio(rho)[0]), self.order_for(rho) + 1
         return (1 + self._chebyshev) * self._n * ratio**following / (following * (1 - ratio))
 
-    def locate(self, find: Callable[[Curve], float]) -> tuple[float, Curve]:
+    def locate(self, find: Find, report: Report) -> tuple[float, Curve]:
         """Lengthen the series until it is long enough for the rho that ``find`` picks from it."""
         order = _FIRST_ORDER
         while True:
-            curve = self.curve(order)
+            curve = self.curve(order, report)
             rho = find(curve)
             if (needed := self.order_for(rho)) <= order:
                 return rho, curve

@@ -8,21 +8,23 @@ directly lets two factorisations run at once. It relies on the layout of three C
 import ctypes
 import sys
 import weakref
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ..support.arrays import Array, Csr
+from ..support.arrays import Array, Csr, index_type, ranges
 from ..support.memory import fits
-from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
+from .factor import Engine, Factor, FactorError, Triangle, log_of_pivots, require_factor
 
 _SIZE, _POINTER, _INT, _DOUBLE = ctypes.c_size_t, ctypes.c_void_p, ctypes.c_int, ctypes.c_double
 _LONG_INDICES, _PATTERN, _REAL, _NATURAL_ORDER, _SOLVE_A = 2, 0, 1, 0, 0
 _PARALLEL_FROM_ENTRIES = 200_000
 
 
-def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+def _fields(kind: type, names: str) -> list[tuple[str, Any]]:
     return [(name, kind) for name in names.split()]
 
 
@@ -89,7 +91,9 @@ def library() -> Any:
     return lib
 
 
-def _view(address: int, length: int, kind: Any = ctypes.c_int64) -> Array:
+def _view(
+    address: int, length: int, kind: "type[ctypes._SimpleCData[Any]]" = ctypes.c_int64
+) -> Array:
     return np.ctypeslib.as_array(ctypes.cast(address, ctypes.POINTER(kind)), (length,))
 
 
@@ -104,7 +108,7 @@ def _symmetric(indptr: Array, indices: Array, values: Array | None) -> _Sparse:
 class _Workspace:
     """One CHOLMOD factor with its own scratch space, for one thread at a time."""
 
-    def __init__(self, source: Any, create: Any) -> None:
+    def __init__(self, source: object, create: Callable[..., Any]) -> None:
         common = _Common()
         self.common = ctypes.byref(common)
         library().cholmod_l_start(self.common)
@@ -125,7 +129,7 @@ class _Workspace:
         self.factor.is_ll = 1
 
 
-def _free(pointer: Any, common: Any, borrowed: list[Array]) -> None:
+def _free(pointer: "ctypes._Pointer[_Factor]", common: object, borrowed: list[Array]) -> None:
     if borrowed:
         pointer.contents.x = None
     library().cholmod_l_free_factor(ctypes.byref(pointer), common)
@@ -160,7 +164,7 @@ class DirectCholmod(Engine):
         order[:], symbolic.ordering = np.arange(n), _NATURAL_ORDER
         self._indptr = layout.indptr.astype(np.int64)
         self._indices = layout.indices.astype(np.int64)
-        self._idle: list[_Workspace] = []
+        self._idle, self._idle_bytes = [], 8.0 * size
         if symbolic.is_super:
             self._pivot_places = self._supernodal_diagonal(symbolic)
 
@@ -174,13 +178,11 @@ class DirectCholmod(Engine):
         return value_start[node] + column * (np.diff(row_start)[node] + 1)
 
     def _workspace(self) -> _Workspace:
-        try:
-            return self._idle.pop()
-        except IndexError:
+        if (space := self._take_idle()) is None:
             space = _Workspace(self._analysis.pointer, library().cholmod_l_copy_factor)
             if space.factor.is_super:
                 space.lend_storage()
-            return space
+        return space
 
     def factor(self, values: Array) -> Factor:
         space = self._workspace()
@@ -196,9 +198,47 @@ class DirectCholmod(Engine):
         else:
             pivots = _view(numeric.x, numeric.nzmax, _DOUBLE)[_view(numeric.p, self._n)]
         logdet = log_of_pivots(pivots) * (2 if numeric.is_ll else 1)
-        result = self._factor_in_order(logdet, lambda right: _solve(space, right))
-        weakref.finalize(result.solve, self._idle.append, space).atexit = False
-        return result
+
+        def solve(right: Array) -> Array:
+            return _solve(space, right)
+
+        def triangle(solve: object = solve) -> Triangle:
+            below = _supernodal_below(numeric) if numeric.is_super else _simplicial_below(numeric)
+            both = (pivots, np.ones(self._n)) if numeric.is_ll else (np.ones(self._n), pivots)
+            return Triangle(below, *both, self._order)
+
+        # The storage is free again once ``solve`` is gone, so ``triangle`` holds it too.
+        weakref.finalize(solve, self._idle.append, space).atexit = False
+        return Factor(logdet, self._in_order(solve), self._in_order(solve), triangle)
+
+
+def _by_columns(values: Array, rows: Array, lengths: Array) -> sparse.csc_array:
+    kind, n = index_type(len(values)), len(lengths)
+    indptr = np.append(0, np.cumsum(lengths)).astype(kind)
+    return sparse.csc_array((values, rows.astype(kind, copy=False), indptr), shape=(n, n))
+
+
+def _simplicial_below(numeric: _Factor) -> sparse.csc_array:
+    lengths = _view(numeric.nz, numeric.n) - 1
+    places = ranges(_view(numeric.p, numeric.n) + 1, lengths)
+    values, rows = _view(numeric.x, numeric.nzmax, _DOUBLE), _view(numeric.i, numeric.nzmax)
+    return _by_columns(values[places], rows[places], lengths)
+
+
+def _supernodal_below(numeric: _Factor) -> sparse.csc_array:
+    """A supernode is a dense block, by columns, whose first rows are its own columns."""
+    first, row_start, value_start = (
+        _view(address, numeric.nsuper + 1) for address in (numeric.super, numeric.pi, numeric.px)
+    )
+    node = np.repeat(np.arange(numeric.nsuper), np.diff(first))
+    skipped = np.arange(numeric.n) - first[node] + 1
+    lengths = np.diff(row_start)[node] - skipped
+    is_below = np.repeat(
+        np.tile([False, True], numeric.n), np.column_stack([skipped, lengths]).ravel()
+    )
+    values = _view(numeric.x, int(value_start[-1]), _DOUBLE)[is_below]
+    rows = _view(numeric.s, numeric.ssize).astype(index_type(numeric.n))
+    return _by_columns(values, rows[ranges(row_start[node] + skipped, lengths)], lengths)
 
 
 def _solve(space: _Workspace, right: Array) -> Array:

@@ -1,13 +1,31 @@
 """CHOLMOD through cvxopt's Python interface: any platform, one core."""
 
+import threading
 import weakref
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from ..support.arrays import Array, Csr
 from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
 from .ordering import fill_reducing_order
+
+_OPTIONS_LOCK = threading.RLock()
+
+
+@contextmanager
+def _own_options(options: dict[str, object]) -> Iterator[None]:
+    """cvxopt's options are global, and it shows the pivots only of a supernodal factor."""
+    with _OPTIONS_LOCK:
+        saved = options.copy()
+        options.clear()
+        options["supernodal"] = 2
+        try:
+            yield
+        finally:
+            options.clear()
+            options.update(saved)
 
 
 class WrappedCholmod(Engine):
@@ -24,23 +42,24 @@ class WrappedCholmod(Engine):
         self._matrix = cvxopt.spmatrix(
             1.0, *(cvxopt.matrix(part.astype(np.int64)) for part in layout.coords), layout.shape
         )
-        self._idle: list[Any] = []
+        self._idle, self._idle_bytes = [], 16 * fill
 
     def factor(self, values: Array) -> Factor:
         cholmod, dense = self._cvxopt.cholmod, self._cvxopt.matrix
-        self._matrix.V = dense(np.asarray(values, np.float64))
-        numeric = self._idle.pop() if self._idle else cholmod.symbolic(self._matrix)
-        try:
-            cholmod.numeric(self._matrix, numeric)
-        except ArithmeticError:
-            raise FactorError("the matrix is not positive definite") from None
+        with _own_options(cholmod.options):
+            self._matrix.V = dense(np.asarray(values, np.float64))
+            numeric = self._take_idle() or cholmod.symbolic(self._matrix)
+            try:
+                cholmod.numeric(self._matrix, numeric)
+            except ArithmeticError:
+                raise FactorError("the matrix is not positive definite") from None
+            pivots = np.array(cholmod.diag(numeric))
 
         def solve(right: Array) -> Array:
             block = dense(np.asarray(right, np.float64))
-            cholmod.solve(numeric, block)
+            with _own_options(cholmod.options):
+                cholmod.solve(numeric, block)
             return np.array(block).reshape(right.shape)
 
-        pivots = np.array(cholmod.diag(numeric))
-        result = self._factor_in_order(2 * log_of_pivots(pivots), solve)
-        weakref.finalize(result.solve, self._idle.append, numeric).atexit = False
-        return result
+        weakref.finalize(solve, self._idle.append, numeric).atexit = False
+        return Factor(2 * log_of_pivots(pivots), self._in_order(solve), self._in_order(solve))

@@ -4,15 +4,25 @@ from functools import cache
 from importlib import import_module
 
 from ..support.arrays import Array, Csr
+from ..support.memory import fits
 from . import cholmod_direct
 from .cholmod_wrapped import WrappedCholmod
 from .factor import Engine
 from .lapack import Lapack
-from .ordering import block_triangular_order, fill_reducing_order, has_long_rows
+from .ordering import (
+    block_triangular_order,
+    envelope,
+    fill_reducing_order,
+    has_long_rows,
+    sampled_fill,
+)
+from .qdldl import BYTES_PER_FILL, Qdldl
 from .superlu import SuperLU
 
 # Above this share of all pairs, a sparse factor fills in so far that dense kernels win.
 _DENSE_SHARE = 0.15
+# QDLDL works on one triangle but without dense blocks, so SuperLU overtakes it on large factors.
+_QDLDL_UP_TO_LINKS = 1_500_000
 
 
 @cache
@@ -28,15 +38,23 @@ def is_dense(matrix: Csr) -> bool:
     return matrix.nnz > _DENSE_SHARE * matrix.shape[0] ** 2
 
 
-def definite_engine(matrix: Csr) -> Engine:
-    """For symmetric positive definite matrices on the pattern of ``matrix``."""
+def definite_engine(matrix: Csr, inverted: bool = False) -> Engine:
+    """For symmetric positive definite matrices on the pattern of ``matrix``.
+
+    If ``inverted``, a sparse factor must show its triangle, for a selected inverse.
+    """
     if is_dense(matrix):
         return Lapack(matrix, definite=True)
-    if not has_cholmod():
-        return _by_fill(matrix, True, *fill_reducing_order(matrix))
-    if cholmod_direct.library():
+    if has_cholmod() and cholmod_direct.library():
         return cholmod_direct.DirectCholmod(matrix)
-    return WrappedCholmod(matrix)
+    if has_cholmod() and not inverted:
+        return WrappedCholmod(matrix)
+    if not inverted and (matrix.nnz > _QDLDL_UP_TO_LINKS or has_long_rows(matrix)):
+        return _by_fill(matrix, True, *fill_reducing_order(matrix))
+    fill = envelope(matrix)
+    if not fits(2 * BYTES_PER_FILL * fill):
+        fill = sampled_fill(matrix, fill_reducing_order(matrix)[0])
+    return Qdldl(matrix, fill)
 
 
 def general_engine(matrix: Csr) -> Engine:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,22 +11,39 @@ from scipy import sparse
 from ..support.arrays import Array, Csr, entries_at, entry_rows, inverse_permutation
 from ..support.memory import require_memory
 
+Solve = Callable[[Array], Array]
+# An engine keeps up to this much of a finished task's storage, which the next need not touch anew.
+_KEPT_BYTES = 2**27
+
 
 class FactorError(ArithmeticError):
     """The matrix is singular or, for a Cholesky factor, not positive definite."""
 
 
+class Triangle(NamedTuple):
+    """M[order][:, order] = L diag(pivots) L'. ``below`` keeps the zeros that the pattern holds."""
+
+    below: sparse.csc_array
+    diagonal: Array
+    pivots: Array
+    order: Array
+
+
 @dataclass(frozen=True)
 class Factor:
+    """For one thread at a time."""
+
     logdet: float
-    solve: Callable[[Array], Array]
+    solve: Solve
+    solve_transposed: Solve
+    triangle: Callable[[], Triangle] | None = None
 
 
 class Engine(ABC):
     """Factors matrices whose entries lie on one pattern, which includes the diagonal.
 
     A matrix is passed as its values at ``(rows, cols)``. ``entries`` holds those of the
-    matrix that was analysed, and ``identity`` those of I.
+    matrix that was analysed, and ``identity`` those of I. Threads may share an engine.
     """
 
     name: str
@@ -35,9 +53,23 @@ class Engine(ABC):
     cols: Array
     entries: Array
     identity: Array
+    # Storage of factors that nobody uses any more, and the size of one.
+    _idle: list[Any]
+    _idle_bytes = 0.0
 
     @abstractmethod
     def factor(self, values: Array) -> Factor: ...
+
+    def rest(self) -> None:
+        """Give back the storage that a finished task used."""
+        if self._idle_bytes:
+            del self._idle[int(_KEPT_BYTES // self._idle_bytes) :]
+
+    def _take_idle(self) -> Any:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return None
 
     def values_of(self, matrix: Csr) -> Array:
         return entries_at(matrix, self.rows, self.cols)
@@ -60,10 +92,10 @@ class Engine(ABC):
         self.identity = self.rows == self.cols
         return layout
 
-    def _factor_in_order(self, logdet: float, solve: Callable[[Array], Array]) -> Factor:
+    def _in_order(self, solve: Solve) -> Solve:
         """Wrap a solver that works in the order given to ``_lay_out``."""
         order, rank = self._order, self._rank
-        return Factor(float(logdet), lambda right: solve(right[order])[rank])
+        return lambda right: solve(right.take(order, axis=0)).take(rank, axis=0)
 
 
 def require_factor(needed: float) -> None:

@@ -33,7 +33,15 @@ class Lapack(Engine):
             if failed:
                 raise FactorError("the matrix is not positive definite")
             logdet = 2 * log_of_pivots(lower.diagonal())
-            return Factor(logdet, lambda right: lapack.dpotrs(lower, right, lower=1)[0])
+
+            def solve(right: Array) -> Array:
+                return lapack.dpotrs(lower, right, lower=1)[0]
+
+            return Factor(logdet, solve, solve)
         lu, swaps, _ = lapack.dgetrf(transpose, overwrite_a=1)
         logdet = log_of_pivots(np.abs(lu.diagonal()))
-        return Factor(logdet, lambda right: lapack.dgetrs(lu, swaps, right, trans=1)[0])
+        return Factor(
+            logdet,
+            lambda right: lapack.dgetrs(lu, swaps, right, trans=1)[0],
+            lambda right: lapack.dgetrs(lu, swaps, right)[0],
+        )

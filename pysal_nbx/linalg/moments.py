@@ -1,5 +1,6 @@
 """Traces of powers and of Chebyshev polynomials of a matrix: exact at first, then estimated."""
 
+import threading
 from collections.abc import Callable
 from functools import partial
 
@@ -65,9 +66,9 @@ class Moments:
         probes: int,
         exact: int,
         seed: int | None,
-        report: Callable[[str], None],
     ) -> None:
-        self._symmetric, self._chebyshev, self._report = symmetric, use_chebyshev, report
+        self._symmetric, self._chebyshev = symmetric, use_chebyshev
+        self._lock = threading.Lock()
         self._matrix = matrix
         data = matrix.data * (2 if use_chebyshev else 1)
         self._single = with_data(matrix, data.astype(np.float32))
@@ -115,19 +116,24 @@ class Moments:
             if len(block.samples) <= order:
                 self._advance(block)
 
-    def up_to(self, order: int) -> Array:
-        """Samples for orders 0 to ``order``, of shape (order + 1, probes)."""
+    def _reach(self, order: int, report: Callable[[str], None]) -> Array:
+        """Advance the probes as far as ``order``, and return the exact traces."""
         while True:
             behind = [block for block in self._blocks if len(block.samples) <= order]
             if self._exact is not None and not behind:
-                break
-            self._report(f"traces up to order {order}")
+                return self._exact
+            report(f"traces up to order {order}")
             steps = [partial(self._advance_towards, block, order) for block in behind]
             run_together([*[self._find_exact] * (self._exact is None), *steps], self._parallel)
+
+    def up_to(self, order: int, report: Callable[[str], None]) -> Array:
+        """Samples for orders 0 to ``order``, of shape (order + 1, probes)."""
+        with self._lock:
+            exact = self._reach(order, report)
         samples = np.hstack([np.array(block.samples[: order + 1]) for block in self._blocks])
         if samples.shape[1] >= _REGRESSION_FROM_PROBES:
-            samples = _controlled(samples, self._exact)
-        samples[: len(self._exact)] = self._exact[: order + 1, None]
+            samples = _controlled(samples, exact)
+        samples[: len(exact)] = exact[: order + 1, None]
         return samples
 
 

@@ -54,7 +54,7 @@ def fill_reducing_order(pattern: Csr) -> tuple[Array, float]:
         options={"SymmetricMode": True},
     )
     order = np.argsort(incomplete.perm_c)
-    generous = _envelope(pattern)
+    generous = envelope(pattern)
     matters = has_long_rows(pattern) or not fits(generous * _BYTES_PER_FILL)
     return order, sampled_fill(pattern, order) if matters else generous
 
@@ -68,7 +68,7 @@ def block_triangular_order(matrix: Csr) -> tuple[Array, float]:
     return order[np.argsort(-labels[order], kind="stable")], fill + matrix.nnz
 
 
-def _envelope(pattern: Csr) -> float:
+def envelope(pattern: Csr) -> float:
     """Entries of a band factor in the given order, which minimum degree beats in practice."""
     rows = np.arange(pattern.shape[0])
     first = rows.copy()

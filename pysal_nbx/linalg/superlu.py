@@ -1,5 +1,7 @@
 """SciPy's SuperLU with the ordering found once, for general and for definite matrices."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -43,4 +45,6 @@ class SuperLU(Engine):
             raise FactorError("the matrix is singular") from None
         pivots = lu.U.diagonal()
         logdet = log_of_pivots(pivots if self._definite else np.abs(pivots))
-        return self._factor_in_order(logdet, lu.solve)
+        return Factor(
+            logdet, self._in_order(lu.solve), self._in_order(partial(lu.solve, trans="T"))
+        )

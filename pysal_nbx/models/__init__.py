@@ -1,1 +1,1 @@
-"""Likelihoods, impacts, implied correlation and the seam with spreg."""
+"""Fits from formulas, and what follows from any fit: labels and tables around ``estimation``."""

@@ -1,77 +1,56 @@
-"""Direct, indirect and total effects of a fit, with standard errors by the delta method."""
+"""Direct, indirect and total effects of a fit, as a table."""
 
-from typing import Any
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..jacobian.auto import fastest_exact
-from ..jacobian.system import System
-from ..support.arrays import Array, Csr
-from ..support.progress import Progress
-from ..weights.w import W
-from .finished_fits import weights_of
-from .fits import FitRecord, closed_form_reach, solve
-from .multipliers import direct_multipliers, total_multipliers, variable_terms
+from ..estimation.impacts import average_effects, regional_effects
+from ..jacobian.logdets import jacobian_for
+from ..support.aliases import WeightsLike
+from ..weights.access import store_of
+from ..weights.w import as_w
+from .finished import AnyFit, Finished, finished_parts
 
 _EFFECTS = ("direct", "indirect", "total")
 
 
-def impacts(fit: Any, w: Any, *, progress: bool | None = None) -> pd.DataFrame:
-    """Average effects of each regressor in an ML lag, Durbin or error fit. In R: ``impacts``.
+def impacts(
+    fit: AnyFit, w: WeightsLike, *, by_region: bool = False, progress: bool | None = None
+) -> pd.DataFrame:
+    """The effects of each regressor, exact for every style and with islands. In R: ``impacts``.
 
-    ``fit`` comes from spreg, by any method, and ``w`` is its weights. The result has a row for
-    each regressor, and the columns direct, indirect and total, each with ``_se`` and ``_p``.
+    Standard errors come from the delta method.
     """
-    if hasattr(fit, "multi"):
-        return pd.concat([impacts(part, part.w, progress=progress) for part in fit.multi.values()])
-    w, is_lag = weights_of(fit, w)
-    terms = variable_terms(fit, getattr(fit, "slx_lags", 0) > 0 or "SLX" in fit.title)
-    lags = max((max(orders) for orders in terms.values()), default=0)
-    direct, total = _multipliers(fit, w, is_lag, lags, Progress(progress))
-    betas, rows = fit.betas.ravel(), []
-    for orders in terms.values():
-        used, places = list(orders), list(orders.values())
-        row: dict[str, float] = {}
-        for name, (value, slope) in zip(_EFFECTS, (direct, total - direct, total), strict=True):
-            gradient = np.zeros(len(betas))
-            gradient[places], gradient[-1] = value[used], slope[used] @ betas[places]
-            effect, error = value[used] @ betas[places], np.sqrt(gradient @ fit.vm @ gradient)
-            p_value = 2 * ndtr(-abs(effect) / error) if error else np.nan
-            row |= {name: effect, f"{name}_se": error, f"{name}_p": p_value}
-        rows.append(row)
+    tables = [_table(part, by_region, progress) for part in finished_parts(fit, w)]
+    table = tables[0] if len(tables) == 1 else pd.concat(tables, axis=int(by_region))
+    if not by_region:
+        return table
+    ids = store_of(as_w(w)).ids
+    present = ids[ids.isin(table.index)]
+    return table.reindex(present) if len(present) == len(table) else table
+
+
+def _table(found: Finished, by_region: bool, progress: bool | None) -> pd.DataFrame:
+    fitted, record = found.fitted, found.fitted.record
+    names = pd.Index([term.name for term in fitted.terms], name="variable", tupleize_cols=False)
+    # Where a fit took no factor, neither do its averages: any series will do for the solves.
+    method = "auto" if record is None or record.exact or by_region else "monte_carlo"
+    with (
+        nullcontext()
+        if fitted.rho is None
+        else jacobian_for(found.w, method, progress).task() as jacobian
+    ):
+        if by_region:
+            values = regional_effects(fitted, jacobian).reshape(found.w.n, -1)
+            levels = [names.repeat(len(_EFFECTS)), _EFFECTS * len(names)]
+            return pd.DataFrame(
+                values,
+                store_of(found.w).ids,
+                pd.MultiIndex.from_arrays(levels, names=["variable", "effect"]),
+            )
+        effects, errors = average_effects(fitted, jacobian)
+    z = np.divide(np.abs(effects), errors, out=np.full_like(errors, np.nan), where=errors > 0)
     columns = [name + ending for ending in ("", "_se", "_p") for name in _EFFECTS]
-    return pd.DataFrame(rows, pd.Index([fit.name_x[i] for i in terms], name="variable"), columns)
-
-
-def _multipliers(
-    fit: Any, w: W, is_lag: bool, lags: int, progress: Progress
-) -> tuple[Array, Array]:
-    """Direct and total multipliers by order of lag, each with its derivative by rho."""
-    matrix = w._store.matrix
-    if not is_lag:
-        traces = [matrix.diagonal().sum(), matrix.multiply(matrix.T).sum()]
-        direct = direct_multipliers(matrix, 0.0, traces, lags)[0]
-        total = total_multipliers(matrix, np.ones(w.n), lags)
-        return np.array([direct, 0 * direct]), np.array([total, 0 * total])
-    rho, record = float(fit.betas[-1, 0]), getattr(fit, "logdet", None)
-    with progress.task():
-        system = System(w._store.spectrum, w._store.ids, progress)
-        if isinstance(record, FitRecord):
-            traces, factorise = list(record.traces), record.exact
-        else:
-            traces, factorise = [-part for part in fastest_exact(system).derivatives(rho)], True
-        reach, change = _reach_and_slope(system, matrix, rho, factorise)
-    total = np.array([total_multipliers(matrix, vector, lags) for vector in (reach, change)])
-    return direct_multipliers(matrix, rho, traces, lags), total
-
-
-def _reach_and_slope(
-    system: System, matrix: Csr, rho: float, factorise: bool
-) -> tuple[Array, Array]:
-    reach, common = closed_form_reach(system, matrix, rho), system.spectrum.common_row_sum
-    if reach is not None and common is not None:
-        return reach, matrix @ reach / (1 - rho * common)
-    reach = solve(system, rho, np.ones((system.n, 1)), factorise)
-    return reach, solve(system, rho, matrix @ reach, factorise)
+    return pd.DataFrame(np.hstack([effects, errors, 2 * ndtr(-z)]), names, columns)

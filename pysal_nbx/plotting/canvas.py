@@ -1,15 +1,21 @@
 """What all plots share."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ..support.arrays import Array
 from ..support.optional import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D")
 GREY = "#8c8c8c"
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: "Axes | None") -> "Axes":
     return (
         require("matplotlib.pyplot", "Plotting").subplots(layout="constrained")[1]
         if ax is None
@@ -17,11 +23,15 @@ def axes(ax: Any) -> Any:
     )
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """A user's label, which matplotlib would otherwise read as mathematics or hide."""
     escaped = str(text).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
 
 
-def zero_line(ax: Any) -> None:
+def zero_line(ax: "Axes") -> None:
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+
+
+def colour_ramp(count: int) -> Array:
+    return require("matplotlib", "Plotting").colormaps["viridis"](np.linspace(0, 1, count))

@@ -1,18 +1,22 @@
 """Charts of link counts, row sums and correlograms."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..support.aliases import Style, WeightsLike
 from ..support.arrays import degrees, row_sums
 from ..weights.access import store_of
 from ..weights.w import as_w
 from .canvas import COLOURS, GREY, axes
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot_link_counts(w: Any, *, ax: Any = None) -> Any:
+
+def plot_link_counts(w: WeightsLike, *, ax: "Axes | None" = None) -> "Axes":
     """How many regions have each number of links. In R: ``barplot(table(card(nb)))``."""
     links, regions = np.unique(degrees(store_of(w).matrix), return_counts=True)
     ax = axes(ax)
@@ -23,8 +27,11 @@ def plot_link_counts(w: Any, *, ax: Any = None) -> Any:
 
 
 def plot_row_sums(
-    w: Any, styles: Sequence[str] = ("W", "C", "S", "minmax"), *, ax: Any = None
-) -> Any:
+    w: WeightsLike,
+    styles: Style | Sequence[Style] = ("W", "C", "S", "minmax"),
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Each region's sum of weights against its number of links, under several styles.
 
     In R: ``sapply(listw$weights, sum)``.
@@ -46,7 +53,7 @@ def plot_row_sums(
     return ax
 
 
-def plot_correlogram(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def plot_correlogram(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     """A ``correlogram`` with bars of two standard deviations. In R: ``plot.spcor``."""
     if not isinstance(table, pd.DataFrame) or "variance" not in table:
         raise TypeError("Pass the result of nbx.correlogram(y, w, maxlag).")

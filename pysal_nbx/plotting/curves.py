@@ -1,27 +1,40 @@
 """Curves over rho: the log-determinant, the likelihood and implied correlations."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from ..jacobian.base import LogDet
-from ..jacobian.registry import logdet
-from ..models.finished_fits import likelihood_profile, rho_grid
-from ..models.implied import Process
+from ..implied.process import ChosenPairs, ImpliedModel, Process
+from ..jacobian.logdets import LogDet, jacobian_of, logdet
+from ..models.finished import AnyFit, finished
+from ..models.profiles import profile_of
+from ..support.aliases import Grid, Method, Pairs, WeightsLike
 from ..support.arrays import Array
 from ..support.messages import plain
-from .canvas import COLOURS, GREY, axes, literal, zero_line
+from .canvas import COLOURS, GREY, axes, colour_ramp, literal, zero_line
 
-_RHO = r"$\rho$"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_RHO, _LAMBDA = r"$\rho$", r"$\lambda$"
+# Contours, as shares of the fall from the maximum to the lowest value drawn.
+_FALLS = np.geomspace(1, 1e-3, 13)
 
 
-def plot_logdet(w: Any, rho: Any = None, *, method: str = "auto", ax: Any = None) -> Any:
+def plot_logdet(
+    w: WeightsLike | LogDet,
+    rho: Grid | None = None,
+    *,
+    method: Method = "auto",
+    ax: "Axes | None" = None,
+) -> "Axes":
     """log det(I - rho*W) over rho, with the interval's ends. ``w`` may be a prepared ``logdet``.
 
     In R: ``sapply(rho, do_ldet, env)``.
     """
     backend = w if isinstance(w, LogDet) else logdet(w, method)
-    rhos = rho_grid(backend, rho, 80)
+    rhos = jacobian_of(backend).grid(80) if rho is None else np.atleast_1d(np.asarray(rho, float))
     values, ax = backend(rhos), axes(ax)
     ax.plot(rhos, values, label=literal(backend.method))
     if not backend.exact:
@@ -35,31 +48,62 @@ def plot_logdet(w: Any, rho: Any = None, *, method: str = "auto", ax: Any = None
 
 
 def plot_likelihood(
-    fit: Any, w: Any, rho: Any = None, *, method: str = "auto", ax: Any = None
-) -> Any:
+    fit: AnyFit,
+    w: WeightsLike,
+    rho: Grid | None = None,
+    *,
+    lam: Grid | None = None,
+    method: Method = "auto",
+    ax: "Axes | None" = None,
+) -> "Axes":
     """The ``likelihood_profile`` of a fit, with its maximum. In R: ``spautolm(llprof=)``."""
-    profile = likelihood_profile(fit, w, rho, method=method)
-    ax, best = axes(ax), float(fit.betas[-1, 0])
-    ax.plot(profile.index, profile.to_numpy(), color=COLOURS[0])
-    ax.plot(best, fit.logll, "o", color=COLOURS[1], label=f"estimate {best:.4g}")
-    ax.set(xlabel=_RHO, ylabel="log-likelihood")
+    found = finished(fit, w)
+    profile, fitted = profile_of(found, rho, lam, method, None), found.fitted
+    ax, top = axes(ax), float(fit.logll)
+    if isinstance(profile, pd.DataFrame):
+        heights = profile.to_numpy().T
+        levels = np.append(top - (top - heights.min()) * _FALLS, top + 1e-9 * abs(top))
+        filled = ax.contourf(
+            profile.index, profile.columns, heights, levels, colors=colour_ramp(len(_FALLS))
+        )
+        ax.figure.colorbar(filled, ax=ax, label="log-likelihood", format="%.1f")
+        ax.plot(
+            fitted.rho,
+            fitted.lam,
+            "o",
+            color=COLOURS[1],
+            label=f"estimate {fitted.rho:.4g}, {fitted.lam:.4g}",
+        )
+        ax.set(xlabel=_RHO, ylabel=_LAMBDA)
+    else:
+        best = fitted.lam if fitted.rho is None else fitted.rho
+        ax.plot(profile.index, profile.to_numpy(), color=COLOURS[0])
+        ax.plot(best, top, "o", color=COLOURS[1], label=f"estimate {best:.4g}")
+        ax.set(xlabel=_LAMBDA if fitted.rho is None else _RHO, ylabel="log-likelihood")
     ax.legend()
     return ax
 
 
-def _curves(w: Any, pairs: Any, rho: Any, model: str) -> tuple[Array, Array, list[str]]:
+def _curves(
+    w: WeightsLike, pairs: ChosenPairs, rho: Grid | None, model: ImpliedModel
+) -> tuple[Array, Array, list[str]]:
     process = Process(w, model, None)
     rhos, (rows, cols) = np.sort(process.rhos(rho, 120)), process.pairs(pairs, once=True)
     names = [
         literal(f"{plain(a)} and {plain(b)}")
         for a, b in zip(process.ids[rows], process.ids[cols], strict=True)
     ]
-    return rhos, np.array([process.correlations(value, rows, cols) for value in rhos]), names
+    return rhos, process.correlations(rhos, rows, cols), names
 
 
 def plot_correlations(
-    w: Any, rho: Any = None, model: str = "sar", *, pairs: Any = "links", ax: Any = None
-) -> Any:
+    w: WeightsLike,
+    rho: Grid | None = None,
+    model: ImpliedModel = "sar",
+    *,
+    pairs: ChosenPairs = "links",
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Implied correlation against rho, for chosen pairs or every link. R has no counterpart."""
     rhos, curves, names = _curves(w, pairs, rho, model)
     ax = axes(ax)
@@ -75,8 +119,13 @@ def plot_correlations(
 
 
 def plot_battenberg(
-    w: Any, rho: Any = None, model: str = "sar", *, pairs: Any, ax: Any = None
-) -> Any:
+    w: WeightsLike,
+    rho: Grid | None = None,
+    model: ImpliedModel = "sar",
+    *,
+    pairs: Pairs,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """The curve that two pairs' correlations trace as rho moves. R has no counterpart.
 
     In the shaded quadrants their signs differ; where the curve crosses the diagonal they swap rank.

@@ -1,7 +1,7 @@
 """Links drawn over a map."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -10,10 +10,14 @@ from scipy import sparse
 from ..builders.inputs import holds_geometry, points_like, read_geometry
 from ..links.components import component_labels
 from ..links.edits import difference, intersection
+from ..support.aliases import Points, WeightsLike
 from ..support.arrays import Array, Csr, binary, canonical, degrees, entry_rows, transposed
 from ..weights.access import store_of
 from ..weights.w import as_w
 from .canvas import COLOURS, GREY, axes, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _ARROWS_UP_TO = 5_000
 _OUTLINES_UP_TO = 20_000
@@ -21,7 +25,7 @@ _OUTLINES_UP_TO = 20_000
 _SEGMENTS_PER_PATH = 10_000
 
 
-def _backdrop(ax: Any, points: Any, xy: Array, lonlat: bool) -> float:
+def _backdrop(ax: "Axes", points: Points, xy: Array, lonlat: bool) -> float:
     """Draw outlines and fix the aspect. Returns a line width that suits the map's size."""
     if holds_geometry(points) and len(xy) <= _OUTLINES_UP_TO:
         rings = shapely.get_rings(shapely.get_parts(read_geometry(points)[1]))
@@ -34,7 +38,7 @@ def _backdrop(ax: Any, points: Any, xy: Array, lonlat: bool) -> float:
     return float(np.clip(15 / np.sqrt(len(xy)), 0.08, 1.1))
 
 
-def _draw(ax: Any, xy: Array, links: Csr, label: str | None, colour: str, width: float) -> None:
+def _draw(ax: "Axes", xy: Array, links: Csr, label: str | None, colour: str, width: float) -> None:
     """Two-way links as lines; one-way links as arrows, or as thin lines if there are many."""
     one_way = difference(links, transposed(links))
     lines = sparse.triu(difference(links, one_way), format="csr")
@@ -67,7 +71,7 @@ def _draw(ax: Any, xy: Array, links: Csr, label: str | None, colour: str, width:
         ax.plot(*part.T, color=colour, linewidth=width, label=None if first else label, zorder=1)
 
 
-def _legend(ax: Any) -> None:
+def _legend(ax: "Axes") -> None:
     if ax.get_legend_handles_labels()[0]:
         legend = ax.legend(
             loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize="small"
@@ -76,7 +80,7 @@ def _legend(ax: Any) -> None:
             line.set_linewidth(1.5)
 
 
-def plot_links(w: Any, points: Any, *, ax: Any = None) -> Any:
+def plot_links(w: WeightsLike, points: Points, *, ax: "Axes | None" = None) -> "Axes":
     """Links over the map, with components in colours and islands ringed. In R: ``plot.nb``.
 
     ``points`` is the map, or coordinates. One-way links are arrows; above 5,000 of them, they are
@@ -112,8 +116,11 @@ def plot_links(w: Any, points: Any, *, ax: Any = None) -> Any:
 
 
 def plot_differences(
-    weights: Mapping[Any, Any] | Sequence[Any], points: Any, *, ax: Any = None
-) -> Any:
+    weights: Mapping[Any, WeightsLike] | Sequence[WeightsLike],
+    points: Points,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Two or three sets of neighbours, coloured by which of them hold each link.
 
     ``weights`` is a list, or a dict whose keys name the sets. In R: ``plot(diffnb(...))``.

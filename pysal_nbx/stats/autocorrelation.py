@@ -1,12 +1,13 @@
 """Global tests of spatial autocorrelation, on the weights as they are styled."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from ..support.aliases import Data, WeightsLike
 from ..support.arrays import Array, Csr
 from ..support.messages import check_count, check_option, warn
 from ..support.progress import Progress
@@ -16,8 +17,10 @@ from ..weights.summary import Constants, constants_of
 from ..weights.w import W, as_w
 from . import moments
 
-_ASSUMPTIONS = ("randomisation", "normality", "permutation")
-_ALTERNATIVES = ("greater", "less", "two-sided")
+Assumption: TypeAlias = Literal["randomisation", "normality", "permutation"]
+Alternative: TypeAlias = Literal["greater", "less", "two-sided"]
+Seed: TypeAlias = int | np.random.Generator | None
+
 # Name, statistic, moments, and the direction in which positive autocorrelation moves it.
 _STATISTICS = {
     "moran": ("Moran's I", moments.moran, moments.moran_moments, 1),
@@ -52,14 +55,14 @@ class _Test:
     assumption: str
     alternative: str
     permutations: int
-    seed: Any
+    seed: Seed
     adjust_n: bool
     progress: bool | None
 
     def __post_init__(self) -> None:
         self.statistic = check_option("statistic", self.statistic, _STATISTICS)
-        self.assumption = check_option("assumption", self.assumption, _ASSUMPTIONS)
-        self.alternative = check_option("alternative", self.alternative, _ALTERNATIVES)
+        self.assumption = check_option("assumption", self.assumption, get_args(Assumption))
+        self.alternative = check_option("alternative", self.alternative, get_args(Alternative))
         check_count("permutations", self.permutations, 2)
 
     def run(self, z: Array, w: W) -> Autocorrelation:
@@ -119,7 +122,7 @@ class _Test:
         return np.concatenate(draws)
 
 
-def _centred(y: Any, w: W) -> Array:
+def _centred(y: Data, w: W) -> Array:
     values = finite_values(store_of(w).ids, y, "y")
     if values.size != len(values):
         raise ValueError(
@@ -132,13 +135,13 @@ def _centred(y: Any, w: W) -> Array:
 
 
 def moran_test(
-    y: Any,
-    w: Any,
-    assumption: str = "randomisation",
+    y: Data,
+    w: WeightsLike,
+    assumption: Assumption = "randomisation",
     *,
-    alternative: str = "greater",
+    alternative: Alternative = "greater",
     permutations: int = 999,
-    seed: Any = 0,
+    seed: Seed = 0,
     adjust_n: bool = True,
     progress: bool | None = None,
 ) -> Autocorrelation:
@@ -154,13 +157,13 @@ def moran_test(
 
 
 def geary_test(
-    y: Any,
-    w: Any,
-    assumption: str = "randomisation",
+    y: Data,
+    w: WeightsLike,
+    assumption: Assumption = "randomisation",
     *,
-    alternative: str = "greater",
+    alternative: Alternative = "greater",
     permutations: int = 999,
-    seed: Any = 0,
+    seed: Seed = 0,
     adjust_n: bool = True,
     progress: bool | None = None,
 ) -> Autocorrelation:
@@ -171,15 +174,15 @@ def geary_test(
 
 
 def correlogram(
-    y: Any,
-    w: Any,
+    y: Data,
+    w: WeightsLike,
     maxlag: int,
-    assumption: str = "randomisation",
+    assumption: Assumption = "randomisation",
     *,
-    statistic: str = "moran",
-    alternative: str = "two-sided",
+    statistic: Literal["moran", "geary"] = "moran",
+    alternative: Alternative = "two-sided",
     permutations: int = 999,
-    seed: Any = 0,
+    seed: Seed = 0,
     adjust_n: bool = True,
     progress: bool | None = None,
 ) -> pd.DataFrame:

@@ -75,7 +75,10 @@ def from_edges(n: int, first: Array, second: Array) -> Csr:
 
 def entries_at(matrix: Csr, rows: Array, cols: Array) -> Array:
     """``matrix[rows, cols]`` as a flat array, also when nothing is asked for."""
-    return np.asarray(matrix[rows, cols]).ravel() if len(rows) else np.zeros(0, matrix.dtype)
+    if not len(rows):
+        return np.zeros(0, matrix.dtype)
+    # Copies, because SciPy refuses the index arrays that pandas hands out.
+    return np.asarray(matrix[np.array(rows), np.array(cols)]).ravel()
 
 
 def transposed(matrix: Csr) -> Csr:
@@ -105,3 +108,21 @@ def ranges(starts: Array, lengths: Array) -> Array:
     """``arange(start, start + length)`` for each start, joined."""
     ends = np.cumsum(lengths)
     return np.arange(lengths.sum()) + np.repeat(starts - (ends - lengths), lengths)
+
+
+def identity_minus(rho: float, matrix: Csr) -> Csr:
+    return canonical(sparse.eye_array(matrix.shape[0], format="csr") - rho * matrix)
+
+
+def rescaled_by(matrix: Csr, scale: Array) -> Csr:
+    """diag(scale) M diag(scale)^-1."""
+    return with_data(
+        matrix, matrix.data * np.repeat(scale, degrees(matrix)) / scale[matrix.indices]
+    )
+
+
+def same_matrix(first: Csr, second: Csr) -> bool:
+    """Equal up to the rounding of a style."""
+    return first is second or (
+        same_pattern(first, second) and np.allclose(first.data, second.data, 1e-12, 0)
+    )

@@ -1,6 +1,6 @@
 """Warn where one of esda's local statistics is about to mix up the regions.
 
-They sum by id, which sorts, and return the sums as if they were in the order of the rows.
+They group by id, which sorts, and return the groups as if they were in the order of the rows.
 """
 
 import inspect
@@ -15,6 +15,7 @@ SORTING_STATISTICS = {
     "esda.join_counts_local": "Join_Counts_Local",
     "esda.join_counts_local_bv": "Join_Counts_Local_BV",
     "esda.join_counts_local_mv": "Join_Counts_Local_MV",
+    "esda.silhouettes": "boundary_silhouette",
 }
 # The join counts ask for the ids through one function of libpysal.
 _CALLERS_SEARCHED = 4

@@ -134,12 +134,12 @@ def test_generated_maps_against_dense_formulas(seed, model, style, share):
 
 @pytest.mark.parametrize("rho", [0, 1e-6, -3e-4, 2e-3])
 def test_an_estimate_at_or_next_to_zero(rho):
-    from pysal_nbx.jacobian.gram_trace import gram_trace
+    from pysal_nbx.jacobian.logdets import jacobian_for
 
     w = nbx.delaunay(points(300)).with_style()
     g = dense(w) @ np.linalg.inv(np.eye(300) - rho * dense(w))
     assert_allclose(
-        gram_trace(nbx.logdet(w)._system, rho, np.sum(g * g.T)), np.sum(g * g), rtol=3e-7
+        jacobian_for(w).traces(rho, [0, 0, -np.sum(g * g.T)]).gram, np.sum(g * g), rtol=3e-7
     )
 
 

@@ -14,6 +14,7 @@ from scipy import sparse
 
 import pysal_nbx as nbx
 from pysal_nbx.jacobian import registry
+from pysal_nbx.jacobian.logdets import jacobian_for, jacobian_of
 from pysal_nbx.linalg import ordering
 
 EXACT = ["auto", "eigen", "cholesky", "sparse_lu"]
@@ -130,8 +131,9 @@ def test_interpolation_meets_its_tolerance_up_to_the_ends(name):
             backend, [*np.linspace(0.005, 0.99, 200), *(1 - np.geomspace(1e-6, 1e-2, 50))]
         )
         assert_allclose(backend(rhos), expansion(eigenvalues, rhos)[0], rtol=tolerance)
-    backend(np.linspace(0.01, 0.9, 10_000) * backend.interval[1])
-    assert backend._system.factorisations < 200
+    jacobian = jacobian_for(w, "interpolate")
+    jacobian.values(np.linspace(0.01, 0.9, 10_000) * backend.interval[1])
+    assert 0 < jacobian.factorisations < 200
 
 
 @pytest.mark.parametrize("method", RANDOM)
@@ -149,7 +151,7 @@ def test_error_estimates_are_honest_and_not_idle(method):
 def test_what_auto_chooses():
     chosen = {name: nbx.logdet(MAPS[name]()) for name in ("delaunay", "dense", "knn")}
     assert [backend.method for backend in chosen.values()] == ["cholesky", "cholesky", "sparse_lu"]
-    assert chosen["dense"]._system.engine(True).name == "LAPACK"
+    assert jacobian_of(chosen["dense"]).structure.engine(True).name == "LAPACK"
     assert nbx.logdet(nbx.grid(7, 7)).method == nbx.logdet(nbx.knn(XY, 1)).method == "eigen"
 
 
@@ -248,12 +250,15 @@ def test_an_interrupt_stops_between_steps_and_leaves_the_back_end_usable(monkeyp
     w, eigenvalues = truth("delaunay")
     backend = nbx.logdet(w)
 
-    def interrupt(text):
-        if backend._system.factorisations == 3:
+    steps = []
+
+    def interrupt(progress, text):
+        steps.append(text)
+        if len(steps) == 3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(backend._system.progress, "step", interrupt)
+    monkeypatch.setattr("pysal_nbx.support.progress.Progress.step", interrupt)
     with pytest.raises(KeyboardInterrupt):
         backend(np.linspace(0, 0.9, 50))
-    assert backend._system.factorisations == 3
+    assert steps[-1] == "factorisation 3"
     assert_allclose(backend(0.3), expansion(eigenvalues, 0.3)[0])

@@ -7,7 +7,7 @@ from helpers import STYLES, columbus, dense, points, reference, simulate
 from numpy.testing import assert_allclose
 
 import pysal_nbx as nbx
-from pysal_nbx.models.multipliers import direct_multipliers
+from pysal_nbx.estimation.impacts import direct_multipliers
 
 pytestmark = pytest.mark.usefixtures("registered")
 EFFECTS = ["direct", "indirect", "total"]
@@ -104,3 +104,24 @@ def test_other_weights_and_other_fits_are_refused():
         nbx.impacts(spreg.ML_Lag(y, x, w, method="auto"), w.with_style("C"))
     with pytest.raises(TypeError, match="OLS"):
         nbx.impacts(spreg.OLS(y, x), w)
+
+
+@pytest.mark.parametrize("rho", [0.6, 1e-4])
+@pytest.mark.parametrize("model", [spreg.ML_Lag, spreg.ML_Error])
+@pytest.mark.parametrize(
+    ("build", "n"),
+    [(nbx.delaunay, 330), (lambda xy: nbx.knn(xy, 4), 330), (lambda xy: nbx.knn(xy, 4), 60)],
+)
+def test_effects_on_each_region(build, n, model, rho):
+    w = build(points(n)).droplinks(3).with_style("S", True)
+    fit = model(*simulate(w, rho, noise=rho), w, slx_lags=3, method="auto")
+    table, matrix = nbx.impacts(fit, w, by_region=True), dense(w)
+    own = sum(fit.betas[1 + 2 * j, 0] * np.linalg.matrix_power(matrix, j) for j in range(4))
+    effect = np.linalg.solve(np.eye(n) - getattr(fit, "rho", 0) * matrix, own)
+    direct, total = effect.diagonal(), effect.sum(axis=1)
+    assert_allclose(
+        table["var_1"][EFFECTS], np.column_stack([direct, total - direct, total]), atol=1e-9
+    )
+    assert_allclose(
+        table.mean().to_numpy(), nbx.impacts(fit, w)[EFFECTS].to_numpy().ravel(), atol=1e-8
+    )

@@ -176,7 +176,7 @@ class TestRegistered:
         ],
     )
     def test_bad_input_is_refused_before_any_factor(self, model, change, message, monkeypatch):
-        monkeypatch.setattr("pysal_nbx.jacobian.registry.System", None)
+        monkeypatch.setattr("pysal_nbx.jacobian.logdets.structure_of", None)
         with pytest.raises(ValueError, match=message):
             model(**{"y": Y, "x": X, "w": queen(), "method": "auto"} | change)
 

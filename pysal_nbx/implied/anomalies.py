@@ -1,14 +1,14 @@
 """Find the links whose implied correlation behaves against intuition (Wall, 2004)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..support.aliases import Grid, WeightsLike
 from ..support.arrays import Array
 from ..support.messages import check_count
-from .implied import Process
+from .process import ChosenPairs, ImpliedModel, Process
 
 _ROUNDING = 1e-9
 _BLOCK_ENTRIES = 2**22
@@ -74,11 +74,11 @@ def _swaps(curves: Array, sides: list[Array], limit: int) -> tuple[Array, int]:
 
 
 def correlation_anomalies(
-    w: Any,
-    rho: Any = None,
-    model: str = "sar",
+    w: WeightsLike,
+    rho: Grid | None = None,
+    model: ImpliedModel = "sar",
     *,
-    pairs: Any = "links",
+    pairs: ChosenPairs = "links",
     max_swaps: int = 1000,
     progress: bool | None = None,
 ) -> Anomalies:
@@ -96,7 +96,7 @@ def correlation_anomalies(
     ]
     if len(rhos) < 2:
         raise ValueError("rho must be a grid of at least two values.")
-    curves = np.array([process.correlations(value, rows, cols) for value in rhos])
+    curves = process.correlations(rhos, rows, cols)
     flipped, turned = np.zeros((2, *curves.shape), bool)
     for side in sides:
         flipped[side] = _flips(curves[side])

@@ -1,0 +1,1 @@
+"""Likelihoods and their maxima: arrays and a Jacobian in, plain results out."""

@@ -1,0 +1,53 @@
+"""y = X*beta + u with u = lam*Wu + e, in each period (Ord, 1975)."""
+
+import numpy as np
+
+from ..jacobian.interface import Jacobian
+from ..support.arrays import Array
+from .filtered import filtered
+from .information import covariance, of_one_filter
+from .least_squares import coefficients, concentrated, times
+from .likelihood import Concentrated
+from .results import Estimate, record_of
+from .sample import Sample
+from .search import maximise
+
+
+class Error(Concentrated):
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample)
+        plain = np.column_stack([sample.x, sample.y])
+        lagged = sample.lag(plain)
+        if sample.lagged_x is not None:
+            lagged[:, :-1] = sample.lagged_x
+        self._filtered = filtered(sample.weighted(plain), sample.weighted(lagged))
+
+    def value(self, rhos: Array) -> Array:
+        return concentrated(self.n, self._filtered.sse(rhos)) + self.sample.log_weights
+
+    def slope(self, rho: float) -> float:
+        return -self.n / 2 * self._filtered.slope(rho)
+
+    def regression(self, lam: float) -> tuple[Array, Array]:
+        """beta, and the triangle of the filtered X and y."""
+        r = self._filtered.triangle(lam)
+        return coefficients(r, self.k), r
+
+    def fit(self, jacobian: Jacobian) -> Estimate:
+        sample, k = self.sample, self.k
+        lam, expansion = maximise(self, jacobian)
+        beta, r = self.regression(lam)
+        u = sample.y - times(sample.x, beta)
+        errors = sample.weighted(u - lam * sample.lag(u))
+        sigma2, traces = (
+            float(np.square(errors).mean()),
+            jacobian.traces(lam, expansion, sample.root_weights),
+        )
+        found = covariance(sigma2, r[:k, :k], of_one_filter(traces, sample.regions, sample.periods))
+        record = record_of(jacobian, lam, traces, found[k, k], self.weight)
+        height = (
+            concentrated(self.n, r[k, k] ** 2) + sample.log_weights + self.weight * expansion[0]
+        )
+        return Estimate(
+            sample, beta, {"lambda": lam}, sigma2, float(height), found, u, errors, record
+        )

@@ -1,0 +1,110 @@
+"""Least squares on Z - lam*V for any lam, after one pass over the rows. Z is X with y last."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ..support.arrays import Array
+from .least_squares import check_regression, small_triangle, triangle
+
+# From this many columns on, a QR for each lam costs more than all the rest of a fit.
+_WIDE_FROM = 40
+# Cholesky's triangle replaces a QR's if no column has less than this share of its length new.
+_WELL_SEPARATED = 1e-4
+
+
+class Filtered(Protocol):
+    def sse(self, lams: Array) -> Array: ...
+
+    def slope(self, lam: float) -> float:
+        """The derivative of log SSE. beta is at its optimum, so its own change drops out."""
+
+    def triangle(self, lam: float) -> Array: ...
+
+
+def filtered(plain: Array, lagged: Array) -> Filtered:
+    return (ByCrossProducts if plain.shape[1] >= _WIDE_FROM else ByTriangle)(plain, lagged)
+
+
+def _errors_combination(r: Array) -> Array:
+    """(-beta, 1), from a triangle of X and y."""
+    unit = np.zeros(len(r))
+    unit[-1] = r[-1, -1]
+    return lapack.dtrtrs(r, unit)[0]
+
+
+class ByTriangle:
+    """One QR of Z and V side by side leaves twice as many rows as Z has columns."""
+
+    def __init__(self, plain: Array, lagged: Array) -> None:
+        r = triangle(plain, lagged)
+        check_regression(r, len(plain), plain.shape[1] - 1)
+        self._plain, self._lagged = np.hsplit(r, 2)
+
+    def _at(self, lam: float | Array) -> Array:
+        return self._plain - np.multiply.outer(lam, self._lagged)
+
+    def sse(self, lams: Array) -> Array:
+        return np.asarray(np.linalg.qr(self._at(lams), mode="r"))[..., -1, -1] ** 2
+
+    def slope(self, lam: float) -> float:
+        rows = self._at(lam)
+        combination = _errors_combination(small_triangle(rows))
+        errors = rows @ combination
+        return -2 * errors @ (self._lagged @ combination) / (errors @ errors)
+
+    def triangle(self, lam: float) -> Array:
+        return small_triangle(self._at(lam))
+
+
+class ByCrossProducts:
+    """The cross-products are quadratic in lam, so they are formed once.
+
+    They are those of Z R^-1, whose columns are orthonormal, so the regressors' scales and
+    near-dependencies do not enter their condition.
+    """
+
+    def __init__(self, plain: Array, lagged: Array) -> None:
+        squares = _gram(plain)
+        r, failed = lapack.dpotrf(squares, clean=1)
+        if failed or (r.diagonal() < _WELL_SEPARATED * np.sqrt(squares.diagonal())).any():
+            r = triangle(plain)
+        check_regression(r, len(plain), plain.shape[1] - 1)
+        self._r, inverse = r, lapack.dtrtri(r)[0]
+        self._plain, self._lagged = (
+            blas.dtrmm(1.0, inverse, np.asfortranarray(rows.T), trans_a=1).T
+            for rows in (plain, lagged)
+        )
+        mixed = blas.dgemm(1.0, self._plain.T, self._lagged.T, trans_b=1)
+        self._terms = _gram(self._plain), np.asfortranarray(mixed + mixed.T), _gram(self._lagged)
+
+    def _root(self, lam: float) -> Array:
+        constant, linear, square = self._terms
+        products = square * lam
+        products -= linear
+        products *= lam
+        products += constant
+        root, failed = lapack.dpotrf(products, clean=0, overwrite_a=1)
+        return triangle(self._plain - lam * self._lagged) if failed else root
+
+    def sse(self, lams: Array) -> Array:
+        last = np.array([self._root(lam)[-1, -1] for lam in np.ravel(lams)])
+        return np.square(last * self._r[-1, -1]).reshape(np.shape(lams))
+
+    def slope(self, lam: float) -> float:
+        root = self._root(lam)
+        combination, (_, linear, square) = _errors_combination(root), self._terms
+        change = blas.dsymv(2 * lam, square, combination) - blas.dsymv(1.0, linear, combination)
+        return float(np.einsum("i,i", combination, change) / root[-1, -1] ** 2)
+
+    def triangle(self, lam: float) -> Array:
+        # Near an end of the interval the quadratic cancels, so the final products are formed anew.
+        rows = self._plain - lam * self._lagged
+        root, failed = lapack.dpotrf(_gram(rows), clean=1)
+        return blas.dtrmm(1.0, triangle(rows) if failed else root, self._r)
+
+
+def _gram(rows: Array) -> Array:
+    """The upper triangle of the cross-products."""
+    return blas.dsyrk(1.0, rows.T)

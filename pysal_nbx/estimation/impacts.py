@@ -1,0 +1,150 @@
+"""Average direct and total effects of one unit of W^j x (LeSage and Pace, 2009, section 2.7)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import sparse
+
+from ..jacobian.interface import Jacobian
+from ..linalg.extremes import norm_bound
+from ..linalg.moments import power_traces
+from ..support.arrays import Array, Csr, row_sums
+from .results import FitRecord, Fitted, Term
+
+# Of rho*W. The recursion over the orders divides by rho, so the power series takes over below this.
+_SERIES_BELOW = 0.01
+
+
+def direct_multipliers(matrix: Csr, rho: float, traces: Sequence[float], lags: int) -> Array:
+    """tr(A^-1 W^j) / n for j = 0 to ``lags``, and in a second row their derivatives by rho.
+
+    A = I - rho*W, and ``traces`` starts with tr G and tr G^2, for G = W A^-1.
+    """
+    n = matrix.shape[0]
+    values, slopes = [n + rho * traces[0], traces[0]], [traces[0] + rho * traces[1], traces[1]]
+    if lags > 1:
+        near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
+        powers = power_traces(matrix, lags + 3 if near_zero else lags - 1)
+        for j in range(2, lags + 1):
+            if near_zero:
+                series = np.polynomial.Polynomial(powers[j:])
+                values.append(series(rho))
+                slopes.append(series.deriv()(rho))
+            else:
+                values.append((values[-1] - powers[j - 1]) / rho)
+                slopes.append((slopes[-1] - values[-1]) / rho)
+    return np.array([values, slopes])[:, : lags + 1] / n
+
+
+def total_multipliers(matrix: Csr, reach: Array, lags: int) -> Array:
+    """The mean of W^j times ``reach`` for j = 0 to ``lags``."""
+    means = [reach.mean()]
+    for _ in range(lags):
+        reach = matrix @ reach
+        means.append(reach.mean())
+    return np.array(means)
+
+
+def recorded_multipliers(record: FitRecord, rho: float, lags: int) -> tuple[Array, Array]:
+    """The direct and total multipliers of a lag model, from what its fit already computed."""
+    assert record._reach is not None
+    direct = direct_multipliers(record._matrix, rho, record.traces, lags)[0]
+    return direct, total_multipliers(record._matrix, record._reach, lags)
+
+
+def multipliers(
+    jacobian: Jacobian, rho: float, lags: int, record: FitRecord | None = None
+) -> tuple[Array, Array]:
+    """The direct and total multipliers, each with its derivatives by rho in a second row."""
+    traces = (
+        list(record.traces)
+        if record
+        else (-jacobian.checked(lambda at: jacobian.expansion(at[0]), np.array([rho]))[1:]).tolist()
+    )
+    reach = jacobian.reach(rho)
+    total = [
+        total_multipliers(jacobian.matrix, part, lags)
+        for part in (reach, jacobian.reach_slope(rho, reach))
+    ]
+    return direct_multipliers(jacobian.matrix, rho, traces, lags), np.array(total)
+
+
+def _without_feedback(matrix: Csr, lags: int) -> tuple[Array, Array]:
+    traces = [matrix.diagonal().sum(), matrix.multiply(matrix.T).sum()]
+    direct = direct_multipliers(matrix, 0.0, traces, lags)[0]
+    total = total_multipliers(matrix, np.ones(matrix.shape[0]), lags)
+    return np.array([direct, 0 * direct]), np.array([total, 0 * total])
+
+
+def highest_lag(terms: Sequence[Term]) -> int:
+    return max((max(term.places) for term in terms), default=0)
+
+
+def combined(term: Term, by_order: Array, beta: Array) -> Array:
+    """A regressor's effect, from the multipliers of each order along the first axis."""
+    return beta[list(term.places.values())] @ by_order[list(term.places)]
+
+
+def average_effects(fitted: Fitted, jacobian: Jacobian | None) -> tuple[Array, Array]:
+    """Direct, indirect and total effects of each term, and their errors by the delta method.
+
+    ``jacobian`` is needed only for a model with a lag.
+    """
+    lags, k = highest_lag(fitted.terms), len(fitted.beta)
+    if jacobian is None or fitted.rho is None:
+        direct, total = _without_feedback(fitted.sample.matrix, lags)
+    else:
+        direct, total = multipliers(jacobian, fitted.rho, lags, fitted.record)
+    values, slopes = np.stack([direct, total - direct, total], axis=2)
+    effects, errors = np.zeros((2, len(fitted.terms), 3))
+    for row, term in enumerate(fitted.terms):
+        places, gradient = list(term.places.values()), values[list(term.places)]
+        if fitted.rho is not None:
+            places, gradient = (
+                [*places, k],
+                np.vstack([gradient, combined(term, slopes, fitted.beta)]),
+            )
+        effects[row] = combined(term, values, fitted.beta)
+        errors[row] = np.sqrt(
+            (gradient.T @ fitted.covariance[np.ix_(places, places)] @ gradient).diagonal()
+        )
+    return effects, errors
+
+
+def regional_effects(fitted: Fitted, jacobian: Jacobian | None) -> Array:
+    """The effects on each region, of shape (regions, terms, 3). Their means are the averages."""
+    matrix, rho, lags = fitted.sample.matrix, fitted.rho or 0.0, highest_lag(fitted.terms)
+    n = matrix.shape[0]
+    feeds_back = jacobian is not None and rho != 0
+    own = jacobian.lag_diagonal(rho) if jacobian and feeds_back else matrix.diagonal()
+    direct, total = (
+        [1 + rho * own, own],
+        [jacobian.reach(rho)[:, 0] if jacobian and feeds_back else np.ones(n)],
+    )
+    near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
+    powers = (
+        _power_diagonals(matrix, lags + 3 * (rho != 0) if near_zero else lags - 1)
+        if lags > 1
+        else []
+    )
+    for j in range(1, lags + 1):
+        total.append(matrix @ total[-1])
+        if j > 1:
+            direct.append(
+                polynomial.polyval(rho, powers[j:])
+                if near_zero
+                else (direct[-1] - powers[j - 1]) / rho
+            )
+    own_part, whole = np.array(direct[: lags + 1]), np.array(total)
+    by_order = np.stack([own_part, whole - own_part, whole], axis=2).reshape(lags + 1, -1)
+    found = [combined(term, by_order, fitted.beta).reshape(n, 3) for term in fitted.terms]
+    return np.stack(found, axis=1) if found else np.zeros((n, 0, 3))
+
+
+def _power_diagonals(matrix: Csr, order: int) -> list[Array]:
+    """The diagonal of W^k for k = 0 to ``order``, from products of half that order."""
+    powers = [sparse.eye_array(matrix.shape[0], format="csr")]
+    while 2 * (len(powers) - 1) < order:
+        powers.append(powers[-1] @ matrix)
+    return [row_sums(powers[k // 2].multiply(powers[k - k // 2].T)) for k in range(order + 1)]

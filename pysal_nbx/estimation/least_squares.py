@@ -1,0 +1,116 @@
+"""Least squares by QR, which makes every result independent of the regressors' scales."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from ..support.arrays import Array
+
+# A column is dependent if less than this share of its length is new.
+_COLLINEAR = 1e-10
+_EXACT_FIT = 1e-14
+TINY = 1e-290
+
+
+class CollinearError(ValueError):
+    """``columns`` of X depend on each other linearly."""
+
+    def __init__(self, columns: Sequence[object]) -> None:
+        super().__init__(columns)
+        self.columns = columns
+
+    def named(self, names: Sequence[object]) -> Self:
+        known = len(names)
+        return type(self)(
+            [names[c] if isinstance(c, int) and c < known else c for c in self.columns]
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"X is collinear: its columns {', '.join(map(repr, self.columns))} are linearly "
+            "dependent. Drop one of them."
+        )
+
+
+class WipedOutError(CollinearError):
+    """``columns`` of X depend on the fixed effects."""
+
+    def __str__(self) -> str:
+        return (
+            f"The fixed effects wipe out {', '.join(map(repr, self.columns))}, which within each "
+            "region is constant over time. Drop it, or fit random effects."
+        )
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    """Not through BLAS, whose threads would spin on and take a core from the next factorisation."""
+    return np.einsum("ij,j->i", matrix, vector)
+
+
+def triangle(*blocks: Array) -> Array:
+    """R of the QR decomposition of the blocks, side by side, as a square array.
+
+    Short slabs of rows are reduced first. They fit in cache, and are too small to wake BLAS's
+    threads, which would spin on and take a core from the factorisations.
+    """
+    rows = np.column_stack(blocks)
+    width = rows.shape[1]
+    height = max(4 * width, 4096 // width)
+    while len(rows) > 2 * height:
+        whole = len(rows) // height * height
+        slabs = np.asarray(np.linalg.qr(rows[:whole].reshape(-1, height, width), mode="r"))
+        rows = np.vstack([slabs.reshape(-1, width), rows[whole:]])
+    found = np.asarray(np.linalg.qr(rows, mode="r"))
+    return (
+        found if len(found) == width else np.vstack([found, np.zeros((width - len(found), width))])
+    )
+
+
+def small_triangle(rows: Array) -> Array:
+    return np.triu(lapack.dgeqrf(rows)[0][: rows.shape[1]])
+
+
+def check_regression(r: Array, n: int, k: int) -> None:
+    """``r`` is a triangle that starts with the k columns of X, and y."""
+    if n <= k + 1:
+        raise ValueError(f"{n} regions are too few for {k} coefficients and rho. Drop regressors.")
+    norms = np.linalg.norm(r[:, : k + 1], axis=0)
+    dependent = np.abs(r.diagonal()[:k]) <= _COLLINEAR * norms[:k]
+    if dependent.any():
+        last = int(dependent.argmax())
+        shares = solve_triangular(r[:last, :last], r[:last, last]) * norms[:last] if last else []
+        involved = np.flatnonzero(np.abs(shares) > 1e-7 * norms[last])
+        raise CollinearError([*involved.tolist(), last])
+    if abs(r[k, k]) <= _EXACT_FIT * norms[k]:
+        raise ValueError(
+            "y is constant or an exact linear function of X, which leaves no error to model. "
+            "Check that y is not among the regressors."
+        )
+
+
+def coefficients(r: Array, k: int, target: Array | None = None) -> Array:
+    """Regress a column of a triangle, by default the one after X, on its first k columns."""
+    right = r[:k, k] if target is None else target[:k]
+    return lapack.dtrtrs(r[:k, :k], right)[0] if k else np.zeros(0)
+
+
+def regress(x: Array, r: Array, values: Array) -> tuple[Array, Array]:
+    """Slopes and residuals, given R of x. The second pass restores the accuracy of a QR."""
+    slopes = np.zeros(len(r))
+    for _ in range(2):
+        change = np.linalg.solve(r, np.linalg.solve(r.T, times(x.T, values)))
+        values, slopes = values - times(x, change), slopes + change
+    return slopes, values
+
+
+def concentrated(n: int, sse: Array | float) -> Array:
+    """The normal log-likelihood of n errors, at the variance that maximises it."""
+    return -n / 2 * (np.log(2 * np.pi / n * np.maximum(sse, TINY)) + 1)
+
+
+def dependent_columns(x: Array) -> Array:
+    """Whether each column is a combination of those before it."""
+    r = triangle(x)
+    return np.abs(r.diagonal()) <= _COLLINEAR * np.linalg.norm(r, axis=0)

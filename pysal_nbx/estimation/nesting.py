@@ -1,0 +1,51 @@
+"""Whether one fitted model is a special case of another, judged from their data alone."""
+
+import numpy as np
+
+from ..support.arrays import Array, Csr, same_matrix
+from .least_squares import triangle
+from .results import Fitted
+
+# A column lies in a span if less than this share of its length is outside.
+_INSIDE = 1e-8
+
+
+def _spans(x: Array, columns: Array) -> bool:
+    r, k = triangle(x, columns), x.shape[1]
+    return bool(
+        (np.linalg.norm(r[k:, k:], axis=0) <= _INSIDE * np.linalg.norm(r[:, k:], axis=0)).all()
+    )
+
+
+def _variances(fitted: Fitted) -> Array:
+    """Of the errors when the spatial parameters are 0, up to a factor."""
+    sample = fitted.sample
+    found = np.ones(len(sample.y)) if sample.variances is None else sample.variances
+    found = found if sample.case_weights is None else found / sample.case_weights
+    return found / found.mean()
+
+
+def _error_matrix(fitted: Fitted) -> Csr:
+    return (
+        fitted.sample.matrix if fitted.sample.error_matrix is None else fitted.sample.error_matrix
+    )
+
+
+def is_nested(small: Fitted, large: Fitted) -> bool:
+    """For fits of one y, with their rows in one order."""
+    if small.effects != large.effects or not np.allclose(
+        _variances(small), _variances(large), 1e-9, 0
+    ):
+        return False
+    own, other = (
+        fit.sample.within() if fit.effects == "fixed" else fit.sample for fit in (small, large)
+    )
+    needed, pair = own.x, (small.model, large.model)
+    if pair == ("error", "lag") and small.effects != "random" and own.case_weights is None:
+        # The common factor: an error model is a lag model on X and WX, with tied coefficients.
+        needed = np.column_stack([own.x, own.lag(own.x) if own.lagged_x is None else own.lagged_x])
+    elif small.model not in ("ols", large.model) and pair not in (("lag", "sac"), ("error", "sac")):
+        return False
+    same_lag = small.rho is None or same_matrix(own.matrix, other.matrix)
+    same_error = small.lam is None or same_matrix(_error_matrix(small), _error_matrix(large))
+    return same_lag and same_error and _spans(other.x, needed)

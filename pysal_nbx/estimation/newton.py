@@ -1,0 +1,131 @@
+"""Newton's method on differences, for likelihoods with several parameters or without a slope."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ..jacobian.interface import Jacobian
+from ..jacobian.nodes import SPACING
+from ..jacobian.series import Curve
+from ..support.arrays import Array
+from .search import AMONG_NODES, AT_END, MOST_ROUNDS, is_at_end, unsettled, warn_if_at_end
+
+# Maps points, one in each row, to values.
+Surface = Callable[[Array], Array]
+
+# All lengths are shares of a parameter's scale, on which the likelihood is smooth.
+# The differences' step: the slope is off by its square, 1e-9, and by 1e-11 from rounding.
+_STEP = 1e-4
+# Convergence is quadratic, so after a move this short the error is about 1e-9.
+_LAST_MOVE = 1e-5
+# A shorter move gains too little to tell from rounding, and is safe without a check.
+_UNCHECKED_MOVE = 1e-3
+_LONGEST_MOVE = 0.5
+# The polynomial through the nodes is not trusted further out.
+_NODES_REACH = 0.25
+_MOST_MOVES = 300
+
+
+def newton(
+    surface: Surface,
+    start: Array,
+    scale_at: Callable[[Array], Array],
+    lower: Array | float = -np.inf,
+    upper: Array | float = np.inf,
+) -> tuple[Array, float]:
+    """A local maximum within the bounds, and the value there. A scale of 0 ends the search."""
+    point, height = start, float(surface(start[None])[0])
+    for _ in range(_MOST_MOVES):
+        if not (scale := scale_at(point)).all():
+            return point, height
+        slope, curvature = _differences(surface, point, height, scale)
+        free = ~(((point <= lower) & (slope < 0)) | ((point >= upper) & (slope > 0)))
+        move = _uphill(slope, curvature, free)
+        if (blocked := ((point <= lower) & (move < 0)) | ((point >= upper) & (move > 0))).any():
+            move = _uphill(slope, curvature, free & ~blocked)
+        length = np.abs(move).max()
+        if length < _LAST_MOVE:
+            return np.clip(point + move * scale, lower, upper), height + slope @ move / 2
+        move *= min(1, _LONGEST_MOVE / length)
+        while True:
+            trial = np.clip(point + move * scale, lower, upper)
+            found = float(surface(trial[None])[0])
+            if found >= height or np.abs(move).max() < _UNCHECKED_MOVE:
+                break
+            move /= 4
+        if found < height and length > _UNCHECKED_MOVE:  # flat to within rounding
+            return point, height
+        point, height = trial, found
+    raise ArithmeticError(
+        f"The search for the maximum did not settle near {point}. The likelihood may be flat: "
+        "check that X explains some of y, or fit a simpler model."
+    )
+
+
+def _differences(
+    surface: Surface, point: Array, height: float, scale: Array
+) -> tuple[Array, Array]:
+    m = len(point)
+    units, pairs = np.eye(m), list(combinations(range(m), 2))
+    offsets = np.vstack([units, -units, *(units[i] + units[j] for i, j in pairs)])
+    ahead, behind, both = np.split(surface(point + _STEP * scale * offsets) - height, [m, 2 * m])
+    curvature = np.diag(ahead + behind)
+    for (i, j), value in zip(pairs, both, strict=True):
+        curvature[i, j] = curvature[j, i] = value - ahead[i] - ahead[j]
+    return (ahead - behind) / (2 * _STEP), curvature / _STEP**2
+
+
+def _uphill(slope: Array, curvature: Array, free: Array) -> Array:
+    """Newton's move in the free parameters, turned round wherever the surface curves upwards."""
+    move = np.zeros(len(slope))
+    if free.any():
+        sizes, axes = np.linalg.eigh(curvature[np.ix_(free, free)])
+        sizes = np.maximum(np.abs(sizes), 1e-9 * np.abs(sizes).max() + 1e-300)
+        move[free] = axes @ (axes.T @ slope[free] / sizes)
+    return move
+
+
+def room(jacobian: Jacobian, rho: float) -> float:
+    """The scale of a spatial parameter: how far it can move, or 0 at an end."""
+    low, high = jacobian.window_for(rho)
+    gap = min(jacobian.distance(rho), rho - low, high - rho)
+    return 0.0 if gap < AT_END * jacobian.unit and is_at_end(jacobian, rho) else gap
+
+
+def with_logdets(data: Surface, curves: Sequence[Curve]) -> Surface:
+    def surface(points: Array) -> Array:
+        logdets = [
+            [curve(rho)[0] for rho in column]
+            for curve, column in zip(curves, points.T, strict=True)
+        ]
+        return data(points) + np.sum(logdets, axis=0)
+
+    return surface
+
+
+def polish_jointly(
+    data: Surface, jacobians: Sequence[Jacobian], point: Array
+) -> tuple[Array, float]:
+    """From a good guess to the peak of ``data`` plus one log-determinant for each parameter."""
+    for _ in range(MOST_ROUNDS):
+        curves = [
+            jacobian.refine(rho).curve for jacobian, rho in zip(jacobians, point, strict=True)
+        ]
+        surface, scale = with_logdets(data, curves), np.array(list(map(room, jacobians, point)))
+        reach = _NODES_REACH * scale
+        found, height = newton(
+            surface, point, lambda _, scale=scale: scale, point - reach, point + reach
+        )  # type: ignore[misc]
+        settled = all(j.around(rho).settled for j, rho in zip(jacobians, found, strict=True))
+        if not scale.all() or (
+            settled and (np.abs(found - point) < AMONG_NODES * SPACING * scale).all()
+        ):
+            return found, height
+        point = found
+    raise unsettled(jacobians[0], point[0])
+
+
+def warn_if_any_at_end(jacobians: Sequence[Jacobian], point: Array) -> None:
+    for jacobian, rho in zip(jacobians, point, strict=True):
+        warn_if_at_end(jacobian, rho)

@@ -1,0 +1,92 @@
+"""The data of a fit, by position."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..support.arrays import Array, Csr, permuted
+from .least_squares import WipedOutError
+
+# What is left of a regressor that does not change over time is rounding, of about this size.
+_WIPED_OUT = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """y is flat and x has a column for each regressor. A panel's rows are stacked by period."""
+
+    y: Array
+    x: Array
+    matrix: Csr
+    periods: int = 1
+    # Precisions of the errors, up to a factor.
+    case_weights: Array | None = None
+    # The weights of SAC's errors, where they are not ``matrix``.
+    error_matrix: Csr | None = None
+    # CAR's conditional variances, up to a factor.
+    variances: Array | None = None
+    # Stands in for WX in the error model.
+    lagged_x: Array | None = None
+
+    @property
+    def regions(self) -> int:
+        return self.matrix.shape[0]
+
+    def by_period(self, values: Array) -> Array:
+        return values.reshape(self.periods, self.regions, *values.shape[1:])
+
+    def lag(self, values: Array) -> Array:
+        """(I kron W) values."""
+        if self.periods == 1:
+            return self.matrix @ values
+        return np.concatenate([self.matrix @ part for part in self.by_period(values)])
+
+    def means(self, values: Array) -> Array:
+        """Each region's mean over the periods."""
+        return self.by_period(values).mean(axis=0)
+
+    def demeaned(self, values: Array, kept: float = 0.0) -> Array:
+        """With only the share ``kept`` of each region's mean."""
+        return (self.by_period(values) - (1 - kept) * self.means(values)).reshape(values.shape)
+
+    def with_means(self, kept: float) -> "Sample":
+        return replace(self, y=self.demeaned(self.y, kept), x=self.demeaned(self.x, kept))
+
+    def within(self) -> "Sample":
+        """The sample from which an effect for each region has been removed."""
+        self.require_periods()
+        result = self.with_means(0.0)
+        left, whole = (np.einsum("ij,ij->j", x, x) for x in (result.x, self.x))
+        if (wiped := np.flatnonzero(left <= _WIPED_OUT**2 * whole)).size:
+            raise WipedOutError(wiped.tolist())
+        return result
+
+    def reordered(self, order: Array) -> "Sample":
+        """With the regions in another order."""
+        rows = (order + self.regions * np.arange(self.periods)[:, None]).ravel()
+        parts = {
+            name: permuted(part, order).sorted_indices() if name.endswith("matrix") else part[rows]
+            for name, part in vars(self).items()
+            if part is not None and name != "periods"
+        }
+        return replace(self, **parts)
+
+    def require_periods(self) -> None:
+        if self.periods < 2:
+            raise ValueError(
+                "Fixed and random effects need at least two periods, and there is one. Fit a "
+                "pooled or a cross-section model."
+            )
+
+    @property
+    def root_weights(self) -> Array | None:
+        return None if self.case_weights is None else np.sqrt(self.case_weights)
+
+    def weighted(self, values: Array) -> Array:
+        root = self.root_weights
+        return values if root is None else (values.T * root).T
+
+    @property
+    def log_weights(self) -> float:
+        """What the case weights add to the log-likelihood."""
+        return 0.0 if self.case_weights is None else float(np.log(self.case_weights).sum() / 2)

@@ -1,0 +1,123 @@
+"""Seemingly unrelated regressions, each with its own lambda (Anselin, 1988, chapter 10).
+
+The errors of one region correlate across the equations, with the covariance Sigma. Given the
+lambdas, beta and Sigma follow by iterated least squares, on the few rows that one QR leaves.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, combinations_with_replacement
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..jacobian.interface import Jacobian, Traces
+from ..support.arrays import Array
+from .error import Error
+from .information import inverse_of
+from .least_squares import CollinearError, triangle
+from .newton import polish_jointly, warn_if_any_at_end
+from .results import FitRecord, record_of
+from .sample import Sample
+from .search import maximise
+
+# Of the errors' size. The likelihood is at its maximum, so its own error is the square of this.
+_SETTLED = 1e-11
+_MOST_ROUNDS = 2000
+
+
+@dataclass(frozen=True)
+class SurEstimate:
+    betas: list[Array]
+    lams: Array
+    sigma: Array
+    beta_covariance: Array
+    log_likelihood: float
+    # The same if the equations were unrelated.
+    separate_lams: Array
+    separate_log_likelihood: float
+    record: FitRecord
+
+
+class SurError:
+    def __init__(self, samples: list[Sample]) -> None:
+        self._separate = [_equation(number, sample) for number, sample in enumerate(samples)]
+        self._n, self._sizes = len(samples[0].y), [sample.x.shape[1] for sample in samples]
+        rows = np.column_stack([part for sample in samples for part in (sample.x, sample.y)])
+        halves = np.hsplit(triangle(rows, samples[0].lag(rows)), 2)
+        self._plain, self._lagged = (
+            np.hsplit(half, np.cumsum(np.add(self._sizes, 1))[:-1]) for half in halves
+        )
+        self._equation_of = np.repeat(np.arange(len(samples)), self._sizes)
+
+    def _regression(self, lams: Array) -> tuple[Array, Array, Array]:
+        """beta, its covariance and Sigma."""
+        filtered = [
+            plain - lam * lagged
+            for plain, lagged, lam in zip(self._plain, self._lagged, lams, strict=True)
+        ]
+        bases, triangles = zip(*(np.linalg.qr(rows[:, :-1]) for rows in filtered), strict=True)
+        basis, targets, of = (
+            np.hstack(bases),
+            np.column_stack([rows[:, -1] for rows in filtered]),
+            self._equation_of,
+        )
+        member, products = of[:, None] == np.arange(len(lams)), basis.T @ basis
+        shares = (basis.T @ targets)[member]
+        for _ in range(_MOST_ROUNDS):
+            errors = targets - basis @ (member * shares[:, None])
+            sigma = errors.T @ errors / self._n
+            if np.linalg.cond(sigma / np.sqrt(np.outer(sigma.diagonal(), sigma.diagonal()))) > 1e12:
+                raise ValueError("The equations' errors are linearly dependent. Drop an equation.")
+            precision = inverse_of(sigma)
+            normal = inverse_of(products * precision[np.ix_(of, of)])
+            change = normal @ (basis.T @ errors @ precision)[member]
+            shares = shares + change
+            if (np.abs(change) <= _SETTLED * np.sqrt(self._n * sigma.diagonal())[of]).all():
+                break
+        back = block_diag(*map(np.linalg.inv, triangles))
+        return back @ shares, back @ normal @ back.T, sigma
+
+    def _heights(self, points: Array) -> Array:
+        logdets = np.array([np.linalg.slogdet(self._regression(lams)[2])[1] for lams in points])
+        return -self._n / 2 * (logdets + points.shape[1] * (np.log(2 * np.pi) + 1))
+
+    def fit(self, jacobian: Jacobian) -> SurEstimate:
+        peaks = [maximise(equation, jacobian) for equation in self._separate]
+        start, jacobians = np.array([lam for lam, _ in peaks]), [jacobian] * len(peaks)
+        separate = sum(
+            equation.at(lam, found[0])
+            for equation, (lam, found) in zip(self._separate, peaks, strict=True)
+        )
+        lams, height = polish_jointly(self._heights, jacobians, start)
+        warn_if_any_at_end(jacobians, lams)
+        beta, covariance, sigma = self._regression(lams)
+        record = record_of(jacobian, lams[0], Traces(np.nan, np.nan, np.nan), 0.0)
+        record.error = sum(jacobian.errors(lam)[0] for lam in lams)
+        betas = np.split(beta, np.cumsum(self._sizes)[:-1])
+        return SurEstimate(betas, lams, sigma, covariance, height, start, separate, record)
+
+
+def _equation(number: int, sample: Sample) -> Error:
+    try:
+        return Error(sample)
+    except CollinearError as error:
+        raise CollinearError(
+            [f"{column} of equation {number}" for column in error.columns]
+        ) from None
+
+
+def sur_covariance(jacobian: Jacobian, lams: Array, sigma: Array) -> Array:
+    """Of the lambdas and then the upper triangle of Sigma, by rows."""
+    m, precision = len(lams), inverse_of(sigma)
+    traces = [jacobian.traces(lam, jacobian.expansion(lam)) for lam in lams]
+    products = np.diag([found.gram for found in traces])
+    for i, j in combinations(range(m), 2):
+        products[i, j] = products[j, i] = jacobian.transposed_product(lams[i], lams[j])
+    own = np.diag([found.square for found in traces]) + precision * sigma * products
+    units = np.zeros((m * (m + 1) // 2, m, m))
+    for unit, (i, j) in zip(units, combinations_with_replacement(range(m), 2), strict=True):
+        unit[i, j] = unit[j, i] = 1
+    changes = precision @ units
+    between = np.einsum("aii,i->ia", changes, [found.plain for found in traces])
+    of_sigma = jacobian.n / 2 * np.einsum("aij,bji->ab", changes, changes)
+    return inverse_of(np.block([[own, between], [between.T, of_sigma]]))

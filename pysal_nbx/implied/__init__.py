@@ -1,0 +1,1 @@
+"""The covariance that a model implies, what it says of unseen regions, and its anomalies."""

@@ -1,0 +1,46 @@
+"""The mean and variance of a field at some regions, given its values at the others.
+
+With the precision Q, the unseen regions u have the mean -Q_uu^-1 Q_us r and the covariance Q_uu^-1
+(Goulard, Laurent and Thomas-Agnan, 2017).
+"""
+
+import numpy as np
+
+from ..linalg.pencil import Pencil, inverse_entries
+from ..support.arrays import Array, Csr, binary, canonical, entry_rows, row_sums, with_data
+from .field import Field
+
+
+def _solve(matrix: Csr, right: Array) -> Array:
+    return Pencil([matrix]).factor([1.0]).solve(right)
+
+
+def _inverse_diagonal(matrix: Csr) -> Array:
+    rows = np.arange(matrix.shape[0])
+    return inverse_entries(matrix, rows, rows)
+
+
+def each_given_the_rest(field: Field, values: Array) -> tuple[Array, Array]:
+    form = field.sparse_form()
+    if field.kind == "sma":
+        precisions, pull = _inverse_diagonal(form), _solve(form, values)
+    else:
+        precisions, pull = form.diagonal(), form @ values
+    return values - pull / precisions, 1 / precisions
+
+
+def unseen_given_seen(
+    field: Field, seen: Array, values: Array, unseen: Array
+) -> tuple[Array, Array]:
+    form = field.sparse_form()
+    rows = form[unseen]
+    own, between = canonical(rows[:, unseen]), canonical(rows[:, seen])
+    if field.kind != "sma":
+        return -_solve(own, between @ values), _inverse_diagonal(own)
+    # Here the covariance S is the sparse one: the mean is S_us S_ss^-1 r, and the variance falls
+    # by S_us S_ss^-1 S_su, which needs that inverse only among the neighbours of one region.
+    among_seen = canonical(form[seen][:, seen])
+    pairs = canonical(binary(between).T @ binary(between))
+    inverse = with_data(pairs, inverse_entries(among_seen, entry_rows(pairs), pairs.indices))
+    explained = row_sums((between @ inverse).multiply(between))
+    return between @ _solve(among_seen, values), own.diagonal() - explained

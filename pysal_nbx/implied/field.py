@@ -1,0 +1,126 @@
+"""A normal random field on the regions, with errors of variance 1 / case weight (Wall, 2004).
+
+With A = I - rho*W, B = I - lam*M and the errors' variances D, its covariance is
+
+    sar: A^-1 D A^-T      sac: (BA)^-1 D (BA)^-T      sma: A D A'      car: D^(1/2) A^-1 V D^(1/2),
+
+where V holds the conditional variances. For sma, rho is minus the model's parameter.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ..jacobian.gram_trace import digits_lost, warn_if_few_digits
+from ..jacobian.interface import Jacobian
+from ..linalg.pencil import DENSE_UP_TO, inverse_entries
+from ..support.arrays import Array, Csr, canonical, entries_at, identity_minus
+
+Kind: TypeAlias = Literal["sar", "car", "sma", "sac"]
+_BLOCK_ENTRIES = 2**22
+# A selected inverse takes about as long as the solves for this many columns.
+_SELECTED_FROM = 100
+
+
+@dataclass(frozen=True)
+class Field:
+    kind: Kind
+    jacobian: Jacobian
+    rho: float
+    variances: Array
+    conditional_variances: Array | None = None
+    # The weights and the parameter of SAC's errors.
+    second: tuple[Jacobian, float] | None = None
+
+    def filter(self) -> Csr:
+        """A, or BA."""
+        first = identity_minus(self.rho, self.jacobian.matrix)
+        return (
+            first
+            if self.second is None
+            else identity_minus(self.second[1], self.second[0].matrix) @ first
+        )
+
+    def sparse_form(self) -> Csr:
+        """The covariance for sma, and otherwise its inverse."""
+        a, diagonal = self.filter(), sparse.diags_array
+        if self.kind == "sma":
+            return canonical(a @ diagonal(self.variances) @ a.T)
+        if self.conditional_variances is None:
+            return canonical(a.T @ diagonal(1 / self.variances) @ a)
+        root = self.variances**-0.5
+        return canonical(diagonal(root / self.conditional_variances) @ a @ diagonal(root))
+
+    def _times(self, right: Array) -> Array:
+        solve, variances = self.jacobian.solve, self.variances[:, None]
+        if self.kind == "sma":
+            return self.sparse_form() @ right
+        if self.conditional_variances is not None:
+            root = np.sqrt(variances)
+            return root * solve(self.rho, self.conditional_variances[:, None] * root * right)
+        right = solve(self.rho, right, transposed=True)
+        if self.second is None:
+            return solve(self.rho, variances * right)
+        other, lam = self.second
+        return solve(
+            self.rho, other.solve(lam, variances * other.solve(lam, right, transposed=True))
+        )
+
+    def columns(self, regions: Array) -> Iterator[tuple[int, Array]]:
+        """Blocks of the covariance's columns, each with its offset in ``regions``."""
+        n = self.jacobian.n
+        width = max(1, _BLOCK_ENTRIES // n)
+        self.jacobian.release()
+        for start in range(0, len(regions), width):
+            self.jacobian.progress.step(
+                f"covariance at rho = {self.rho:.3g}, column {start:,} of {len(regions):,}"
+            )
+            units = sparse.eye_array(n, format="csc")[:, regions[start : start + width]]
+            yield start, self._times(units.toarray())
+
+    def entries(self, rows: Array, cols: Array) -> Array:
+        """Variances and links come from a selected inverse, and other pairs from solves."""
+        if self.kind == "sma":
+            return entries_at(self.sparse_form(), rows, cols)
+        result, selected = np.empty(len(rows)), np.zeros(len(rows), bool)
+        if self._selects(len(np.unique(cols))):
+            structure, matrix = self.jacobian.structure, self.jacobian.matrix
+            selected = (
+                (rows == cols)
+                | (entries_at(matrix, rows, cols) != 0)
+                | (entries_at(matrix, cols, rows) != 0)
+            )
+            if self.kind != "car":
+                warn_if_few_digits(self._digits_lost(), "covariances")
+            result[selected] = inverse_entries(
+                structure.inner_matrix(self.sparse_form()),
+                *(structure.inner_places(side[selected]) for side in (rows, cols)),
+                self.jacobian.progress.step,
+            )
+        rest = np.flatnonzero(~selected)
+        regions, column = np.unique(cols[rest], return_inverse=True)
+        for start, block in self.columns(regions):
+            here = (column >= start) & (column < start + block.shape[1])
+            result[rest[here]] = block[rows[rest[here]], column[here] - start]
+        return result
+
+    def _digits_lost(self) -> float:
+        lost = digits_lost(self.jacobian.structure, self.rho)
+        return (
+            lost
+            if self.second is None
+            else lost * (2 * self.second[0].unit / self.second[0].distance(self.second[1])) ** 2
+        )
+
+    def _selects(self, columns: int) -> bool:
+        if columns < _SELECTED_FROM or self.jacobian.n <= DENSE_UP_TO:
+            return False
+        return self.kind == "car" or not self.jacobian.needs_columns(self._digits_lost())
+
+    def correlations(self, rows: Array, cols: Array) -> Array:
+        regions, places = np.unique(np.concatenate([rows, cols]), return_inverse=True)
+        found = self.entries(np.concatenate([rows, regions]), np.concatenate([cols, regions]))
+        return found[: len(rows)] / np.sqrt(found[len(rows) :][places].reshape(2, -1).prod(axis=0))

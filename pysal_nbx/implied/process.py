@@ -1,0 +1,75 @@
+"""One model on one set of weights, for any rho: ids on the outside, a ``Field`` inside."""
+
+from collections.abc import Iterator
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..jacobian.logdets import jacobian_for
+from ..support.aliases import Pairs, WeightsLike
+from ..support.arrays import Array, entry_rows
+from ..support.messages import check_option
+from ..weights.access import store_of
+from ..weights.ids import pair_positions
+from ..weights.w import W, as_w
+from .field import Field, Kind
+from .variances import conditional_variances
+
+ImpliedModel: TypeAlias = Literal["sar", "car", "sma"]
+ChosenPairs: TypeAlias = Pairs | Literal["links"]
+
+
+class Process:
+    """``variances`` are the errors', and ``second`` holds the weights and parameter of SAC's."""
+
+    def __init__(
+        self,
+        w: WeightsLike,
+        model: str,
+        progress: bool | None,
+        variances: Array | float = 1.0,
+        second: tuple[W, float] | None = None,
+    ) -> None:
+        w, offered = as_w(w), ("sar", "car", "sma")
+        self._kind: Kind = "sac" if second else check_option("model", model, offered)
+        store = store_of(w)
+        self.ids, self._sign = store.ids, -1 if self._kind == "sma" else 1
+        self._conditional = conditional_variances(store, "sar") if self._kind == "car" else None
+        self.jacobian = jacobian_for(w, progress=progress)
+        self._variances = np.broadcast_to(variances, w.n)
+        self._second = second and (jacobian_for(second[0], progress=progress), second[1])
+        if self._second:
+            self._second[0].checked(np.asarray, np.array([self._second[1]]))
+
+    def rhos(self, rho: ArrayLike | None, count: int = 0) -> Array:
+        """The user's values of rho, or ``count`` of them across the interval."""
+        if rho is None:
+            return np.sort(self._sign * self.jacobian.grid(count))
+        rhos = np.atleast_1d(np.asarray(rho, float))
+        if rhos.ndim != 1 or not len(rhos):
+            raise ValueError("rho must be a number or a flat, non-empty list of numbers.")
+        self.jacobian.checked(np.asarray, self._sign * rhos, self._sign)
+        return rhos
+
+    def fields(self, rhos: Array) -> Iterator[Field]:
+        with self.jacobian.task():
+            for rho in (self._sign * rhos).tolist():
+                yield Field(
+                    self._kind, self.jacobian, rho, self._variances, self._conditional, self._second
+                )
+
+    def correlations(self, rhos: Array, rows: Array, cols: Array) -> Array:
+        """A row for each rho."""
+        return np.array([field.correlations(rows, cols) for field in self.fields(rhos)])
+
+    def pairs(self, pairs: ChosenPairs, once: bool = False) -> tuple[Array, Array]:
+        """Chosen pairs, or for "links" every link; if ``once``, a two-way link only one way."""
+        if not isinstance(pairs, str):
+            return pair_positions(self.ids, pairs)
+        check_option("pairs", pairs, ("links",))
+        links = self.jacobian.matrix
+        if once:
+            links = sparse.triu(abs(links) + abs(links.T), 1, format="csr")
+        return entry_rows(links), links.indices

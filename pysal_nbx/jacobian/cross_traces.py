@@ -1,0 +1,93 @@
+"""Traces that join two spatial parameters, for SAC and SUR.
+
+With A = I - rho*W and B = I - lam*M, they hold G = W A^-1 and H = M B^-1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..linalg.factor import FactorError
+from ..linalg.ordering import has_long_rows
+from ..linalg.pencil import coupled_traces, inverse_products
+from ..support.arrays import Array, canonical, identity_minus
+from .gram_trace import BY_COLUMNS_AT_MOST, EPSILON, TOLERANCE, column_blocks, warn_if_few_digits
+from .solver import Solver
+
+# Up to this size, solving for every column is about as quick as a factor on a wider pattern.
+_BY_COLUMNS_UP_TO = 600
+# d and 1/d enter a difference of two traces, which loses a digit for each factor of ten in this.
+_MOST_SPREAD = 1e3
+
+
+class Crossed(NamedTuple):
+    """With F = B G B^-1, which is G if M is W: tr F'F, tr H'F and tr HF."""
+
+    gram: float
+    transposed_product: float
+    product: float
+
+
+def similar_product(solver: Solver, rho: float, lam: float) -> float | None:
+    """tr H'G on one W = D^(-1/2) S D^(1/2), or None if it has no such form that is safe to use.
+
+    It is tr(P^-1 U Q^-1 V') with P = I - rho*S, Q = I - lam*S, U = S D^-1 and V = D S, and so a
+    quarter of the difference between the traces that U + V and U - V couple.
+    """
+    structure = solver.structure
+    root, similarity = structure.root_scale, structure.similarity
+    if root is None or similarity is None or root.min() ** -2 > _MOST_SPREAD:
+        return None
+    d, symmetric = root**2 / root.min(), similarity.symmetric
+    u, v = symmetric @ sparse.diags_array(1 / d), sparse.diags_array(d) @ symmetric
+    size = 2 * d.max() / np.sqrt(structure.distance(rho) * structure.distance(lam))
+    couplings = [canonical(u + v), canonical(u - v)]
+    solver.release()
+    solver.count(5)
+    plus, minus = coupled_traces(
+        identity_minus(rho, symmetric), identity_minus(lam, symmetric), couplings, size
+    )
+    return (plus - minus) / 4
+
+
+def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> Crossed:
+    """For any two sets of weights.
+
+    With C = BA, F = B W C^-1 and H = M A C^-1, so each trace is tr(U (C'C)^-1) for a sparse U.
+    """
+    one, other = first.structure, second.structure
+    condition = 4 * one.unit * other.unit / (one.distance(rho) * other.distance(lam))
+    error, n = EPSILON * condition**2, one.n
+    fills_in = has_long_rows(one.matrix) or has_long_rows(other.matrix)
+    if n <= _BY_COLUMNS_UP_TO or (n <= BY_COLUMNS_AT_MOST and (fills_in or error > TOLERANCE)):
+        return _by_columns(first, rho, second, lam)
+    w, m = one.matrix, one.inner_matrix(other.outer_matrix)
+    a, b = identity_minus(rho, w), identity_minus(lam, m)
+    c, f = b @ a, b @ w
+    first.release()
+    first.count(1)
+    try:
+        products = [f.T @ f, (m @ a).T @ f, c.T @ (m @ w)]
+        found = inverse_products(canonical(c.T @ c), products, first.progress.step)
+    except FactorError:
+        return _by_columns(first, rho, second, lam)
+    warn_if_few_digits(error)
+    return Crossed(*(float(diagonal.sum()) for diagonal in found))
+
+
+def _by_columns(first: Solver, rho: float, second: Solver, lam: float) -> Crossed:
+    w, m = first.structure.outer_matrix, second.structure.outer_matrix
+    second.release()
+
+    def solve(solver: Solver, at: float, right: Array) -> Array:
+        return solver.structure.to_outer(solver.solve(at, solver.structure.to_inner(right)))
+
+    total = np.zeros(3)
+    for span, units in column_blocks(first, sparse.eye_array(w.shape[0], format="csr")):
+        spread = solve(second, lam, units)
+        g = w @ solve(first, rho, spread)
+        lagged = m @ g
+        f = g - lam * lagged
+        total += [np.square(f).sum(), ((m @ spread) * f).sum(), np.trace(lagged[span])]
+    return Crossed(*total.tolist())

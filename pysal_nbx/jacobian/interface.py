@@ -1,0 +1,233 @@
+"""All that a likelihood needs of A = I - rho*W, for the length of one task."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..linalg.factor import FactorError
+from ..support.arrays import Array, rescaled_by, row_sums
+from ..support.messages import list_ids
+from ..support.threads import map_together
+from . import cross_traces, inverses
+from .backend import Backend, spread_over
+from .cross_traces import Crossed
+from .gram_trace import gram_trace
+from .iterative import estimate_gram_trace, solve_iteratively
+from .known import Known
+from .nodes import Local, Nodes
+from .series import Curve, Find, Window
+from .solver import Solver
+from .structure import DENSE_UP_TO
+
+# Exact values under the spline that stands in for L where no series converges.
+_SPLINE_POINTS = 16
+# The ends of the interval are known only up to rounding.
+_END_ROUNDING = 1e-14
+
+
+class Traces(NamedTuple):
+    """tr G, tr G^2 and tr G'G, for G = W A^-1."""
+
+    plain: float
+    square: float
+    gram: float
+
+
+class Jacobian:
+    """L(rho) = log det A, solves with A, and traces. Rows are in the order of the weights.
+
+    It counts its factorisations and keeps the latest, so each task needs its own.
+    """
+
+    def __init__(self, backend: Backend, solver: Solver) -> None:
+        self.backend, self._solver, self.structure = backend, solver, solver.structure
+        self.n, self.matrix = self.structure.n, self.structure.outer_matrix
+        self.formula = backend.formula(solver)
+        self.window_for, self.distance = backend.window_for, self.structure.distance
+        self.progress, self.count = solver.progress, solver.count
+
+    @property
+    def unit(self) -> float:
+        """The size of rho at which rho*W is of order one."""
+        return self.structure.unit
+
+    @property
+    def factorisations(self) -> int:
+        return self._solver.factorisations
+
+    @contextmanager
+    def task(self) -> Iterator["Jacobian"]:
+        """Show progress, and give back the factors' storage at the end."""
+        try:
+            with self.progress.task():
+                yield self
+        finally:
+            self._solver.release()
+            self.structure.rest()
+
+    # The log-determinant
+
+    def is_inside(self, rhos: Array | float) -> Array:
+        low, high = self.window_for(np.min(rhos))[0], self.window_for(np.max(rhos))[1]
+        return np.logical_and(rhos > low * (1 - _END_ROUNDING), rhos < high * (1 - _END_ROUNDING))
+
+    def is_true_end(self, end: float) -> bool:
+        """Whether an end of the first window is known at no cost to be that of the interval."""
+        own = self.backend.own_interval()
+        return end in own if own else end * (self.structure.spectrum.common_row_sum or 0) == 1
+
+    def checked(self, function: Callable[[Array], Array], rhos: Array, sign: int = 1) -> Array:
+        """``function`` of rhos that must lie inside. The user gave ``sign`` times them."""
+        if (inside := self.is_inside(rhos)).all():
+            with suppress(FactorError):
+                return function(rhos)
+        low, high = sorted(sign * end for end in self.backend.interval)
+        raise ValueError(
+            f"rho = {list_ids(sign * (rhos if inside.all() else rhos[~inside]))} is outside the "
+            f"interval ({low:.10g}, {high:.10g}) of these weights for method "
+            f"{self.backend.method!r}. Choose rho strictly inside it."
+        )
+
+    def grid(self, count: int) -> Array:
+        """Values of rho across the interval."""
+        low, high = (
+            end if np.isfinite(end) else 2 * self.unit * np.sign(end)
+            for end in self.backend.interval
+        )
+        return spread_over((low, high), self.unit, count)
+
+    def values(self, rhos: Array) -> Array:
+        return self.backend.values(self._solver, rhos)
+
+    def locate(self, find: Find, window: Window) -> tuple[float, Curve]:
+        """Let ``find`` pick a rho from a cheap stand-in for L on ``window``."""
+        if found := self.backend.locate(self._solver, find, window):
+            return found
+        if window not in self._splines:
+            rhos = spread_over(window, self.unit, _SPLINE_POINTS)
+            spline = CubicSpline(rhos, self.values(rhos))
+            self._splines[window] = lambda rho: np.array([spline(rho, k) for k in range(3)])
+        return find(self._splines[window]), self._splines[window]
+
+    @cached_property
+    def _splines(self) -> dict[Window, Curve]:
+        return {}
+
+    @cached_property
+    def _nodes(self) -> Nodes:
+        return Nodes(self._solver, self.backend.values, self.backend.known_values())
+
+    def around(self, rho: float) -> Local:
+        """The best curve for L near rho that needs no more work."""
+        return Local(self.formula, True, True) if self.formula else self._nodes.around(rho)
+
+    def refine(self, rho: float) -> Local:
+        """The same after one more pair of exact values, unless they would change nothing."""
+        if (found := self.around(rho)).needs_no_more:
+            return found
+        self._nodes.add_near(rho)
+        return self._nodes.around(rho)
+
+    def expansion(self, rho: float, afresh: bool = False) -> Array:
+        """L, L' and L'' at rho; if ``afresh``, to the last digit whatever came before."""
+        if self.formula:
+            return self.formula(rho)
+        return (Nodes(self._solver, self.backend.values, Known()) if afresh else self._nodes).at(
+            rho
+        )
+
+    def errors(self, rho: float) -> tuple[float, float]:
+        """A bound on the error of L, and the standard error of L' where that is random."""
+        return self.backend.error(self._solver, rho), self.backend.slope_error(self._solver, rho)
+
+    # Solves
+
+    def solve(self, rho: float, right: Array, transposed: bool = False) -> Array:
+        """A^-1, or its transpose, times the columns of a two-dimensional array."""
+        inner = self.structure.to_inner(right)
+        if self.backend.may_factorise:
+            return self.structure.to_outer(self._solver.solve(rho, inner, transposed))
+        self.progress.step("iterative solves")
+        matrix = self.structure.matrix.T if transposed else self.structure.matrix
+        return self.structure.to_outer(solve_iteratively(matrix, rho, inner))
+
+    def solve_each(
+        self, rhos: Array, right: Array, use: Callable[[float, Array], float]
+    ) -> list[float]:
+        """``use`` of L and A^-1 right at each rho, from one exact factor each, two at a time.
+
+        The solution's rows come in the inner order.
+        """
+        structure, solver = self.structure, self._solver
+        inner, symmetric = structure.to_inner(right), structure.root_scale is not None
+
+        def at(rho: float) -> float:
+            factor = solver.factor(rho, symmetric)
+            return use(factor.logdet, solver.apply(factor, symmetric, inner))
+
+        solver.release()
+        solver.count(len(rhos))
+        return map_together(at, rhos.tolist(), structure.engine(symmetric).parallel)
+
+    def release(self) -> None:
+        """Drop the kept factor. Many solves at one rho are quicker with a factor of their own."""
+        self._solver.release()
+
+    def reach(self, rho: float) -> Array:
+        """A^-1 times a column of ones."""
+        if (common := self.structure.spectrum.common_row_sum) is not None:
+            return 1 + rho * row_sums(self.matrix)[:, None] / (1 - rho * common)
+        return self.solve(rho, np.ones((self.n, 1)))
+
+    def reach_slope(self, rho: float, reach: Array) -> Array:
+        """The derivative of ``reach`` by rho, A^-1 W reach."""
+        if (common := self.structure.spectrum.common_row_sum) is not None:
+            return self.matrix @ reach / (1 - rho * common)
+        return self.solve(rho, self.matrix @ reach)
+
+    # Traces
+
+    def traces(self, rho: float, expansion: Array, scale: Array | None = None) -> Traces:
+        """tr G = -L' and tr G^2 = -L''. With ``scale``, G is diag(scale) G diag(scale)^-1."""
+        inner, matrix = (
+            None if scale is None else self.structure.to_inner(scale),
+            self.structure.matrix,
+        )
+        if self.backend.may_factorise:
+            gram = gram_trace(self._solver, rho, -expansion[2], inner)
+        else:
+            scaled = matrix if inner is None else rescaled_by(matrix, inner)
+            gram = estimate_gram_trace(
+                scaled, lambda right: solve_iteratively(scaled, rho, right, rough=True)
+            )
+        return Traces(float(-expansion[1]), float(-expansion[2]), float(gram))
+
+    def twin(self) -> "Jacobian":
+        """Another on the same weights, which keeps a factor of its own."""
+        return Jacobian(self.backend, Solver(self.structure, self.progress))
+
+    def transposed_product(self, rho: float, lam: float) -> float:
+        """tr H'G, for G at rho and H at lam."""
+        found = (
+            cross_traces.similar_product(self._solver, rho, lam) if self.n > DENSE_UP_TO else None
+        )
+        return self.crossed(rho, self.twin(), lam).transposed_product if found is None else found
+
+    def crossed(self, rho: float, other: "Jacobian", lam: float) -> Crossed:
+        return cross_traces.general_traces(self._solver, rho, other._solver, lam)
+
+    def lag_diagonal(self, rho: float) -> Array:
+        """The diagonal of G."""
+        return self.structure.to_outer(inverses.lag_diagonal(self._solver, rho))
+
+    def link_trace(self, rho: float) -> float:
+        """tr W'G."""
+        return inverses.link_trace(self._solver, rho)
+
+    def needs_columns(self, lost: float) -> bool:
+        """Whether solving for every column beats a selected inverse with the error ``lost``."""
+        return inverses.needs_columns(self._solver, lost)

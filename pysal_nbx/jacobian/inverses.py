@@ -1,0 +1,77 @@
+"""Diagonals that hold the inverse of A = I - rho*W, without that inverse. In the inner order."""
+
+import numpy as np
+
+from ..linalg.engines import general_engine
+from ..linalg.extremes import norm_bound
+from ..linalg.ordering import has_long_rows
+from ..linalg.pencil import DENSE_UP_TO, inverse_products
+from ..support.arrays import Array, binary, canonical, identity_minus, rescaled_by
+from ..support.threads import map_together
+from .gram_trace import (
+    BY_COLUMNS_AT_MOST,
+    TOLERANCE,
+    column_blocks,
+    digits_lost,
+    warn_if_few_digits,
+)
+from .solver import Solver
+
+# Below this size of rho*W, three terms of the power series are exact to 1e-9.
+_SERIES_BELOW = 1e-3
+# Of the distance to a singularity; see ``gram_trace``.
+_STEP = 2e-4
+
+
+def needs_columns(solver: Solver, lost: float) -> bool:
+    """Whether solving for every column beats a selected inverse with the error ``lost``."""
+    structure = solver.structure
+    poor = has_long_rows(structure.matrix) or lost > TOLERANCE / 100
+    return structure.n <= DENSE_UP_TO or (poor and structure.n <= BY_COLUMNS_AT_MOST)
+
+
+def lag_diagonal(solver: Solver, rho: float) -> Array:
+    """The diagonal of G = W A^-1. That of A^-1 is 1 + rho times it."""
+    structure, report = solver.structure, solver.progress.step
+    if structure.similarity:
+        symmetric = structure.similarity.symmetric
+        return inverse_products(identity_minus(rho, symmetric), [symmetric], report)[0]
+    if needs_columns(solver, digits_lost(structure, rho)):
+        blocks = column_blocks(solver, structure.matrix)
+        return np.concatenate([solver.solve(rho, block)[span].diagonal() for span, block in blocks])
+    # G' = W' A (A'A)^-1
+    regular = identity_minus(rho, structure.matrix)
+    warn_if_few_digits(digits_lost(structure, rho), "effects of each region")
+    return inverse_products(canonical(regular.T @ regular), [structure.matrix.T @ regular], report)[
+        0
+    ]
+
+
+def link_trace(solver: Solver, rho: float) -> float:
+    """tr W'G without self-links: tr(W'A^-1) / rho, from a derivative of log det(A + tW')."""
+    structure, matrix = solver.structure, solver.structure.matrix
+    if structure.n <= DENSE_UP_TO:
+        return float(matrix.multiply(solver.solve(rho, matrix.toarray())).sum())
+    if abs(rho) * norm_bound(matrix) < _SERIES_BELOW:
+        square = matrix @ matrix
+        return float(
+            matrix.multiply(matrix + rho * square).sum()
+            + rho**2 * (matrix.T @ matrix).multiply(square.T).sum()
+        )
+    if structure.similarity and structure.root_scale is not None:
+        # In the symmetric form, only the symmetric part of the direction counts.
+        turned = rescaled_by(structure.similarity.symmetric, structure.root_scale**2)
+        engine, direction = structure.engine(symmetric=True), canonical((turned + turned.T) / 2)
+        links = engine.entries
+    else:
+        engine, direction = (
+            general_engine(canonical(binary(matrix) + binary(matrix).T)),
+            canonical(matrix.T),
+        )
+        links = engine.values_of(matrix)
+    step = _STEP * structure.distance(rho) / structure.unit / norm_bound(direction)
+    centre, change = engine.identity - rho * links, step * engine.values_of(direction)
+    ahead, behind = map_together(
+        lambda sign: engine.factor(centre + sign * change).logdet, (1, -1), engine.parallel
+    )
+    return (ahead - behind) / (2 * step * rho)

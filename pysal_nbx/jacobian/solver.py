@@ -1,0 +1,96 @@
+"""One task's factorisations of I - rho*W, in the inner order of the rows. Not for sharing."""
+
+import numpy as np
+
+from ..linalg.factor import Factor, FactorError
+from ..support.arrays import Array
+from ..support.progress import Progress
+from ..support.threads import map_together
+from .structure import DENSE_UP_TO, Structure
+
+# A factor serves any rho within this share of the distance to a singularity: each round of
+# refinement then gains two digits, and costs far less than a factorisation.
+_REFINED_WITHIN = 0.01
+_MOST_REFINEMENTS = 8
+# The refinement stops once its next term is expected below this share of the result.
+_NEXT_TERM = 1e-9
+
+
+class Solver:
+    def __init__(self, structure: Structure, progress: Progress) -> None:
+        self.structure, self.progress = structure, progress
+        self.factorisations = 0
+        self._kept: tuple[float, bool, Factor] | None = None
+
+    def count(self, factorisations: int) -> None:
+        self.factorisations += factorisations
+        self.progress.step(f"factorisation {self.factorisations}")
+
+    def factor(self, rho: float, symmetric: bool) -> Factor:
+        engine = self.structure.engine(symmetric, self.progress.step)
+        values = engine.entries * -rho
+        values += engine.identity
+        return engine.factor(values)
+
+    def logdets(self, rhos: Array, symmetric: bool) -> Array:
+        """Exact values, two at a time. The last pair's first factor is kept for ``solve``."""
+        values = []
+        size = 2 if self.structure.engine(symmetric, self.progress.step).parallel else 1
+        for start in range(0, len(rhos), size):
+            batch = rhos[start : start + size].tolist()
+            if start % 2 == 0:
+                self.release()
+            self.count(len(batch))
+            factors = map_together(lambda rho: self.factor(rho, symmetric), batch)
+            values += [factor.logdet for factor in factors]
+            if start % 2 == 0:
+                self._kept = batch[0], symmetric, factors[0]
+            del factors
+        return np.array(values)
+
+    def release(self) -> None:
+        self._kept = None
+
+    def apply(
+        self, factor: Factor, symmetric: bool, right: Array, transposed: bool = False
+    ) -> Array:
+        """Solve with a factor of I - rho*W, or of its symmetric form."""
+        root = self.structure.root_scale
+        if not symmetric or root is None:
+            return (factor.solve_transposed if transposed else factor.solve)(right)
+        scale = (1 / root if transposed else root)[:, None]
+        return factor.solve(right * scale) / scale
+
+    def _factor_near(self, rho: float) -> tuple[float, bool, Factor]:
+        kept, scalable = self._kept, self.structure.root_scale is not None
+        near = kept and abs(kept[0] - rho) <= _REFINED_WITHIN * max(self.structure.distance(rho), 0)
+        if not kept or not near or kept[1] > scalable:
+            try:
+                self.logdets(np.array([rho]), scalable)
+            except FactorError:  # outside the interval, the matrix may still be regular
+                self.logdets(np.array([rho]), False)
+        assert self._kept is not None
+        return self._kept
+
+    def solve(self, rho: float, right: Array, transposed: bool = False) -> Array:
+        """(I - rho*W)^-1, or its transpose, times the columns of a two-dimensional array.
+
+        A factor at a nearby rho, which the search leaves behind, serves by iterative refinement.
+        """
+        matrix, n = self.structure.matrix, self.structure.n
+        matrix = matrix.T if transposed else matrix
+        if n <= DENSE_UP_TO:
+            return np.linalg.solve(np.eye(n) - rho * matrix.toarray(), right)
+        near, symmetric, factor = self._factor_near(rho)
+        result = term = self.apply(factor, symmetric, right, transposed)
+        if near == rho:
+            return result
+        for _ in range(_MOST_REFINEMENTS):
+            before = np.abs(term).max(axis=0)
+            term = self.apply(factor, symmetric, (rho - near) * (matrix @ term), transposed)
+            result = result + term
+            size = np.abs(result).max(axis=0)
+            if (np.abs(term).max(axis=0) ** 2 <= _NEXT_TERM * before * size).all():
+                return result
+        self.release()
+        return self.solve(rho, right, transposed)

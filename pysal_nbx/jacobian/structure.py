@@ -1,0 +1,145 @@
+"""What depends on the weights alone: an order of the rows, analysed patterns, and exact values.
+
+It is kept with the weights' immutable store, so every fit on them shares it, from any thread.
+"""
+
+import threading
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..linalg.engines import definite_engine, general_engine
+from ..linalg.extremes import norm_bound
+from ..linalg.factor import Engine
+from ..linalg.ordering import locality_order
+from ..links.similarity import Obstacle, Similarity
+from ..links.spectrum import Spectrum
+from ..support.arrays import Array, Csr, inverse_permutation, permuted
+from ..weights.store import Store
+from ..weights.w import explain
+from .known import Known
+from .series import Series, Window
+
+# Beyond this share of the cheap bound on rho, the true end of the interval is worth finding.
+NEAR_END = 0.98
+# Up to this many regions, dense algebra is quicker than setting up a sparse factor.
+DENSE_UP_TO = 200
+# A wider range of log d would make solves through the symmetric form lose digits.
+_MAX_LOG_SPREAD = 25.0
+# A guide need only put rho within a few node spacings of the maximum. Chebyshev's series gets
+# there in fewer terms than the power series, and the probes' scatter falls with n.
+_SYMMETRIC_GUIDE = {"tolerance": 1e-3, "max_order": 96}
+_GENERAL_GUIDE = {"tolerance": 1e-2, "max_order": 64}
+_FEWER_PROBES_FROM = 300_000
+
+
+def structure_of(store: Store) -> "Structure":
+    if "structure" not in store.derived:
+        store.derived.setdefault("structure", Structure(store))
+    return store.derived["structure"]
+
+
+class Structure:
+    """``matrix`` has the rows in an inner order, which keeps neighbours close in memory."""
+
+    def __init__(self, store: Store) -> None:
+        self.ids, self.outer_matrix, spectrum = store.ids, store.matrix, store.spectrum
+        self.n, self._order = len(store.ids), locality_order(store.matrix)
+        if self._order is not None:
+            matrix = permuted(store.matrix, self._order)
+            matrix.sort_indices()
+            spectrum = Spectrum(matrix)
+        self.spectrum, self.matrix = spectrum, spectrum.matrix
+        self.logdets, self.gram_traces = Known(), Known()
+        self._engines: dict[bool, Engine] = {}
+        self._guides: dict[Window, Series] = {}
+        self._engine_lock = threading.Lock()
+
+    @cached_property
+    def _rank(self) -> Array | None:
+        return None if self._order is None else inverse_permutation(self._order)
+
+    def to_inner(self, values: Array) -> Array:
+        return values if self._order is None else values.take(self._order, axis=0)
+
+    def to_outer(self, values: Array) -> Array:
+        return values if self._rank is None else values.take(self._rank, axis=0)
+
+    def inner_places(self, rows: Array) -> Array:
+        return rows if self._rank is None else self._rank[rows]
+
+    def inner_matrix(self, matrix: Csr) -> Csr:
+        return matrix if self._order is None else permuted(matrix, self._order).sorted_indices()
+
+    @property
+    def similarity(self) -> Similarity | None:
+        found = self.spectrum.similarity
+        return found if isinstance(found, Similarity) else None
+
+    def require_similarity(self, way_out: str) -> Similarity:
+        if isinstance(found := self.spectrum.similarity, Obstacle):
+            ids = self.ids if self._order is None else self.ids[self._order]
+            raise ValueError(f"{explain(found, ids)} {way_out}")
+        return found
+
+    @cached_property
+    def root_scale(self) -> Array | None:
+        """sqrt(d) of the similarity, or None if there is none that is safe to compute with."""
+        if self.similarity is None:
+            return None
+        if (log_scale := self.similarity.log_scale) is None:
+            return np.ones(self.n)
+        safe = np.ptp(log_scale) < _MAX_LOG_SPREAD
+        return np.exp((log_scale - log_scale.max()) / 2) if safe else None
+
+    @cached_property
+    def unit(self) -> float:
+        """The size of rho at which rho*W is of order one."""
+        return 1 / (self.spectrum.radius_bound or norm_bound(self.matrix) or 1.0)
+
+    def window_for(self, rho: float) -> Window:
+        """A part of the interval that is known cheaply, widened to the true end if rho needs it."""
+        bound = self.spectrum.radius_bound
+        end = 1 / bound if bound else np.inf
+        low = self.spectrum.end(-1) if rho < -NEAR_END * end else -end
+        return low, self.spectrum.end(1) if rho > NEAR_END * end else end
+
+    def distance(self, rho: float) -> float:
+        """How far rho can move, at least, before I - rho*W is singular."""
+        low, high = self.window_for(rho)
+        return min(rho - low, high - rho, max(self.unit, abs(rho)))
+
+    def series(self, window: Window, use_chebyshev: bool, **options: float) -> Series:
+        similarity = self.similarity
+        matrix = self.matrix if similarity is None else similarity.symmetric
+        return Series(matrix, window, use_chebyshev, similarity is not None, **options)  # type: ignore[arg-type]
+
+    def guide(self, window: Window) -> Series | None:
+        """A cheap estimate of the log-determinant on ``window``, where a series converges there."""
+        symmetric = self.similarity is not None
+        if not symmetric and max(-window[0], window[1]) > self.unit * (1 + 1e-9):
+            return None
+        if window not in self._guides:
+            length = _SYMMETRIC_GUIDE if symmetric else _GENERAL_GUIDE
+            probes = 8 if self.n < _FEWER_PROBES_FROM else 4
+            made = self.series(window, symmetric, probes=probes, exact=2, seed=0, **length)
+            self._guides.setdefault(window, made)
+        return self._guides[window]
+
+    def engine(self, symmetric: bool, report: Callable[[str], None] = str) -> Engine:
+        """For I - rho*S if ``symmetric``, and otherwise for I - rho*W."""
+        with self._engine_lock:
+            if symmetric not in self._engines:
+                report("ordering the sparse factor")
+                similarity = self.similarity if symmetric else None
+                self._engines[symmetric] = (
+                    definite_engine(similarity.symmetric)
+                    if similarity
+                    else general_engine(self.matrix)
+                )
+            return self._engines[symmetric]
+
+    def rest(self) -> None:
+        for engine in list(self._engines.values()):
+            engine.rest()

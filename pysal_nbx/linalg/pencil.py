@@ -1,0 +1,138 @@
+"""Traces with the inverse of a definite matrix M, as derivatives of a log-determinant.
+
+d/dt log det(M + tU) = tr(M^-1 U),    d^2/ds dt log det(M + sU + tV) = -tr(M^-1 U M^-1 V).
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import combinations
+from operator import add
+
+import numpy as np
+from scipy import sparse
+
+from ..support.arrays import Array, Csr, binary, canonical, from_edges
+from ..support.threads import map_together, one_blas_thread
+from .engines import definite_engine
+from .extremes import dominant_modulus
+from .factor import Factor
+from .selected_inverse import selected_inverse
+
+# Up to this size, dense algebra is quicker than differences of sparse factors, and exact.
+DENSE_UP_TO = 300
+# A step, as a share of the t at which M + tU is singular. Extrapolation from one and two steps
+# leaves a relative error of 4/3 _STEP^4, and rounding adds about 1e-16 cond(M) / _STEP^2.
+_STEP = 1e-2
+AMPLIFICATION = _STEP**-2
+# Enough to find the largest eigenvalue within a factor of two, which is all that a step needs.
+_POWER_STEPS = 5
+
+Report = Callable[[str], None]
+
+
+class Pencil:
+    """Combinations of symmetric matrices, on a pattern that is analysed once."""
+
+    def __init__(
+        self, matrices: Sequence[Csr], also: Csr | None = None, inverted: bool = False
+    ) -> None:
+        parts = [*matrices] if also is None else [*matrices, also]
+        self.matrices = matrices
+        self.engine = definite_engine(canonical(reduce(add, map(binary, parts))), inverted)
+        self._values = [self.engine.values_of(matrix) for matrix in matrices]
+
+    def factor(self, coefficients: Sequence[float] | Array) -> Factor:
+        terms = zip(coefficients, self._values, strict=True)
+        return self.engine.factor(reduce(add, (c * values for c, values in terms if c)))
+
+    def logdets(self, points: Sequence[Array]) -> list[float]:
+        return map_together(lambda at: self.factor(at).logdet, points, self.engine.parallel)
+
+    def combined(self, coefficients: Array) -> Csr:
+        terms = zip(coefficients, self.matrices, strict=True)
+        return reduce(add, (c * matrix for c, matrix in terms if c))
+
+    def traces(self, centre: Array, directions: Array) -> tuple[Array, Array]:
+        """tr(M^-1 U) for each direction, and tr(M^-1 U M^-1 V) for each two.
+
+        M and the directions are given by their coefficients.
+        """
+        matrices, n = list(map(self.combined, directions)), self.matrices[0].shape[0]
+        if n <= DENSE_UP_TO:
+            dense = self.combined(centre).toarray()
+            solved = np.array([np.linalg.solve(dense, matrix.toarray()) for matrix in matrices])
+            return np.einsum("aii->a", solved), np.einsum("aij,bji->ab", solved, solved)
+        factor = self.factor(centre)
+        sizes, middle = np.array([largest_ratio(factor, u) for u in matrices]), factor.logdet
+        units = directions / sizes[:, None]
+        del factor
+
+        def along(unit: Array) -> tuple[float, float]:
+            near, back, far, far_back = (
+                value - middle
+                for value in self.logdets([centre + h * _STEP * unit for h in (1, -1, 2, -2)])
+            )
+            slope = (8 * (near - back) - (far - far_back)) / (12 * _STEP)
+            return slope, (far + far_back - 16 * (near + back)) / (12 * _STEP**2)
+
+        first, squares = np.array([along(unit) for unit in units]).T
+        second = np.diag(squares)
+        for i, j in combinations(range(len(units)), 2):
+            of_mean = along((units[i] + units[j]) / 2)[1]
+            second[i, j] = second[j, i] = 2 * of_mean - (squares[i] + squares[j]) / 2
+        return first * sizes, second * np.outer(sizes, sizes)
+
+
+def largest_ratio(factor: Factor, matrix: Csr) -> float:
+    """A rough value of the largest eigenvalue of M^-1 U, in modulus."""
+    return dominant_modulus(lambda x: factor.solve(matrix @ x), matrix.shape[0], _POWER_STEPS)
+
+
+def coupled_traces(first: Csr, second: Csr, couplings: Sequence[Csr], size: float) -> list[float]:
+    """tr(M^-1 E N^-1 E') for each E, where no eigenvalue of that product exceeds ``size`` squared.
+
+    log det [[M, tE], [tE', N]] falls by t^2 times that trace, and is even in t.
+    """
+    n = first.shape[0]
+    if n <= DENSE_UP_TO:
+        dense = [matrix.toarray() for matrix in (first, second, *couplings)]
+        return [
+            float(np.sum(np.linalg.solve(dense[0], e) * np.linalg.solve(dense[1], e.T).T))
+            for e in dense[2:]
+        ]
+    blocks = [canonical(sparse.block_array([[None, e], [e.T, None]])) for e in couplings]
+    pencil = Pencil([canonical(sparse.block_diag([first, second])), *blocks])
+    centre, *units = np.eye(len(blocks) + 1)
+    step = _STEP / size
+    middle, *values = pencil.logdets(
+        [centre, *(centre + h * step * unit for unit in units for h in (1, 2))]
+    )
+    near, far = np.reshape(values, (-1, 2)).T - middle
+    return ((far - 16 * near) / (12 * step**2)).tolist()
+
+
+def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = str) -> Array:
+    """Any entries of a definite matrix's inverse. Those off its pattern add fill to the factor."""
+    n = matrix.shape[0]
+    if n <= DENSE_UP_TO:
+        return np.linalg.inv(matrix.toarray())[rows, cols]
+    factor = Pencil([matrix], from_edges(n, rows, cols), inverted=True).factor([1.0])
+    if factor.triangle is None:
+        return factor.solve(np.eye(n))[rows, cols]
+    triangle = factor.triangle()
+    del factor
+    with one_blas_thread():
+        return selected_inverse(triangle, rows, cols, report)
+
+
+def inverse_products(matrix: Csr, others: Sequence[Csr], report: Report = str) -> list[Array]:
+    """The diagonal of U M^-1 for each U."""
+    pairs = [other.tocoo() for other in others]
+    rows, cols = (np.concatenate([pair.coords[axis] for pair in pairs]) for axis in (0, 1))
+    found = np.split(
+        inverse_entries(matrix, rows, cols, report), np.cumsum([pair.nnz for pair in pairs])
+    )
+    return [
+        np.bincount(pair.row, pair.data * entries, matrix.shape[0])
+        for pair, entries in zip(pairs, found, strict=False)
+    ]

@@ -1,0 +1,182 @@
+"""Check and line up what a user passes to a spreg model. Past here, rows go by position."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from libpysal.weights import WSP, Kernel
+from libpysal.weights import W as LibpysalW
+from scipy import sparse
+
+from ..estimation.least_squares import CollinearError
+from ..support.aliases import Data, WeightsLike
+from ..support.arrays import Array, canonical, same_pattern
+from ..support.messages import warn
+from ..weights.access import (
+    as_before,
+    check_usable,
+    following,
+    from_store,
+    has_handed_out_sparse,
+    store_of,
+)
+from ..weights.dict_views import check_finite
+from ..weights.ids import (
+    as_floats,
+    as_ids,
+    as_labels,
+    finite_values,
+    is_shuffle,
+    warn_if_row_numbers,
+)
+from ..weights.store import TRANSFORMS, Store
+from ..weights.w import W, as_w
+from .calls import Arguments
+from .seam import SpregModel
+
+_SHOWN = {"y": "y", "x": "X"}
+
+
+def fit_weights(given: WeightsLike | None) -> W:
+    """A private W with the matrix that spreg's own methods would use, edits of ``sparse`` too."""
+    if given is None:
+        raise ValueError("A spatial model needs weights: pass w.")
+    if not isinstance(given, LibpysalW | WSP) or (
+        isinstance(given, W) and not has_handed_out_sparse(given)
+    ):
+        return as_before(given, as_w(given))
+    if isinstance(given, W):
+        own, shown = store_of(given).matrix, given.sparse
+        if same_pattern(own, shown) and np.array_equal(own.data, shown.data):
+            return as_w(given)
+    matrix = canonical(given.sparse.copy())
+    ids, transform = as_ids(given.id_order), getattr(given, "transform", "O")
+    check_finite(matrix, ids)
+    store = Store(ids, matrix, transform if transform in TRANSFORMS else "O")
+    store.shown[store.transform] = matrix.data
+    quiet = getattr(given, "silence_warnings", False)
+    return as_before(given, from_store(store, getattr(given, "zero_policy", None), quiet))
+
+
+def model_weights(given: WeightsLike | None) -> W:
+    if isinstance(given, Kernel):
+        raise ValueError("spreg's ML models take no Kernel weights. Use nbx.as_w(w).remove_self().")
+    w = fit_weights(given)
+    check_usable(w)
+    return w
+
+
+def line_up(given: Arguments, names: list[str]) -> W:
+    """Put the arguments ``names``, and the weights, in the order of the first labelled one."""
+    w, original = model_weights(given.get("w")), given.get("w")
+    ids = store_of(w).ids
+    labelled = {
+        name: as_labels(given[name].index)
+        for name in names
+        if isinstance(given[name], pd.Series | pd.DataFrame)
+    }
+    of_ids = [
+        name for name, labels in labelled.items() if labels.equals(ids) or is_shuffle(labels, ids)
+    ]
+    if labelled:
+        leader = (of_ids or list(labelled))[0]
+        _follow(given, names, labelled, leader)
+        if is_shuffle(labelled[leader], ids):
+            w = _weights_for(original, w, given[leader].index, _SHOWN.get(leader, leader))
+    given["w"] = w
+    return w
+
+
+def _follow(given: Arguments, names: list[str], labelled: dict[str, pd.Index], leader: str) -> None:
+    labels = labelled[leader]
+    moved = [name for name in labelled if is_shuffle(labelled[name], labels)]
+    loose = [name for name in names if name not in moved and not labels.equals(labelled.get(name))]
+    if moved and loose:
+        raise ValueError(
+            f"{leader} and {moved[0]} have the same labels in different orders, and {loose[0]} "
+            "lacks them, so its rows could follow either. Give it the same index, or put all in "
+            "one order."
+        )
+    for name in moved:
+        given[name] = given[name].iloc[labelled[name].get_indexer(labels)]
+
+
+def _weights_for(given: WeightsLike, w: W, index: pd.Index, name: str) -> W:
+    if isinstance(given, np.ndarray) or sparse.issparse(given):
+        return w
+    if isinstance(given, LibpysalW | WSP) and not isinstance(given, W):
+        warn(
+            "The data's index holds the weights' ids in another order. Rows are matched by "
+            "position, as spreg does for a libpysal W; pass nbx.as_w(w) to match by label."
+        )
+        return w
+    warn_if_row_numbers(store_of(w).ids, index, name)
+    return following(w, as_labels(index))
+
+
+def as_numbers(data: Data, labels: pd.Index, name: str) -> Data:
+    """The same table in floats, under names that spreg can print. ``labels`` are for errors."""
+    if sparse.issparse(data):
+        finite_values(labels, np.asarray(data.sum(axis=1)), name)
+        return data
+    values = finite_values(labels, as_floats(data, name), name)
+    if isinstance(data, pd.DataFrame):
+        return pd.DataFrame(values, data.index, list(map(str, data.columns)))
+    if isinstance(data, pd.Series):
+        label = data.name if data.name is not None or name == "y" else "var_1"
+        return pd.Series(values, data.index, name=None if label is None else str(label))
+    return values
+
+
+def dense(data: Array | sparse.spmatrix) -> Array:
+    return np.asarray(data.toarray() if sparse.issparse(data) else data, float)
+
+
+@contextmanager
+def naming_columns(
+    model: SpregModel, given: Arguments, constant: bool, periods: int = 1
+) -> Iterator[None]:
+    """Estimation knows a column by its place in spreg's X. An error must give its name."""
+    try:
+        yield
+    except CollinearError as error:
+        raise error.named(
+            getattr(model, "name_x", None) or _names(given, constant, periods)
+        ) from None
+
+
+def _names(given: Arguments, constant: bool, periods: int) -> list[Any]:
+    """spreg drops constant columns, puts its own constant first, and the lags last."""
+    x = given["x"]
+    values = dense(x).reshape(x.shape[0], -1)
+    own = (
+        list(x.columns)
+        if isinstance(x, pd.DataFrame)
+        else [x.name]
+        if isinstance(x, pd.Series)
+        else []
+    )
+    names = list(given.get("name_x") or own)
+    if periods > 1:  # the wide layout, with a column for each period
+        names = names[::periods] if len(names) == values.shape[1] else names
+        values = (
+            values.reshape(len(values), -1, periods)
+            .swapaxes(1, 2)
+            .reshape(len(values) * periods, -1)
+        )
+    varying = np.flatnonzero(np.ptp(values, axis=0))
+    names = [names[i] for i in varying] if names else [f"var_{i + 1}" for i in range(len(varying))]
+    mask = given.get("slx_vars", "all")
+    lagged = (
+        names
+        if isinstance(mask, str)
+        else [name for name, flag in zip(names, mask, strict=False) if flag]
+    )
+    orders = range(1, given.get("slx_lags", 0) + 1)
+    return (
+        ["CONSTANT"] * constant
+        + names
+        + [f"W{j if j > 1 else ''}_{name}" for j in orders for name in lagged]
+    )

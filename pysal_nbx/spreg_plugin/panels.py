@@ -1,0 +1,172 @@
+"""The ML panel classes, and the order of rows in the other panel classes."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.catalogue import likelihood_of
+from ..estimation.results import Effects, Estimate, Model
+from ..estimation.sample import Sample
+from ..jacobian.logdets import LogDet
+from ..jacobian.registry import Recipe
+from ..support.arrays import Array
+from ..support.patches import Function, Wrappers
+from ..weights.access import store_of, warn_of_islands
+from . import seam
+from .calls import Arguments, current_call, in_our_fit, name_of, taking_method, task
+from .cross_section import fill, is_ours
+from .door import dense, fit_weights, naming_columns
+from .panel_door import stack
+from .seam import SpregModel
+
+
+class Family(NamedTuple):
+    module: str
+    model: Model
+    effects: Effects
+
+    @property
+    def is_deprecated(self) -> bool:
+        return self.module != "panel"
+
+
+FAMILIES = {
+    "ML_LagFE": Family("panel", "lag", "fixed"),
+    "ML_ErrorFE": Family("panel", "error", "fixed"),
+    "ML_LagRE": Family("panel", "lag", "random"),
+    "ML_ErrorRE": Family("panel", "error", "random"),
+    "ML_ErrorPooled": Family("panel", "error", "pooled"),
+    "Panel_FE_Lag": Family("panel_fe", "lag", "fixed"),
+    "Panel_FE_Error": Family("panel_fe", "error", "fixed"),
+    "Panel_RE_Lag": Family("panel_re", "lag", "random"),
+    "Panel_RE_Error": Family("panel_re", "error", "random"),
+}
+_WITHOUT_LIKELIHOOD = ("PooledOLS", "PanelFE", "PanelRE", "GM_ErrorPooled", "GM_ErrorRE")
+
+
+def wrappers() -> Wrappers:
+    found: Wrappers = {}
+    for name, family in FAMILIES.items():
+        if seam.part(family.module, name):
+            data = "bigy bigx" if family[1:] == ("lag", "random") else "y x"
+            rest = "method epsilon" if family.effects == "pooled" else "epsilon"
+            found |= seam.base_class(
+                family.module, f"Base{name}", f"{data} w {rest}", partial(_wrap_base, family)
+            )
+            wrap = partial(taking_method, run=partial(_run, family))
+            found |= seam.user_class(family.module, name, "y x w", f"Base{name}", wrap)
+    for name in _WITHOUT_LIKELIHOOD:
+        if seam.part("panel", name):
+            found |= seam.user_class(
+                "panel", name, "y x w", None, partial(taking_method, run=_run_in_order)
+            )
+    if seam.part("panel", "time_inv_check"):
+        found |= seam.function("panel", "time_inv_check", "dem_x", _unless_checked_by_us)
+    return found | seam.function("panel_utils", "demean_panel", "arr n t phi", _without_kronecker)
+
+
+def _run_in_order(
+    model: SpregModel, given: Arguments, choice: Recipe | LogDet, go_on: Callable[[], None]
+) -> None:
+    stack(given)
+    go_on()
+
+
+def _run(
+    family: Family,
+    model: SpregModel,
+    given: Arguments,
+    choice: Recipe | LogDet,
+    go_on: Callable[[], None],
+) -> None:
+    w, wide = stack(given)
+    given.pop("method", None)
+    with naming_columns(model, given, family.effects != "fixed", wide):
+        go_on()
+    if not is_ours(model):
+        raise seam.changed(f"{type(model).__name__} did its fit without the base class")
+    vars(model).update(_slx=current_call().slx, _row_labels=store_of(w).ids)
+
+
+def _unless_checked_by_us(original: Function) -> Function:
+    """spreg's test of a regressor's variation depends on its units. That of our fit does not."""
+
+    def check(*args: object, **kwargs: object) -> None:
+        caller = inspect.currentframe().f_back.f_locals.get("self")  # type: ignore[union-attr]
+        if not (in_our_fit() and type(caller).__name__ in FAMILIES):
+            original(*args, **kwargs)
+
+    return check
+
+
+def _without_kronecker(original: Function) -> Function:
+    def demean(arr: Array, n: int, t: int, phi: float = 0) -> Array:
+        if not in_our_fit():
+            return original(arr, n, t, phi)
+        by_period = arr.reshape(t, n, -1)
+        return (by_period - (1 - phi) * by_period.mean(axis=0)).reshape(arr.shape)
+
+    return demean
+
+
+def _wrap_base(family: Family, original: Function) -> Function:
+    signature = inspect.signature(original)
+
+    def initialise(self: SpregModel, /, *args: object, **kwargs: object) -> None:
+        if (choice := current_call().choice) is None:
+            return original(self, *args, **kwargs)
+        call = signature.bind(self, *args, **kwargs)
+        call.apply_defaults()
+        _, y, x, given, *_, self.epsilon = call.args
+        w = fit_weights(given)
+        warn_of_islands(w)
+        sample = Sample(dense(y).ravel(), dense(x), store_of(w).matrix, len(y) // w.n)
+        likelihood = likelihood_of(family.model, family.effects, sample)
+        with task(w, choice) as jacobian:
+            _fill(self, family, likelihood.fit(jacobian))
+        self.method = name_of(choice)
+        if family.effects == "pooled":
+            self.w = given
+
+    return initialise
+
+
+def _fill(model: SpregModel, family: Family, estimate: Estimate) -> None:
+    fill(model, estimate)
+    sample, k, covariance = estimate.sample, len(estimate.beta), estimate.covariance
+    model.y, model.x, model.t, model.n = sample.y[:, None], sample.x, sample.periods, len(sample.y)
+    model.k = k + _counted(family)
+    if family.model == "lag":
+        # spreg's varb, which panel_Hausman reads, takes the variances as known.
+        between, rest = covariance[: k + 1, k + 1 :], covariance[k + 1 :, k + 1 :]
+        model.varb = covariance[: k + 1, : k + 1] - between @ np.linalg.solve(rest, between.T)
+    else:
+        model.varb = covariance[:k, :k].copy()
+    if "phi" in estimate.parameters:
+        model.phi = np.float64(estimate.parameters["phi"])
+    if "sigma2_u" in estimate.parameters:
+        model.sig2_u = np.array([[estimate.parameters["sigma2_u"]]])
+        ratio = np.float64(estimate.parameters["sigma2_u"] / estimate.sigma2)
+        model.phi = np.sqrt(ratio) if family.is_deprecated else ratio
+    model.logll -= omitted(model, family)
+
+
+def _counted(family: Family) -> int:
+    """The parameters that the base class adds to k, and so to the AIC."""
+    if family.model != "lag" or family.is_deprecated:
+        return 0
+    # spreg counts phi from the version on that has time effects.
+    counts_phi = "time_effects" in inspect.signature(seam.part("panel", "ML_LagRE")).parameters
+    return 1 + (family.effects == "random" and counts_phi)
+
+
+def omitted(model: SpregModel, family: Family) -> float:
+    """What a deprecated class leaves out of the log-likelihood. A method must not change that."""
+    if not family.is_deprecated:
+        return 0.0
+    if family[1:] == ("lag", "random"):
+        return float(model.n / model.t * np.log(model.phi))
+    return float(model.n / 2 * np.log(model.n))

@@ -1,0 +1,103 @@
+"""The lines of spreg's summary that differ under our back ends."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..estimation.impacts import combined, highest_lag, multipliers, recorded_multipliers
+from ..estimation.results import Term, describe
+from ..support.aliases import WeightsLike
+from ..support.arrays import Array
+from ..support.patches import Function, Wrappers
+from ..weights.access import store_of
+from . import seam
+from .calls import current_call, task
+from .cross_section import is_ours
+from .door import fit_weights
+from .seam import SpregModel
+from .terms import terms_of
+
+_IMPACT_METHODS = ("simple", "full", "power")
+Impacts = tuple[dict[str, tuple[float, ...]], str]
+
+
+def wrappers() -> Wrappers:
+    return (
+        seam.function("output", "_nonspat_top", "reg", _wrap_top)
+        | seam.function("output", "_spat_pseudo_r2", "reg", _wrap_pseudo_r2)
+        | seam.function("output", "_summary_impacts", "reg w spat_impacts slx_lags", _wrap_impacts)
+    )
+
+
+def _wrap_top(original: Function) -> Function:
+    def top(reg: SpregModel, *args: object, **kwargs: object) -> str:
+        line = f"{'Log-determinant':<20}:  {describe(reg.logdet)}\n" if is_ours(reg) else ""
+        return original(reg, *args, **kwargs) + line
+
+    return top
+
+
+def _wrap_pseudo_r2(original: Function) -> Function:
+    def line(reg: SpregModel) -> str:
+        """spreg omits this outside (-1, 1), which is not the interval of every W."""
+        if not is_ours(reg):
+            return original(reg)
+        reg.pr2_e = float(np.corrcoef(reg.y[:, 0], reg.predy_e[:, 0])[0, 1] ** 2)
+        return f"Spatial Pseudo R-squared:  {reg.pr2_e:5.4f}\n"
+
+    return line
+
+
+def _wrap_impacts(original: Function) -> Function:
+    def impacts(
+        reg: SpregModel,
+        w: WeightsLike,
+        spat_impacts: str | Sequence[str],
+        slx_lags: int = 0,
+        *args: object,
+        **kwargs: object,
+    ) -> Impacts:
+        methods = [
+            name.lower()
+            for name in ([spat_impacts] if isinstance(spat_impacts, str) else spat_impacts)
+        ]
+        methods, call = list(_IMPACT_METHODS) if "all" in methods else methods, current_call()
+        if is_ours(reg) or (call.choice is not None and {"full", "power"} & {*methods}):
+            weights, rho = fit_weights(w), np.asarray(reg.rho, float).item()
+            terms = terms_of(
+                reg, store_of(weights).matrix.__matmul__, call.slx if is_ours(reg) else None
+            )
+            lags = highest_lag(terms)
+            if is_ours(reg):
+                return _table(reg, methods, terms, *recorded_multipliers(reg.logdet, rho, lags))
+            with task(weights, "auto") as jacobian:
+                if jacobian.is_inside(rho):
+                    return _table(
+                        reg, methods, terms, *(part[0] for part in multipliers(jacobian, rho, lags))
+                    )
+        return original(reg, w, spat_impacts, slx_lags, *args, **kwargs)
+
+    return impacts
+
+
+def _table(
+    fit: SpregModel, methods: list[str], terms: list[Term], exact: Array, total: Array
+) -> Impacts:
+    """spreg's ``sp_multipliers`` and the text of its impacts.
+
+    "simple" keeps spreg's meaning: the direct effect is the coefficient, without feedback.
+    "full" and "power" both give the exact effects.
+    """
+    found, text = {}, f"\nSPATIAL {'DURBIN' if len(total) > 1 else 'LAG'} MODEL IMPACTS\n"
+    for method in methods:
+        if method not in _IMPACT_METHODS:
+            text += f"Method '{method}' not supported for spatial impacts.\n"
+            method = "simple"
+        direct = np.eye(len(total))[0] if method == "simple" else exact
+        found[method] = tuple(map(float, (direct[0], total[0] - direct[0], total[0])))
+        text += f"Impacts computed using the '{method}' method.\n"
+        text += f"{'Variable':>20}{'Direct':>15}{'Indirect':>16}{'Total':>15}\n"
+        for term in terms:
+            own, whole = (combined(term, part, fit.betas.ravel()) for part in (direct, total))
+            text += f"{term.name!s:>20}   {own:12.4f}    {whole - own:12.4f}    {whole:12.4f}\n"
+    return found, text

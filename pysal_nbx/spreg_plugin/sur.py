@@ -1,0 +1,98 @@
+"""SURerrorML."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..estimation.sample import Sample
+from ..estimation.sur import SurError, sur_covariance
+from ..jacobian.logdets import LogDet
+from ..jacobian.registry import Recipe
+from ..support.arrays import Array
+from ..support.patches import Function, Wrappers
+from ..weights.access import store_of, warn_of_islands
+from ..weights.ids import finite_values
+from ..weights.w import W
+from . import seam
+from .calls import Arguments, current_call, if_ours, name_of, taking_method, task
+from .door import as_numbers, dense, fit_weights, line_up
+from .seam import SpregModel
+
+
+def wrappers() -> Wrappers:
+    wrap = partial(taking_method, run=_run)
+    return (
+        seam.base_class("sur_error", "BaseSURerrorML", "bigy bigX w epsilon", if_ours(_fit))
+        | seam.user_class(
+            "sur_error", "SURerrorML", "bigy bigX w df regimes", "BaseSURerrorML", wrap
+        )
+        | seam.function("sur_error", "surerrvm", "n n_eq w lam sig", if_ours(_covariance))
+    )
+
+
+def _run(
+    model: SpregModel, given: Arguments, choice: Recipe | LogDet, go_on: Callable[[], None]
+) -> None:
+    w = line_up(given, [name for name in ("df", "regimes") if given.get(name) is not None])
+    if given.get("df") is not None and all(
+        isinstance(given[name], list) for name in ("bigy", "bigX")
+    ):
+        used = list(
+            dict.fromkeys([*given["bigy"], *(name for names in given["bigX"] for name in names)])
+        )
+        given["df"] = as_numbers(given["df"][used], store_of(w).ids, "df").set_axis(used, axis=1)
+    if hasattr(given.get("regimes"), "tolist"):
+        given["regimes"] = given["regimes"].tolist()
+    go_on()
+
+
+def _fit(
+    original: Function,
+    model: SpregModel,
+    bigy: dict[int, Array],
+    big_x: dict[int, Array],
+    given: W,
+    epsilon: float,
+) -> None:
+    w, choice, equations = fit_weights(given), current_call().choice, range(len(bigy))
+    assert choice is not None
+    store = store_of(w)
+    warn_of_islands(w)
+    samples = [
+        Sample(
+            finite_values(store.ids, bigy[r], f"y of equation {r}").ravel(),
+            finite_values(store.ids, dense(big_x[r]), f"X of equation {r}"),
+            store.matrix,
+        )
+        for r in equations
+    ]
+    likelihood = SurError(samples)
+    with task(w, choice) as jacobian:
+        estimate = likelihood.fit(jacobian)
+    model.n, model.n2, model.n_eq, model.bigy, model.bigX = w.n, w.n / 2, len(samples), bigy, big_x
+    model.bigK = np.array([[sample.x.shape[1]] for sample in samples])
+    model.bigylag, model.bigXlag = (
+        {r: w.sparse @ data[r] for r in equations} for data in (bigy, big_x)
+    )
+    without_space = seam.part("sur", "BaseSUR")(bigy, big_x, iter=True)
+    model.bSUR0, model.llik = without_space.bSUR, without_space.llik
+    # spreg's own class adds this constant back.
+    constant = -model.n2 * model.n_eq * (1 + np.log(2 * np.pi))
+    model.lamols, model.clikerr = (
+        estimate.separate_lams[:, None],
+        estimate.separate_log_likelihood - constant,
+    )
+    model.lamsur, model.cliksurerr = estimate.lams[:, None], estimate.log_likelihood - constant
+    model.bSUR = {r: beta[:, None] for r, beta in enumerate(estimate.betas)}
+    model.varb, model.sig = estimate.beta_covariance, estimate.sigma
+    model.corr = model.sig / np.sqrt(np.outer(model.sig.diagonal(), model.sig.diagonal()))
+    model.bigE = np.column_stack(
+        [sample.y - sample.x @ beta for sample, beta in zip(samples, estimate.betas, strict=True)]
+    )
+    model.logdet, model.method = estimate.record, name_of(choice)
+
+
+def _covariance(original: Function, n: int, n_eq: int, w: W, lam: Array, sig: Array) -> Array:
+    with task(fit_weights(w), current_call().choice or "auto") as jacobian:
+        return sur_covariance(jacobian, np.ravel(lam), sig)

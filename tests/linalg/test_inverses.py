@@ -1,0 +1,63 @@
+"""Selected inverses and traces with inverses, against dense NumPy."""
+
+import numpy as np
+import pytest
+from helpers import points
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import pysal_nbx as nbx
+from pysal_nbx.linalg import cholmod_direct, engines
+from pysal_nbx.linalg.pencil import Pencil, coupled_traces, inverse_entries
+
+GRAPHS = {
+    "map": lambda: nbx.delaunay(points(2500)).nblag(2, cumulative=True)[-1],
+    "pieces": lambda: nbx.distance_band(points(900), 0.03),
+    "path": lambda: nbx.grid(1, 700),
+    "star": lambda: nbx.as_w(np.zeros((400, 400))).addlinks(7, range(8, 400)),
+    "dense": lambda: nbx.distance_decay(points(320)),
+}
+
+
+def definite(w, rho=0.9):
+    links = sparse.csr_array(w.with_style("W", True).similar().sparse)
+    return sparse.eye_array(w.n, format="csr") - rho * links, links
+
+
+@pytest.mark.parametrize("rho", [0, 0.99])
+@pytest.mark.parametrize("name", GRAPHS)
+def test_selected_entries(engine, name, rho):
+    matrix, links = definite(GRAPHS[name](), rho)
+    n, far = matrix.shape[0], np.random.default_rng(0).integers(300, size=(2, 5))
+    rows, cols = np.hstack([links.nonzero(), [np.arange(n)] * 2, far])
+    expected = np.linalg.inv(matrix.toarray())[rows, cols]
+    assert_allclose(inverse_entries(matrix, rows, cols), expected, rtol=1e-10, atol=1e-14)
+
+
+@pytest.mark.parametrize("n", [60, 500])
+def test_traces(engine, n):
+    matrix, links = definite(nbx.delaunay(points(n)))
+    scale, other = (
+        sparse.diags_array(1 + points(n, 1)[:, 0], format="csr"),
+        definite(nbx.grid(1, n))[0],
+    )
+    first, second = Pencil([matrix, links, scale]).traces(np.eye(3)[0], np.eye(3)[1:])
+    solved = [np.linalg.solve(matrix.toarray(), u.toarray()) for u in (links, scale)]
+    assert_allclose(first, list(map(np.trace, solved)), rtol=1e-7)
+    assert_allclose(second, [[np.trace(a @ b) for a in solved] for b in solved], rtol=1e-7)
+    coupling = (scale @ links).toarray()
+    expected = np.trace(
+        np.linalg.solve(matrix.toarray(), coupling) @ np.linalg.solve(other.toarray(), coupling.T)
+    )
+    assert_allclose(coupled_traces(matrix, other, [scale @ links], 20), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("supernodal", [0, 1])
+def test_the_users_cvxopt_options_are_left_alone(monkeypatch, supernodal):
+    options = pytest.importorskip("cvxopt.cholmod").options
+    monkeypatch.setattr(cholmod_direct, "library", lambda: None)
+    monkeypatch.setitem(options, "supernodal", supernodal)
+    matrix = definite(nbx.grid(9, 9))[0]
+    engine = engines.definite_engine(matrix)
+    assert_allclose(engine.factor(engine.entries).logdet, np.linalg.slogdet(matrix.toarray())[1])
+    assert engine.name == "CHOLMOD (one core)" and options == {"supernodal": supernodal}
