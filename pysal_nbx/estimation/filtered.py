@@ -24,6 +24,7 @@ class Filtered(Protocol):
 
 
 def filtered(plain: Array, lagged: Array) -> Filtered:
+    """It may overwrite both arrays."""
     return (ByCrossProducts if plain.shape[1] >= _WIDE_FROM else ByTriangle)(plain, lagged)
 
 
@@ -73,8 +74,7 @@ class ByCrossProducts:
         check_regression(r, len(plain), plain.shape[1] - 1)
         self._r, inverse = r, lapack.dtrtri(r)[0]
         self._plain, self._lagged = (
-            blas.dtrmm(1.0, inverse, np.asfortranarray(rows.T), trans_a=1).T
-            for rows in (plain, lagged)
+            blas.dtrmm(1.0, inverse, rows.T, trans_a=1, overwrite_b=1).T for rows in (plain, lagged)
         )
         mixed = blas.dgemm(1.0, self._plain.T, self._lagged.T, trans_b=1)
         self._terms = _gram(self._plain), np.asfortranarray(mixed + mixed.T), _gram(self._lagged)

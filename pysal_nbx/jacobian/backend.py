@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Array
 from .known import Known
 from .series import Curve, Find, Window
-from .solver import Solver
+from .solver import Inverted, Solver
 from .structure import DENSE_UP_TO, Structure
 
 
@@ -32,6 +32,10 @@ class Backend(ABC):
         """Let ``find`` pick a rho from a cheap stand-in on ``window``, if there is one."""
         series = self.structure.guide(window)
         return series and series.locate(find, solver.progress.step)
+
+    def invert(self, solver: Solver, rho: float) -> Inverted | None:
+        """L, L' and L'' from a whole inverse, where that is cheaper than more values."""
+        return None
 
     def known_values(self) -> Known:
         """Where a search keeps its values."""

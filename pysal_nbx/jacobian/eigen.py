@@ -4,7 +4,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from .backend import Backend
-from .series import Curve, Find, Window
+from .series import Curve, Find, Window, of_eigenvalues
 from .solver import Solver
 
 _BLOCK_ENTRIES = 2**20
@@ -36,6 +36,4 @@ class Eigen(Backend):
     def _expansion(self, rho: float | Array) -> Array:
         if np.size(rho) > 1 and np.size(rho) * len(self._eigenvalues) > _BLOCK_ENTRIES:
             return np.hstack([self._expansion(part) for part in np.array_split(rho, 2)])
-        product = np.multiply.outer(rho, self._eigenvalues)
-        ratio = self._eigenvalues / (1 - product)
-        return np.array([np.log1p(-product), -ratio, -ratio * ratio]).sum(axis=-1).real
+        return of_eigenvalues(self._eigenvalues, rho)

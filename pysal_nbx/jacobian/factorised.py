@@ -4,7 +4,7 @@ from ..support.arrays import Array
 from ..support.threads import run_together
 from .backend import Backend
 from .known import Known
-from .solver import Solver
+from .solver import Inverted, Solver
 
 # From here on, the analysis of the pattern takes long enough to hide the guide's set-up.
 _OVERLAP_FROM_ROWS = 20_000
@@ -18,10 +18,12 @@ class SparseLU(Backend):
         super().__init__(solver)
         structure, report = self.structure, solver.progress.step
         steps = [lambda: structure.engine(self._symmetric, report)]
-        if structure.n >= _OVERLAP_FROM_ROWS and (
-            guide := structure.guide(structure.window_for(0))
+        if (
+            structure.n >= _OVERLAP_FROM_ROWS
+            and not structure.is_dense_definite
+            and (guide := structure.guide(structure.window_for(0)))
         ):
-            steps.append(lambda: guide.curve(report=report))  # type: ignore[arg-type, return-value]
+            steps.append(lambda: guide.curve_for(0.0, report))  # type: ignore[arg-type, return-value]
         run_together(steps)
 
     def values(self, solver: Solver, rhos: Array) -> Array:
@@ -40,3 +42,6 @@ class Cholesky(SparseLU):
             "Method 'cholesky' needs that; use 'sparse_lu' or 'auto'."
         )
         super().__init__(solver)
+
+    def invert(self, solver: Solver, rho: float) -> Inverted | None:
+        return solver.invert(rho)

@@ -48,6 +48,14 @@ def gram_trace(
         return square_trace
     if scale is not None or structure.n <= DENSE_UP_TO:
         return _computed(solver, rho, square_trace, scale)
+    if inverted := solver.inverted:
+        # The part of the trace that tr G^2 lacks changes by about twice the move, relatively.
+        ratio, move = (
+            -inverted.gram / inverted.expansion[2],
+            abs(rho - inverted.rho) / structure.distance(rho),
+        )
+        if 2 * move * (1 - 1 / ratio) <= TOLERANCE and move < _STEP:
+            return float(ratio * square_trace)
     if (found := _remembered(structure, rho)) is None:
         found = _computed(solver, rho, square_trace, None)
         if digits_lost(structure, rho) < _FOUR_DIGITS:  # so that each such fit gets its warning
@@ -85,6 +93,8 @@ def _computed(solver: Solver, rho: float, square_trace: float, scale: Array | No
     matrix, n = solver.structure.matrix, solver.structure.n
     if n <= DENSE_UP_TO:
         return _by_columns(solver, rho, scale)
+    if (inverted := solver.invert(rho, scale)) is not None:
+        return inverted.gram
     if (result := _by_scaled_rows(solver, rho, square_trace, scale)) is not None:
         return result
     if is_dense(matrix) or (has_long_rows(matrix) and n <= _LONG_ROWS_BY_COLUMNS):

@@ -119,7 +119,7 @@ class Jacobian:
 
     @cached_property
     def _nodes(self) -> Nodes:
-        return Nodes(self._solver, self.backend.values, self.backend.known_values())
+        return Nodes(self._solver, self.backend, self.backend.known_values())
 
     def around(self, rho: float) -> Local:
         """The best curve for L near rho that needs no more work."""
@@ -136,9 +136,7 @@ class Jacobian:
         """L, L' and L'' at rho; if ``afresh``, to the last digit whatever came before."""
         if self.formula:
             return self.formula(rho)
-        return (Nodes(self._solver, self.backend.values, Known()) if afresh else self._nodes).at(
-            rho
-        )
+        return (Nodes(self._solver, self.backend, Known()) if afresh else self._nodes).at(rho)
 
     def errors(self, rho: float) -> tuple[float, float]:
         """A bound on the error of L, and the standard error of L' where that is random."""

@@ -11,7 +11,6 @@ k! share / m times the coefficient of x^k in prod(x + |x_i|), relative to the cu
 share is the part of that curvature which the series misses.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -19,9 +18,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..support.arrays import Array
+from .backend import Backend
 from .known import Known
 from .series import Curve
-from .solver import Solver
+from .solver import Inverted, Solver
 
 # Between nodes, as a share of d. Truncation grows with its square and rounding with the inverse of
 # that; here both stay below the tolerance with four nodes.
@@ -43,6 +43,8 @@ _LEAST_SHARE = 1e-3
 _UNGUIDED_SHARE = 300.0
 # Nodes around rho amplify rounding in the curvature by about 4 / SPACING^2; allow a few times that.
 _MOST_AMPLIFICATION = 16.0
+# In d: how far from a dense inverse its three numbers are the best that is known.
+_INVERSE_SERVES = 1e-4
 # In spacings: where new nodes go, nearest first.
 _PLACES = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
 
@@ -80,24 +82,27 @@ def _corrected(guide: Curve, taylor: Array, rho: float, distance: float) -> Curv
 
 
 class Nodes:
-    def __init__(
-        self, solver: Solver, values: Callable[[Solver, Array], Array], known: Known
-    ) -> None:
+    def __init__(self, solver: Solver, backend: Backend, known: Known) -> None:
         self._structure, self._report = solver.structure, solver.progress.step
-        self._exact_values, self._shared = partial(values, solver), known
+        self._exact_values, self._shared = partial(backend.values, solver), known
+        self._invert, self._inverted = partial(backend.invert, solver), list[Inverted]()
         # A copy, so that other threads cannot change the curve in the middle of a search.
         self._known = Known()
         self._known.add(*known.table)
 
     def _guide(self, rho: float) -> Curve:
         series = self._structure.guide(self._structure.window_for(rho))
-        return _flat if series is None else series.curve(series.order_for(rho), self._report)
+        return _flat if series is None else series.curve_for(rho, self._report)
 
     def add_near(self, rho: float) -> None:
         """Compute a pair of exact values, as close to rho as the existing ones allow."""
         step, rhos = SPACING * self._structure.distance(rho), self._known.table[0]
         # The first pair lies either side of rho, which gives the slope there to second order.
-        places = _PLACES if (np.abs(rhos - rho) < 2 * step).any() else _PLACES[1:]
+        has_pair = (np.abs(rhos - rho) < 2 * step).any()
+        # For dense weights, tr G'G takes a whole inverse anyway, which gives the derivatives too.
+        if has_pair and (inverted := self._invert(rho)):
+            return self._inverted.append(inverted)
+        places = _PLACES if has_pair else _PLACES[1:]
         candidates = rho + step * places
         free = np.abs(candidates[:, None] - rhos).min(axis=1, initial=np.inf) > _NEW_GAP * step
         new = candidates[free][: _LEAST_NODES if self._guide(rho) is _flat else 2]
@@ -107,6 +112,13 @@ class Nodes:
 
     def around(self, rho: float) -> Local:
         distance, guide = self._structure.distance(rho), self._guide(rho)
+        for at, expansion, _ in self._inverted[::-1]:
+            if abs(at - rho) < _INVERSE_SERVES * distance:
+                taylor = (expansion - guide(at)) * [1, distance, distance**2 / 2]
+                share = max(abs(2 * taylor[2] / distance**2 / expansion[2]), _LEAST_SHARE)
+                # The curvature that the guide misses changes by about twice the move.
+                settled = bool(2 * share * abs(at - rho) / distance <= _TOLERANCE)
+                return Local(_corrected(guide, taylor, at, distance), settled, settled)
         picked = _nearest_apart((self._known.table[0] - rho) / distance)
         if not picked:
             return Local(guide)

@@ -10,6 +10,7 @@ where T_k is a Chebyshev polynomial and q = a / (1 + sqrt(1 - a^2)).
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +29,13 @@ Report: TypeAlias = Callable[[str], None]
 _FIRST_ORDER = 8
 
 
+def of_eigenvalues(eigenvalues: Array, rho: float | Array) -> Array:
+    """The sum of log(1 - rho*lambda), with its first two derivatives."""
+    product = np.multiply.outer(rho, eigenvalues)
+    ratio = eigenvalues / (1 - product)
+    return np.array([np.log1p(-product), -ratio, -ratio * ratio]).sum(axis=-1).real
+
+
 class Series:
     """Valid for rho inside ``window``; cut where the slope per region is within ``tolerance``."""
 
@@ -43,6 +51,7 @@ class Series:
         **sampling: int,
     ) -> None:
         self._n = matrix.shape[0]
+        self._means: dict[int, Array] = {}
         low, high = 1 / window[0], 1 / window[1]
         self._centre, self._half_width = (high + low) / 2, (high - low) / 2
         self._chebyshev, self._tolerance, self._max_order = use_chebyshev, tolerance, max_order
@@ -83,8 +92,12 @@ class Series:
         return np.array([base[0] + value, base[1] + by_q * q1, base[2] + by_q2 * q1**2 + by_q * q2])
 
     def curve(self, order: int = _FIRST_ORDER, report: Report = str) -> Curve:
-        traces = self._moments.up_to(order, report)[1:].mean(axis=1)
-        return lambda rho: self._sum(rho, traces)
+        if order not in self._means:
+            self._means[order] = self._moments.up_to(order, report)[1:].mean(axis=1)
+        return partial(self._sum, traces=self._means[order])
+
+    def curve_for(self, rho: float, report: Report) -> Curve:
+        return self.curve(self.order_for(rho), report)
 
     def by_probe(self, rho: float, report: Report) -> Array:
         """Value and derivatives as each probe alone estimates them, of shape (3, probes)."""

@@ -1,6 +1,9 @@
 """One task's factorisations of I - rho*W, in the inner order of the rows. Not for sharing."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.linalg import blas
 
 from ..linalg.factor import Factor, FactorError
 from ..support.arrays import Array
@@ -14,12 +17,24 @@ _REFINED_WITHIN = 0.01
 _MOST_REFINEMENTS = 8
 # The refinement stops once its next term is expected below this share of the result.
 _NEXT_TERM = 1e-9
+# The diagonal of G is that of the inverse less 1, over rho, which loses digits closer to 0.
+_INVERTED_FROM = 1e-3
+_ROWS_AT_ONCE = 32
+
+
+class Inverted(NamedTuple):
+    """What a dense inverse gives: L with two derivatives, and tr G'G."""
+
+    rho: float
+    expansion: Array
+    gram: float
 
 
 class Solver:
     def __init__(self, structure: Structure, progress: Progress) -> None:
         self.structure, self.progress = structure, progress
         self.factorisations = 0
+        self.inverted: Inverted | None = None
         self._kept: tuple[float, bool, Factor] | None = None
 
     def count(self, factorisations: int) -> None:
@@ -27,10 +42,7 @@ class Solver:
         self.progress.step(f"factorisation {self.factorisations}")
 
     def factor(self, rho: float, symmetric: bool) -> Factor:
-        engine = self.structure.engine(symmetric, self.progress.step)
-        values = engine.entries * -rho
-        values += engine.identity
-        return engine.factor(values)
+        return self.structure.engine(symmetric, self.progress.step).factor_shifted(rho)
 
     def logdets(self, rhos: Array, symmetric: bool) -> Array:
         """Exact values, two at a time. The last pair's first factor is kept for ``solve``."""
@@ -47,6 +59,43 @@ class Solver:
                 self._kept = batch[0], symmetric, factors[0]
             del factors
         return np.array(values)
+
+    def invert(self, rho: float, scale: Array | None = None) -> Inverted | None:
+        """For dense W = D^(-1/2) S D^(1/2), from H = S(I - rho*S)^-1. The inverse serves ``solve``.
+
+        tr G and tr G^2 are those of H, and tr G'G is the sum of H_ij^2 d_i / d_j.
+        """
+        structure, root = self.structure, self.structure.root_scale
+        if (
+            root is None
+            or not structure.is_dense_definite
+            or abs(rho) < _INVERTED_FROM * structure.unit
+        ):
+            return None
+        self.release()
+        self.count(1)
+        factor = self.factor(rho, symmetric=True)
+        assert factor.invert is not None
+        upper, d = factor.invert(), np.square(root if scale is None else root / scale)
+        diagonal = upper.diagonal() - 1
+        square = gram = float(np.square(diagonal).sum())
+        for start in range(0, len(d), _ROWS_AT_ONCE):
+            own, later = slice(start, start + _ROWS_AT_ONCE), slice(start, None)
+            squares = np.square(upper[own, later])
+            squares[:, :_ROWS_AT_ONCE] = np.triu(squares[:, :_ROWS_AT_ONCE], 1)
+            square += 2 * squares.sum()
+            for side in (d, 1 / d):
+                gram += np.einsum("ij,j->i", squares, side[later]) @ (1 / side[own])
+
+        def solve(right: Array, storage: Factor = factor) -> Array:
+            return blas.dsymm(1.0, upper.T, right, lower=1)
+
+        self._kept = rho, True, Factor(factor.logdet, solve, solve)
+        found = Inverted(
+            rho, np.array([factor.logdet, -diagonal.sum() / rho, -square / rho**2]), gram / rho**2
+        )
+        self.inverted = found if scale is None else self.inverted
+        return found
 
     def release(self) -> None:
         self._kept = None

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..linalg.engines import definite_engine, general_engine
+from ..linalg.engines import definite_engine, general_engine, is_dense
 from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine
 from ..linalg.ordering import locality_order
@@ -19,6 +19,7 @@ from ..support.arrays import Array, Csr, inverse_permutation, permuted
 from ..weights.store import Store
 from ..weights.w import explain
 from .known import Known
+from .ritz import RitzGuide
 from .series import Series, Window
 
 # Beyond this share of the cheap bound on rho, the true end of the interval is worth finding.
@@ -53,7 +54,7 @@ class Structure:
         self.spectrum, self.matrix = spectrum, spectrum.matrix
         self.logdets, self.gram_traces = Known(), Known()
         self._engines: dict[bool, Engine] = {}
-        self._guides: dict[Window, Series] = {}
+        self._guides: dict[Window, Series | RitzGuide] = {}
         self._engine_lock = threading.Lock()
 
     @cached_property
@@ -94,6 +95,11 @@ class Structure:
         return np.exp((log_scale - log_scale.max()) / 2) if safe else None
 
     @cached_property
+    def is_dense_definite(self) -> bool:
+        """Whether I - rho*S has a dense factor, whose whole inverse then costs just two more."""
+        return self.n > DENSE_UP_TO and is_dense(self.matrix) and self.root_scale is not None
+
+    @cached_property
     def unit(self) -> float:
         """The size of rho at which rho*W is of order one."""
         return 1 / (self.spectrum.radius_bound or norm_bound(self.matrix) or 1.0)
@@ -115,11 +121,13 @@ class Structure:
         matrix = self.matrix if similarity is None else similarity.symmetric
         return Series(matrix, window, use_chebyshev, similarity is not None, **options)  # type: ignore[arg-type]
 
-    def guide(self, window: Window) -> Series | None:
+    def guide(self, window: Window) -> Series | RitzGuide | None:
         """A cheap estimate of the log-determinant on ``window``, where a series converges there."""
         symmetric = self.similarity is not None
         if not symmetric and max(-window[0], window[1]) > self.unit * (1 + 1e-9):
             return None
+        if window not in self._guides and self.is_dense_definite:
+            self._guides[window] = RitzGuide(self.engine(symmetric).entries.reshape(self.n, -1))
         if window not in self._guides:
             length = _SYMMETRIC_GUIDE if symmetric else _GENERAL_GUIDE
             probes = 8 if self.n < _FEWER_PROBES_FROM else 4

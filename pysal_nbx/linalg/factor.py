@@ -37,6 +37,8 @@ class Factor:
     solve: Solve
     solve_transposed: Solve
     triangle: Callable[[], Triangle] | None = None
+    # Of a dense definite factor: the upper triangle of the inverse. It uses the factor up.
+    invert: Callable[[], Array] | None = None
 
 
 class Engine(ABC):
@@ -59,6 +61,12 @@ class Engine(ABC):
 
     @abstractmethod
     def factor(self, values: Array) -> Factor: ...
+
+    def factor_shifted(self, rho: float) -> Factor:
+        """Of I - rho times the matrix that was analysed."""
+        values = self.entries * -rho
+        values += self.identity
+        return self.factor(values)
 
     def rest(self) -> None:
         """Give back the storage that a finished task used."""

@@ -117,8 +117,9 @@ def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = str)
     if n <= DENSE_UP_TO:
         return np.linalg.inv(matrix.toarray())[rows, cols]
     factor = Pencil([matrix], from_edges(n, rows, cols), inverted=True).factor([1.0])
-    if factor.triangle is None:
-        return factor.solve(np.eye(n))[rows, cols]
+    if factor.invert is not None:
+        return factor.invert()[np.minimum(rows, cols), np.maximum(rows, cols)]
+    assert factor.triangle is not None
     triangle = factor.triangle()
     del factor
     with one_blas_thread():

@@ -6,9 +6,31 @@ from scipy.sparse import csgraph
 
 from ..support.arrays import Array, Csr, binary, degrees, entry_rows, keep_entries
 
+_CONTRACT_FROM = 50_000
+
 
 def component_labels(matrix: Csr, strong: bool = False) -> Array:
-    return csgraph.connected_components(matrix, connection="strong" if strong else "weak")[1]
+    """Weak components are numbered in the order of their first regions."""
+    if strong or matrix.shape[0] < _CONTRACT_FROM:
+        return csgraph.connected_components(matrix, connection="strong" if strong else "weak")[1]
+    merged, rows, cols = (
+        np.arange(matrix.shape[0], dtype=np.int32),
+        entry_rows(matrix),
+        matrix.indices,
+    )
+    count = len(merged)
+    # A search from region to region waits for memory at each step. These passes stream through it.
+    while len(rows):
+        first = np.arange(count, dtype=np.int32)
+        np.minimum.at(first, np.maximum(rows, cols), np.minimum(rows, cols))
+        while not np.array_equal(further := first.take(first), first):
+            first = further
+        number = np.cumsum(first == np.arange(count), dtype=np.int32) - 1
+        count, number = int(number[-1]) + 1, number.take(first)
+        merged, rows, cols = number.take(merged), number.take(rows), number.take(cols)
+        between = rows != cols
+        rows, cols = rows[between], cols[between]
+    return merged
 
 
 def within_components(matrix: Csr, labels: Array) -> Csr:

@@ -23,6 +23,9 @@ from ..support.arrays import (
 from .components import component_labels
 
 _TOLERANCE = 1e-10
+_ALL_PAIRS_FROM = 300
+# A square of this side, and its mirror image, fit in the processor's cache.
+_TILE = 128
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Similarity:
     symmetric: Csr
     # log d, or None where W is symmetric as it stands.
     log_scale: Array | None
+    # Whether ``symmetric`` is so to the last bit.
+    is_exact: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,8 @@ class Obstacle:
 
 def find_similarity(matrix: Csr) -> Similarity | Obstacle:
     if (found := _of_equal_rows(matrix)) is not None:
+        return found
+    if (found := _of_all_pairs(matrix)) is not None:
         return found
     mirror = transposed(matrix)
     if not same_pattern(matrix, mirror):
@@ -81,8 +88,34 @@ def _of_equal_rows(matrix: Csr) -> Similarity | None:
         return Similarity(matrix, None)
     root = np.sqrt(first)
     data = np.repeat(root, counts)
-    data *= root[matrix.indices]
-    return Similarity(with_data(matrix, data), -np.log(first))
+    data *= root.take(matrix.indices)
+    return Similarity(with_data(matrix, data), -np.log(first), is_exact=True)
+
+
+def _of_all_pairs(matrix: Csr) -> Similarity | None:
+    """A short cut for weights that link every pair, such as inverse distances: one row gives d."""
+    n = matrix.shape[0]
+    if (
+        n < _ALL_PAIRS_FROM
+        or matrix.nnz != n * (n - 1)
+        or matrix.diagonal().any()
+        or matrix.data.min() < 0
+    ):
+        return None
+    full = matrix.toarray()
+    root = np.sqrt(np.append(1, full[0, 1:] / full[1:, 0]))
+    full *= root[:, None]
+    full /= root
+    for i in range(0, n, _TILE):
+        for j in range(0, i + 1, _TILE):
+            tile, mirror = full[i : i + _TILE, j : j + _TILE], full[j : j + _TILE, i : i + _TILE].T
+            if (np.abs(tile - mirror) > _TOLERANCE * tile).any():
+                return None
+    if np.ptp(root) <= 1e-14:
+        return Similarity(matrix, None)
+    # Without its diagonal, a flat square array is n - 1 runs of n entries.
+    data = full.ravel()[1:].reshape(n - 1, n + 1)[:, :-1].ravel()
+    return Similarity(with_data(matrix, data), 2 * np.log(root))
 
 
 def _obstacle(matrix: Csr, wrong: Array, reason: str) -> Obstacle:
@@ -108,7 +141,21 @@ def _scale_along_forest(matrix: Csr, log_ratio: Array) -> Array:
 
 def is_symmetric(matrix: Csr, weights: bool = True) -> bool:
     """Whether every link has one back and, if ``weights``, with the same weight up to rounding."""
-    mirror = transposed(matrix if weights else binary(matrix, bool))
-    if not same_pattern(matrix, mirror):
-        return False
-    return not weights or np.allclose(matrix.data, mirror.data, rtol=1e-12, atol=0)
+    if not weights:
+        return _has_symmetric_pattern(matrix)
+    mirror = transposed(matrix)
+    return same_pattern(matrix, mirror) and np.allclose(
+        matrix.data, mirror.data, rtol=1e-12, atol=0
+    )
+
+
+def _has_symmetric_pattern(matrix: Csr) -> bool:
+    """By sorting the links that point down, which unlike a transposition streams through memory."""
+    rows, cols, n = entry_rows(matrix), matrix.indices, np.int64(matrix.shape[0])
+    up, down = rows < cols, rows > cols
+    turned = cols[down] * n
+    turned += rows[down]
+    turned.sort()
+    straight = rows[up] * n
+    straight += cols[up]
+    return np.array_equal(turned, straight)

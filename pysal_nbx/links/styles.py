@@ -18,7 +18,8 @@ def cancelling_rows(matrix: Csr) -> Array:
 
 
 def _divide_rows(matrix: Csr, divisors: Array) -> Array:
-    return matrix.data / np.repeat(np.where(divisors == 0, np.inf, divisors), degrees(matrix))
+    each = np.repeat(np.where(divisors == 0, np.inf, divisors), degrees(matrix))
+    return np.divide(matrix.data, each, out=each)
 
 
 def styled_data(matrix: Csr, style: str) -> Array:

@@ -24,6 +24,7 @@ Impacts = tuple[dict[str, tuple[float, ...]], str]
 def wrappers() -> Wrappers:
     return (
         seam.function("output", "_nonspat_top", "reg", _wrap_top)
+        | seam.function("output", "out_part_middle", "strSummary reg robust m latex", _wrap_table)
         | seam.function("output", "_spat_pseudo_r2", "reg", _wrap_pseudo_r2)
         | seam.function("output", "_summary_impacts", "reg w spat_impacts slx_lags", _wrap_impacts)
     )
@@ -35,6 +36,30 @@ def _wrap_top(original: Function) -> Function:
         return original(reg, *args, **kwargs) + line
 
     return top
+
+
+def _wrap_table(original: Function) -> Function:
+    def table(
+        text: str, reg: SpregModel, robust: object, m: object = None, latex: bool = False
+    ) -> tuple[str, SpregModel]:
+        """The same table of coefficients. spreg's way to it takes longer than a small fit."""
+        if m is not None or latex or robust or not is_ours(reg) or hasattr(reg, "regimes_set"):
+            return original(text, reg, robust, m=m, latex=latex)
+        values = np.column_stack([reg.betas, reg.std_err, reg.z_stat])
+        for name, column in zip(
+            ("coefficients", "std_err", "zt_stat", "prob"), values.T, strict=True
+        ):
+            reg.output[name] = column.astype(object)
+        lines = [
+            f"{name!s:>20}" + "".join(f"    {value:12.5f}" for value in row)
+            for name, row in zip(reg.name_x, values.tolist(), strict=True)
+        ]
+        titles = ("Coefficient", "Std.Error", "z-Statistic", "Probability")
+        header, rule = f"{'Variable':>20}" + "".join(f"{title:>16}" for title in titles), "-" * 84
+        notes = (getattr(reg, name, None) or "" for name in ("warning", "other_mid"))
+        return "\n".join([text, rule, header, rule, *lines, rule, "".join(notes)]), reg
+
+    return table
 
 
 def _wrap_pseudo_r2(original: Function) -> Function:

@@ -35,7 +35,12 @@ def binary(matrix: Csr, dtype: type = float) -> Csr:
 
 
 def row_sums(matrix: Csr) -> Array:
-    return matrix @ np.ones(matrix.shape[1])
+    if matrix.format != "csr" or not matrix.nnz:
+        return matrix @ np.ones(matrix.shape[1])
+    # A product with ones would look each of them up, all over a large map's memory.
+    sums, linked = np.zeros(matrix.shape[0]), np.flatnonzero(degrees(matrix))
+    sums[linked] = np.add.reduceat(matrix.data[: matrix.nnz], matrix.indptr[linked], dtype=float)
+    return sums
 
 
 def keep_entries(matrix: Csr, keep: Array) -> Csr:
@@ -106,8 +111,12 @@ def permuted(matrix: Csr, order: Array) -> Csr:
 
 def ranges(starts: Array, lengths: Array) -> Array:
     """``arange(start, start + length)`` for each start, joined."""
-    ends = np.cumsum(lengths)
-    return np.arange(lengths.sum()) + np.repeat(starts - (ends - lengths), lengths)
+    starts, lengths = starts[lengths > 0], lengths[lengths > 0]
+    if not len(starts):
+        return np.zeros(0, int)
+    steps = np.ones(lengths.sum(), index_type(int((starts + lengths).max())))
+    steps[0], steps[np.cumsum(lengths[:-1])] = starts[0], np.diff(starts) - lengths[:-1] + 1
+    return np.cumsum(steps, out=steps)
 
 
 def identity_minus(rho: float, matrix: Csr) -> Csr:

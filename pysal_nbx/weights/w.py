@@ -306,8 +306,10 @@ class W(DropInW):
         found = store.spectrum.similarity
         if isinstance(found, Obstacle):
             raise ValueError(f"{explain(found, store.ids)} w.make_symmetric() adds links back.")
-        mean = (found.symmetric + found.symmetric.T) / 2
-        return self._derive(Store(store.ids, canonical(mean)))
+        form = found.symmetric
+        return self._derive(
+            Store(store.ids, form if found.is_exact else canonical((form + form.T) / 2))
+        )
 
     def find_q1_q2(self) -> tuple[int, int]:
         """Components of two or more regions, and those of them without a triangle.

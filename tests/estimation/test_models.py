@@ -213,3 +213,21 @@ def test_intervals_cover():
             found = nbx.predict(nbx.fit("y ~ x", joint.iloc[seen], w), whole, joint.iloc[new])
             predicted.append((found.prediction - joint.y[new]).abs() < 1.96 * found.se)
     assert 0.925 < np.mean(covered) < 0.975 and 0.93 < np.mean(predicted) < 0.97
+
+
+@pytest.mark.parametrize(
+    ("model", "shares"),
+    [
+        ("lag", [0.7]),
+        ("lag", [-3.0]),
+        ("lag", [0.999]),
+        ("error", [0.5]),
+        ("car", [0.8]),
+        ("sac", [0.5, 0.3]),
+    ],
+)
+@pytest.mark.parametrize("style", ["W", "B"])
+def test_weights_that_link_every_pair(model, shares, style):
+    w = nbx.distance_decay(points(310), alpha=1 + (model != "lag") / 2).with_style(style)
+    shares = [max(share, 0.9 * w.rho_interval()[0] / w.rho_interval()[1]) for share in shares]
+    check(model, w.with_style(style), shares, weighted=model == "error")

@@ -209,3 +209,15 @@ def test_regimes_in_spawned_workers(tmp_path):
         [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, timeout=300
     )
     assert "used eigen" in result.stdout and "used mine" in result.stdout, result.stderr
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_our_table_of_coefficients_is_spregs(monkeypatch, registered, model):
+    def run():
+        return model(Y, X.assign(big=FRAME.AREA * 1e-9, same=1), queen(), slx_lags=1, method="auto")
+
+    ours, module = run(), sys.modules["spreg.output"]
+    monkeypatch.setattr(module, "out_part_middle", module.out_part_middle.__wrapped__)
+    theirs = run()
+    monkeypatch.undo()
+    assert ours.summary == theirs.summary and ours.output.equals(theirs.output)

@@ -7,6 +7,7 @@ from helpers import STYLES, columbus, dense, from_rows, graphs, points, referenc
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.sparse import csgraph
 
 import pysal_nbx as nbx
 
@@ -130,3 +131,12 @@ def test_infinite_ends():
     assert ring(500, both=False).rho_interval() == (-1, 1)
     earlier = nbx.as_w(np.tril(dense(nbx.knn(XY, 8)))).with_style("W", True)
     assert earlier.rho_interval() == (-np.inf, np.inf) and nbx.logdet(earlier)(50.0) == 0
+
+
+def test_the_short_cuts_for_large_and_for_dense_weights(monkeypatch):
+    monkeypatch.setattr("pysal_nbx.links.components._CONTRACT_FROM", 0)
+    for w in (nbx.knn(points(3000), 1), nbx.distance_band(points(3000), 0.02), nbx.grid(1, 500)):
+        assert (w.component_labels == csgraph.connected_components(w.sparse)[1]).all()
+    full = nbx.distance_decay(points(310)).with_style("S")
+    assert_allclose(dense(full.similar()), np.sqrt(dense(full) * dense(full).T))
+    assert not full.addlinks(200, 300, sym=False, weight=7).can_be_simmed()
