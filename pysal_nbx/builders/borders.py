@@ -76,7 +76,7 @@ def border_lengths(
         return from_pairs(n, owners, owners)
     reach = snap + 4 * np.spacing(np.abs(starts).max(initial=0))
     lengths, planar = _lengths(starts, ends, lonlat), _lengths(starts, ends, False)
-    tree = shapely.STRtree(shapely.linestrings(np.stack([starts, ends], axis=1)))
+    tree = shapely.STRtree(np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1))))
     found: list[tuple[Array, ...]] = []
     for begin in range(0, len(owners), _CHUNK):
         corners = np.stack([starts[begin : begin + _CHUNK], ends[begin : begin + _CHUNK]])

@@ -28,6 +28,7 @@ from ..support.arrays import (
 from ..support.memory import require_links
 from ..support.messages import check_count, check_length, check_option, check_weight, list_ids, warn
 from ..weights.access import store_of, with_links
+from ..weights.ids import pair_index
 from ..weights.w import W, as_w
 from .inputs import finish
 from .spaces import Space, read_space
@@ -121,8 +122,9 @@ def link_distances(
     w = as_w(w)
     store = store_of(w)
     distances = read_space(points, ids, precomputed, lonlat, w).along(store.links)
-    codes = [entry_rows(store.links), store.links.indices]
-    index = pd.MultiIndex([store.ids, store.ids], codes, names=["focal", "neighbor"])
+    index = pair_index(
+        store.ids, store.ids, entry_rows(store.links), store.links.indices, ("focal", "neighbor")
+    )
     return pd.Series(distances, index, name="distance")
 
 

@@ -1,5 +1,6 @@
 """What builders take: geometry and coordinates, checked, with the ids that go with them."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import geopandas
@@ -47,7 +48,7 @@ def read_geometry(frame: Points) -> tuple[pd.Index, Array, "CRS | None"]:
 def holds_geometry(data: object) -> bool:
     if isinstance(data, geopandas.GeoDataFrame | geopandas.GeoSeries):
         return True
-    return hasattr(data, "__len__") and isinstance(next(iter(data), None), shapely.Geometry)
+    return isinstance(data, Collection) and isinstance(next(iter(data), None), shapely.Geometry)
 
 
 def as_polygons(ids: pd.Index, shapes: Array) -> Array:

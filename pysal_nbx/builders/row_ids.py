@@ -32,7 +32,7 @@ def ids_for_rows(data: object, ids: RowIds, n: int) -> pd.Index:
     return as_ids(ids, n)
 
 
-def with_ids(data: Points, ids: RowIds | None, square: bool = False) -> Any:
+def with_ids(data: Points, ids: RowIds | None, square: bool = False) -> Any:  # noqa: ANN401
     """The same kind of input with ``ids`` as its index, and if ``square`` as its header too."""
     if ids is None or not hasattr(data, "__len__"):
         return data
@@ -40,7 +40,8 @@ def with_ids(data: Points, ids: RowIds | None, square: bool = False) -> Any:
     if holds_geometry(data):
         if isinstance(data, pd.Series | pd.DataFrame):
             return data.set_axis(index)
-        return geopandas.GeoSeries(list(data), index, getattr(data, "crs", None))
+        shapes: list[Any] = list(data)
+        return geopandas.GeoSeries(shapes, index, getattr(data, "crs", None))
     if isinstance(data, pd.DataFrame) and isinstance(ids, str) and ids in data.columns:
         data = data.set_index(ids)
     if square and isinstance(data, pd.DataFrame):

@@ -149,7 +149,8 @@ class MatrixSpace(Space):
         if bad.any():
             raise ValueError(
                 "The distances are missing (NaN) or negative in the rows of the ids "
-                f"{list_ids(ids[bad.any(axis=1)])}. Use inf where there is no route."
+                f"{list_ids(ids[np.flatnonzero(bad.any(axis=1))])}. Use inf where there is no "
+                "route."
             )
 
     def between(self, rows: Array, cols: Array) -> Array:
@@ -185,7 +186,7 @@ def make_tree(points: Array) -> cKDTree:
 
 def query(tree: cKDTree, points: Array, k: int) -> tuple[Array, Array]:
     distances, found = tree.query(points, k, workers=cores() if len(points) > 5000 else 1)
-    return distances.reshape(len(points), k), found.reshape(len(points), k)
+    return np.reshape(distances, (len(points), k)), np.reshape(found, (len(points), k))
 
 
 def read_space(

@@ -50,7 +50,7 @@ def _silhouette(original: Function) -> Function:
 def _in_row_order(original: Function) -> Function:
     standardises = "Geary" in original.__qualname__
 
-    def fit(self: Any, *args: object, **kwargs: object) -> object:
+    def fit(self: Any, *args: object, **kwargs: object) -> object:  # noqa: ANN401
         given = self.connectivity
         if not _is_unsorted(given):
             return original(self, *args, **kwargs)

@@ -41,7 +41,7 @@ class Car(Concentrated):
 
     def value(self, rhos: Array) -> Array:
         gaps = 1 - np.multiply.outer(rhos, self._eigenvalues)
-        inside = (gaps > 0).all(axis=1)  # if not, I - lam*S is not definite either
+        inside = gaps.min(axis=1) > 0  # if not, I - lam*S is not definite either
         sse = 1 / (1 / np.where(inside[:, None], gaps, 1) @ self._shares)
         return np.where(inside, concentrated(self.n, sse) + self._log_scale, -np.inf)
 

@@ -104,6 +104,10 @@ def with_logdets(data: Surface, curves: Sequence[Curve]) -> Surface:
     return surface
 
 
+def _always(scale: Array) -> Callable[[Array], Array]:
+    return lambda _: scale
+
+
 def polish_jointly(
     data: Surface, jacobians: Sequence[Jacobian], point: Array
 ) -> tuple[Array, float]:
@@ -114,9 +118,7 @@ def polish_jointly(
         ]
         surface, scale = with_logdets(data, curves), np.array(list(map(room, jacobians, point)))
         reach = _NODES_REACH * scale
-        found, height = newton(
-            surface, point, lambda _, scale=scale: scale, point - reach, point + reach
-        )  # type: ignore[misc]
+        found, height = newton(surface, point, _always(scale), point - reach, point + reach)
         settled = all(j.around(rho).settled for j, rho in zip(jacobians, found, strict=True))
         if not scale.all() or (
             settled and (np.abs(found - point) < AMONG_NODES * SPACING * scale).all()

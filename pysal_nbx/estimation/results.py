@@ -49,7 +49,7 @@ def record_of(
     jacobian: Jacobian,
     rho: float,
     traces: Traces,
-    variance: float,
+    variance: float | Array,
     weight: float = 1.0,
     reach: Array | None = None,
 ) -> FitRecord:
@@ -113,6 +113,11 @@ class Fitted:
     record: FitRecord | None = None
     # What a deprecated class of spreg leaves out of the log-likelihood that it reports.
     omitted: float = 0.0
+
+    @property
+    def spatial_parameter(self) -> float:
+        """rho where the model has a lag, and otherwise lambda."""
+        return (self.lam or 0.0) if self.rho is None else self.rho
 
 
 def parameter_count(fitted: Fitted) -> int:

@@ -96,7 +96,7 @@ class Sac:
             (SERIES_END * windows[0][0], SERIES_END * windows[0][1]), lag.unit, _RHO_POINTS
         )
         lams = spread_over(windows[1], error.unit, 2 * SCAN_POINTS)
-        grid, peaks, curves = self._on_grid(rhos, lams), [], []
+        grid, peaks, curves = self._on_grid(rhos, lams), list[Peak](), list[Curve]()
 
         def farthest(first: Curve, second: Curve, axis: int) -> float:
             curves[:] = first, second

@@ -1,6 +1,7 @@
 """The data of a fit, by position."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class Sample:
     def reordered(self, order: Array) -> "Sample":
         """With the regions in another order."""
         rows = (order + self.regions * np.arange(self.periods)[:, None]).ravel()
-        parts = {
+        parts: dict[str, Any] = {
             name: permuted(part, order).sorted_indices() if name.endswith("matrix") else part[rows]
             for name, part in vars(self).items()
             if part is not None and name != "periods"

@@ -97,7 +97,8 @@ class Field:
                 warn_if_few_digits(self._digits_lost(), "covariances")
             result[selected] = inverse_entries(
                 structure.inner_matrix(self.sparse_form()),
-                *(structure.inner_places(side[selected]) for side in (rows, cols)),
+                structure.inner_places(rows[selected]),
+                structure.inner_places(cols[selected]),
                 self.jacobian.progress.step,
             )
         rest = np.flatnonzero(~selected)

@@ -1,7 +1,7 @@
 """One model on one set of weights, for any rho: ids on the outside, a ``Field`` inside."""
 
 from collections.abc import Iterator
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,8 +32,8 @@ class Process:
         variances: Array | float = 1.0,
         second: tuple[W, float] | None = None,
     ) -> None:
-        w, offered = as_w(w), ("sar", "car", "sma")
-        self._kind: Kind = "sac" if second else check_option("model", model, offered)
+        w = as_w(w)
+        self._kind: Kind = "sac" if second else check_option("model", model, get_args(ImpliedModel))
         store = store_of(w)
         self.ids, self._sign = store.ids, -1 if self._kind == "sma" else 1
         self._conditional = conditional_variances(store, "sar") if self._kind == "car" else None

@@ -16,6 +16,7 @@ from ..support.memory import require_dense
 from ..support.optional import require
 from ..weights.access import store_of
 from ..weights.foreign import EDGE_COLUMNS
+from ..weights.ids import pair_index
 from ..weights.w import as_w
 from .writing import edges_with_islands
 
@@ -58,7 +59,7 @@ def to_graph(w: WeightsLike) -> libpysal.graph.Graph:
     """A libpysal ``Graph``. R has no counterpart."""
     store = store_of(w)
     rows, cols, values = edges_with_islands(store.matrix)
-    pairs = pd.MultiIndex([store.ids, store.ids], [rows, cols], names=EDGE_COLUMNS[:2])
+    pairs = pair_index(store.ids, store.ids, rows, cols, EDGE_COLUMNS[:2])
     return libpysal.graph.Graph(
         pd.Series(values, pairs, name="weight"), store.transform, is_sorted=True
     )

@@ -107,12 +107,13 @@ def edge_listing(focal: Array, neighbor: Array, values: Array | None, text: bool
         distinct = pd.Series(
             [composed(i) if isinstance(i, str) else i for i in distinct], dtype=object
         ).to_numpy()
-    same, labels = (
+    same, found = (
         typed(distinct)
         if text
         else as_labels(distinct.tolist() if distinct.dtype == object else distinct)
     ).factorize()
     rows, cols = np.split(same[codes], 2)
+    labels = as_labels(found)
     grouped = (np.diff(rows) >= 0).all()
     ascending = labels[: rows.max(initial=-1) + 1].is_monotonic_increasing
     if pd.api.types.is_integer_dtype(labels) and (ascending or not grouped):

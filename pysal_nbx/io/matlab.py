@@ -18,7 +18,7 @@ _DENSE_UP_TO = 2000
 def read(source: Source) -> Store:
     content = BytesIO(source.data)
     try:
-        variables = loadmat(content, spmatrix=False)
+        variables = loadmat(content, spmatrix=False)  # type: ignore[arg-type]
     except Exception as error:  # SciPy raises a dozen kinds for a damaged file
         cause = f"not a complete MATLAB file ({error}). Save it again, with save -v7."
         raise source.error(cause) from None
@@ -39,4 +39,4 @@ def read(source: Source) -> Store:
 def write(store: Store, file: BinaryIO) -> None:
     matrix = store.matrix
     stored = matrix.toarray() if matrix.shape[0] <= _DENSE_UP_TO else sparse.csc_array(matrix)
-    savemat(file, {"W": stored}, do_compression=True)
+    savemat(file, {"W": stored}, do_compression=True)  # type: ignore[arg-type]

@@ -48,7 +48,7 @@ def _decode(item: object) -> Hashable:
     if not isinstance(item, dict):
         return item
     if "timestamp" in item:
-        moment = pd.Timestamp(item["timestamp"])
+        moment: Any = pd.Timestamp(item["timestamp"])
         return moment.tz_convert(item["zone"]) if item["zone"] else moment
     return (
         datetime.date.fromisoformat(item["date"])
@@ -65,7 +65,11 @@ def write(store: Store, file: BinaryIO, zero_policy: bool | None) -> None:
         "zero_policy": zero_policy,
         "id_name": _encode(ids.name),
     }
-    arrays = {"indptr": listed.indptr, "indices": listed.indices, "weights": listed.data}
+    arrays: dict[str, Any] = {
+        "indptr": listed.indptr,
+        "indices": listed.indices,
+        "weights": listed.data,
+    }
     if isinstance(ids.dtype, np.dtype) and ids.dtype.kind in "biufmM":
         arrays["ids"] = ids.to_numpy()
     else:

@@ -152,8 +152,8 @@ def read_square(source: Source, table: Table, square: Square) -> Store:
         return by_position(source, matrix)
     labels = unescaped(square.labels)
     # V1, V2, ... only count the columns, unless the user's ids are those.
-    only_counts = source.ids is not None and is_numbering(square.labels)
-    if only_counts and (find_labels(source.ids, as_labels(labels)) < 0).all():
+    ids = source.ids if is_numbering(square.labels) else None
+    if ids is not None and (find_labels(ids, as_labels(labels)) < 0).all():
         return by_position(source, matrix)
     links = matrix.tocoo()
     return resolve(source, Listing(labels, links.row, links.col, links.data))

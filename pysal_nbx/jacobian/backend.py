@@ -31,7 +31,7 @@ class Backend(ABC):
     def locate(self, solver: Solver, find: Find, window: Window) -> tuple[float, Curve] | None:
         """Let ``find`` pick a rho from a cheap stand-in on ``window``, if there is one."""
         series = self.structure.guide(window)
-        return series and series.locate(find, solver.progress.step)
+        return None if series is None else series.locate(find, solver.progress.step)
 
     def invert(self, solver: Solver, rho: float) -> Inverted | None:
         """L, L' and L'' from a whole inverse, where that is cheaper than more values."""

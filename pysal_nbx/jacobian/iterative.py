@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
 from ..support.arrays import Array, Csr
@@ -11,7 +12,9 @@ from ..support.threads import map_together
 _PARALLEL_FROM_ROWS = 50_000
 
 
-def solve_iteratively(matrix: Csr, rho: float, right: Array, rough: bool = False) -> Array:
+def solve_iteratively(
+    matrix: Csr | csc_array, rho: float, right: Array, rough: bool = False
+) -> Array:
     """(I - rho*W)^-1 right, column by column."""
     n, tolerance = matrix.shape[0], 1e-4 if rough else 1e-9
 

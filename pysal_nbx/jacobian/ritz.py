@@ -32,8 +32,16 @@ class RitzGuide:
         probes -= blas.dgemm(1.0, basis, blas.dgemm(1.0, basis, probes, trans_a=1))
         once = np.hstack([images, times(probes) / np.sqrt(_WIDTH)])
         twice = times(once)
-        traces = [dense.trace(), *(np.einsum("ij,ij", *pair) for pair in ((dense, dense), (once, twice), (twice, twice)))]
-        rest = Polynomial([0, *((np.sum(self._values**k) - trace) / k for k, trace in enumerate(traces, 1))])
+        traces = [
+            dense.trace(),
+            *(
+                np.einsum("ij,ij", *pair)
+                for pair in ((dense, dense), (once, twice), (twice, twice))
+            ),
+        ]
+        rest = Polynomial(
+            [0, *((np.sum(self._values**k) - trace) / k for k, trace in enumerate(traces, 1))]
+        )
         self._rest = [rest.deriv(k) for k in range(3)]
 
     def _at(self, rho: float | Array) -> Array:

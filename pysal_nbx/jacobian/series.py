@@ -17,6 +17,7 @@ import numpy as np
 
 from ..linalg.moments import Moments, rescaled
 from ..support.arrays import Array, Csr
+from ..support.progress import quietly
 
 # Maps rho, a number or an array, to the log-determinant and its first two derivatives.
 Curve: TypeAlias = Callable[[Any], Array]
@@ -91,7 +92,7 @@ class Series:
             by_q2 = 2 * by_q2 - 2 * self._n * (1 - q * q) / (1 + q * q) ** 2
         return np.array([base[0] + value, base[1] + by_q * q1, base[2] + by_q2 * q1**2 + by_q * q2])
 
-    def curve(self, order: int = _FIRST_ORDER, report: Report = str) -> Curve:
+    def curve(self, order: int = _FIRST_ORDER, report: Report = quietly) -> Curve:
         if order not in self._means:
             self._means[order] = self._moments.up_to(order, report)[1:].mean(axis=1)
         return partial(self._sum, traces=self._means[order])

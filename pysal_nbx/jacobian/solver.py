@@ -126,8 +126,10 @@ class Solver:
 
         A factor at a nearby rho, which the search leaves behind, serves by iterative refinement.
         """
-        matrix, n = self.structure.matrix, self.structure.n
-        matrix = matrix.T if transposed else matrix
+        matrix, n = (
+            self.structure.matrix.T if transposed else self.structure.matrix,
+            self.structure.n,
+        )
         if n <= DENSE_UP_TO:
             return np.linalg.solve(np.eye(n) - rho * matrix.toarray(), right)
         near, symmetric, factor = self._factor_near(rho)

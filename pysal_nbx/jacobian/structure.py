@@ -16,6 +16,7 @@ from ..linalg.ordering import locality_order
 from ..links.similarity import Obstacle, Similarity
 from ..links.spectrum import Spectrum
 from ..support.arrays import Array, Csr, inverse_permutation, permuted
+from ..support.progress import quietly
 from ..weights.store import Store
 from ..weights.w import explain
 from .known import Known
@@ -135,7 +136,7 @@ class Structure:
             self._guides.setdefault(window, made)
         return self._guides[window]
 
-    def engine(self, symmetric: bool, report: Callable[[str], None] = str) -> Engine:
+    def engine(self, symmetric: bool, report: Callable[[str], None] = quietly) -> Engine:
         """For I - rho*S if ``symmetric``, and otherwise for I - rho*W."""
         with self._engine_lock:
             if symmetric not in self._engines:

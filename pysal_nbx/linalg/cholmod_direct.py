@@ -70,7 +70,7 @@ class _Factor(ctypes.Structure):
 
 
 @cache
-def library() -> Any:
+def library() -> Any:  # noqa: ANN401
     """The shared library, or None where it is missing or not the one we know."""
     if sys.platform != "linux":
         return None
@@ -204,8 +204,9 @@ class DirectCholmod(Engine):
 
         def triangle(solve: object = solve) -> Triangle:
             below = _supernodal_below(numeric) if numeric.is_super else _simplicial_below(numeric)
-            both = (pivots, np.ones(self._n)) if numeric.is_ll else (np.ones(self._n), pivots)
-            return Triangle(below, *both, self._order)
+            ones = np.ones(self._n)
+            diagonal, between = (pivots, ones) if numeric.is_ll else (ones, pivots)
+            return Triangle(below, diagonal, between, self._order)
 
         # The storage is free again once ``solve`` is gone, so ``triangle`` holds it too.
         weakref.finalize(solve, self._idle.append, space).atexit = False

@@ -1,6 +1,7 @@
 """The largest real eigenvalue of a large sparse matrix. Negate the matrix for the smallest."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -92,7 +93,12 @@ def largest_real(matrix: Csr) -> float:
             return 0.0
         factor = engine.factor(engine.entries - shift * engine.identity)
         operator = LinearOperator((n, n), matvec=factor.solve, dtype=float)
-        options = {"v0": _start(n), "return_eigenvectors": False, "ncv": 30, "maxiter": 60}
+        options: dict[str, Any] = {
+            "v0": _start(n),
+            "return_eigenvectors": False,
+            "ncv": 30,
+            "maxiter": 60,
+        }
         # A rough pass finds how far the spectrum is; convergence is quick only from close by.
         try:
             distance = 1 / np.abs(eigs(operator, 1, tol=0.03, **options)).max()

@@ -73,7 +73,7 @@ class Engine(ABC):
         if self._idle_bytes:
             del self._idle[int(_KEPT_BYTES // self._idle_bytes) :]
 
-    def _take_idle(self) -> Any:
+    def _take_idle(self) -> Any:  # noqa: ANN401
         try:
             return self._idle.pop()
         except IndexError:

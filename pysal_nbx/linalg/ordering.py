@@ -25,7 +25,7 @@ def locality_order(matrix: Csr) -> Array | None:
     if n < _LOCALITY_FROM_ROWS:
         return None
     counts = degrees(matrix)
-    reached = csgraph.breadth_first_order(matrix, counts.argmax(), return_predecessors=False)
+    reached = csgraph.breadth_first_order(matrix, int(counts.argmax()), return_predecessors=False)
     # Cuthill-McKee covers all components, but is slower, and quadratic in a hub's links.
     if len(reached) < 0.9 * n and counts.max() <= _HUB_DEGREE:
         return csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)

@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import combinations
 from operator import add
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array, Csr, binary, canonical, from_edges
+from ..support.progress import quietly
 from ..support.threads import map_together, one_blas_thread
 from .engines import definite_engine
 from .extremes import dominant_modulus
@@ -100,7 +102,8 @@ def coupled_traces(first: Csr, second: Csr, couplings: Sequence[Csr], size: floa
             float(np.sum(np.linalg.solve(dense[0], e) * np.linalg.solve(dense[1], e.T).T))
             for e in dense[2:]
         ]
-    blocks = [canonical(sparse.block_array([[None, e], [e.T, None]])) for e in couplings]
+    layouts: list[list[list[Any]]] = [[[None, e], [e.T, None]] for e in couplings]
+    blocks = [canonical(sparse.block_array(layout)) for layout in layouts]
     pencil = Pencil([canonical(sparse.block_diag([first, second])), *blocks])
     centre, *units = np.eye(len(blocks) + 1)
     step = _STEP / size
@@ -111,7 +114,7 @@ def coupled_traces(first: Csr, second: Csr, couplings: Sequence[Csr], size: floa
     return ((far - 16 * near) / (12 * step**2)).tolist()
 
 
-def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = str) -> Array:
+def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = quietly) -> Array:
     """Any entries of a definite matrix's inverse. Those off its pattern add fill to the factor."""
     n = matrix.shape[0]
     if n <= DENSE_UP_TO:
@@ -126,7 +129,7 @@ def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = str)
         return selected_inverse(triangle, rows, cols, report)
 
 
-def inverse_products(matrix: Csr, others: Sequence[Csr], report: Report = str) -> list[Array]:
+def inverse_products(matrix: Csr, others: Sequence[Csr], report: Report = quietly) -> list[Array]:
     """The diagonal of U M^-1 for each U."""
     pairs = [other.tocoo() for other in others]
     rows, cols = (np.concatenate([pair.coords[axis] for pair in pairs]) for axis in (0, 1))

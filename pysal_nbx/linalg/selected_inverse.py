@@ -17,6 +17,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import spsolve_triangular
 
 from ..support.arrays import Array, inverse_permutation
+from ..support.progress import quietly
 from .factor import Triangle
 
 # Below this many columns, a block costs more in calls than in arithmetic on its zeros.
@@ -48,7 +49,7 @@ def _blocks(below: sparse.csc_array) -> tuple[Array, Array]:
 
 
 def selected_inverse(
-    triangle: Triangle, rows: Array, cols: Array, report: Callable[[str], None] = str
+    triangle: Triangle, rows: Array, cols: Array, report: Callable[[str], None] = quietly
 ) -> Array:
     """The inverse at pairs that lie on the pattern of the matrix that was factored."""
     n = len(triangle.order)

@@ -1,9 +1,10 @@
 """A fit of ours or of spreg, with the weights that it was made on."""
 
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 from ..estimation.results import Fitted
 from ..spreg_plugin import reading
+from ..spreg_plugin.seam import SpregModel
 from ..support.aliases import WeightsLike
 from ..support.arrays import same_matrix
 from ..weights.access import following, store_of
@@ -30,10 +31,14 @@ class Finished(NamedTuple):
     made_by: str = "Fit"
 
 
+def spreg_model(fit: AnyFit) -> SpregModel:
+    return cast(SpregModel, fit)
+
+
 def finished(fit: AnyFit, w: WeightsLike | None) -> Finished:
     """``w`` is checked against the fit. Our own fits can do without it."""
     if not isinstance(fit, Fit):
-        return Finished(*reading.read_fit(fit, w), made_by=type(fit).__name__)
+        return Finished(*reading.read_fit(spreg_model(fit), w), made_by=type(fit).__name__)
     origin = fit._origin
     if w is not None:
         given, own = as_w(w), store_of(origin.w)
@@ -45,5 +50,5 @@ def finished(fit: AnyFit, w: WeightsLike | None) -> Finished:
 
 def finished_parts(fit: AnyFit, w: WeightsLike) -> list[Finished]:
     """One for each regime that has a model of its own, and otherwise just one."""
-    parts = None if isinstance(fit, Fit) else reading.separate_fits(fit, w)
+    parts = None if isinstance(fit, Fit) else reading.separate_fits(spreg_model(fit), w)
     return [finished(fit, w)] if parts is None else [Finished(*part) for part in parts]

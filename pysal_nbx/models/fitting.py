@@ -57,7 +57,7 @@ def fit(
         raise TypeError(
             f"data must be a DataFrame with the formula's columns, not {type(data).__name__}."
         )
-    method = method if isinstance(method, LogDet) else recipe_of(method)
+    choice: Recipe | LogDet = method if isinstance(method, LogDet) else recipe_of(method)
 
     precisions = None if case_weights is None else case_weights_of(data, case_weights)
     usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
@@ -74,8 +74,8 @@ def fit(
         usable_store(w, strict=True)
     if model != "ols":
         check_usable(w)
-    if isinstance(method, LogDet) and w.n < whole.n:
-        method = recipe_of(method)
+    if w.n < whole.n:
+        choice = recipe_of(choice)
 
     store = store_of(w)
     sample = Sample(
@@ -90,7 +90,7 @@ def fit(
     sample, lagged = _with_lags(sample, found, durbin)
     names = [*found.names, *(f"W_{found.names[place]}" for place in lagged)]
     try:
-        estimate, at_zero = _estimate(model, kind, sample, w, second, method, progress)
+        estimate, at_zero = _estimate(model, kind, sample, w, second, choice, progress)
     except CollinearError as error:
         raise error.named(names) from None
 

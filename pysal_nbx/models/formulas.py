@@ -164,7 +164,7 @@ class Design:
         methods = {*re.findall(r"(\w+)\.\w", self.formula)} - {"np", *self.context}
         return {name: f"{name}{_ALIAS}" for name in self.frame.columns if name in taken - methods}
 
-    def matrices(self, context: Context, columns: Collection[object] = ()) -> Any:
+    def matrices(self, context: Context, columns: Collection[object] = ()) -> Any:  # noqa: ANN401
         """formulaic's result. ``columns`` are those to suggest for an unknown name."""
         with _explained(self.formula, columns or self.frame.columns):
             formula = self.formula

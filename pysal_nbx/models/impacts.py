@@ -24,9 +24,9 @@ def impacts(
     Standard errors come from the delta method.
     """
     tables = [_table(part, by_region, progress) for part in finished_parts(fit, w)]
-    table = tables[0] if len(tables) == 1 else pd.concat(tables, axis=int(by_region))
     if not by_region:
-        return table
+        return pd.concat(tables)
+    table = pd.concat(tables, axis=1)
     ids = store_of(as_w(w)).ids
     present = ids[ids.isin(table.index)]
     return table.reindex(present) if len(present) == len(table) else table
@@ -44,7 +44,7 @@ def _table(found: Finished, by_region: bool, progress: bool | None) -> pd.DataFr
     ):
         if by_region:
             values = regional_effects(fitted, jacobian).reshape(found.w.n, -1)
-            levels = [names.repeat(len(_EFFECTS)), _EFFECTS * len(names)]
+            levels = [names.repeat(len(_EFFECTS)), pd.Index(_EFFECTS * len(names))]
             return pd.DataFrame(
                 values,
                 store_of(found.w).ids,

@@ -1,6 +1,6 @@
 """Tables of the covariances that a model or a fit implies (Wall, 2004)."""
 
-from typing import overload
+from typing import cast, overload
 
 import numpy as np
 import pandas as pd
@@ -26,14 +26,12 @@ def process_of(
     second = (w_error or w, fitted.lam or 0.0) if fitted.model == "sac" else None
     kind = fitted.model if fitted.model in ("car", "sma") else "sar"
     variances = fitted.sigma2 / (1.0 if precisions is None else precisions)
-    return Process(w, kind, progress, variances, second), (
-        fitted.lam or 0.0
-    ) if fitted.rho is None else fitted.rho
+    return Process(w, kind, progress, variances, second), fitted.spatial_parameter
 
 
 def _process(
     source: object, second: object, model: str, progress: bool | None, dense: str = ""
-) -> tuple[Process, object]:
+) -> tuple[Process, float | Grid]:
     """From weights and rho, or from a fit and its weights."""
     if hasattr(source, "betas"):
         if isinstance(second, float | int | list):
@@ -46,13 +44,14 @@ def _process(
         return process_of(found, found.w, found.w_error, found.fitted.sample.case_weights, progress)
     if second is None:
         raise ValueError("rho must be a number or a flat, non-empty list of numbers.")
-    if dense and np.ndim(second):
+    rho = cast("float | Grid", second)
+    if dense and np.ndim(rho):
         raise ValueError(
             "A full matrix takes one rho. For several, pass pairs='links' or a list of pairs."
         )
     if dense:
         require_dense(len(store_of(source).ids), dense, "Choose pairs=.", copies=2)
-    return Process(source, model, progress), second
+    return Process(source, model, progress), rho
 
 
 def _implied(

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ..implied.conditional import each_given_the_rest, unseen_given_seen
 from ..spreg_plugin import reading
+from ..spreg_plugin.seam import SpregModel
 from ..support.aliases import Data, WeightsLike
 from ..support.arrays import Array
 from ..support.messages import check_option, list_ids, warn
 from ..weights.access import as_before, following, store_of, usable_store
 from ..weights.ids import as_ids, finite_values
 from ..weights.w import W, as_w
-from .finished import AnyFit, Finished, finished
+from .finished import AnyFit, Finished, finished, spreg_model
 from .fits import Fit
 from .formulas import callers_names
 from .implied import process_of
@@ -66,7 +67,9 @@ def predict(
             )
         labels, given = newdata.index, as_before(w, as_w(w))
         found = (
-            finished(fit, None) if isinstance(fit, Fit) else _of_spreg(fit, given, as_ids(labels))
+            finished(fit, None)
+            if isinstance(fit, Fit)
+            else _of_spreg(spreg_model(fit), given, as_ids(labels))
         )
         _check_predicts(found)
         regions = _extended(fit, found, given, newdata, kind, case_weights, w_error)
@@ -82,7 +85,7 @@ def _check_predicts(found: Finished) -> None:
         )
 
 
-def _of_spreg(fit: AnyFit, w: W, new: pd.Index) -> Finished:
+def _of_spreg(fit: SpregModel, w: W, new: pd.Index) -> Finished:
     """With weights that serve only to name the fit's rows: links to new regions change the rest."""
     ids, count = store_of(w).ids, reading.region_count(fit)
     if reading.has_regimes(fit):
@@ -153,7 +156,8 @@ def _regressors(
             for order, place in term.places.items()
             if order
         )
-        return reading.new_regressors(fit, fitted.terms, newdata), [lag[1:] for lag in lags]
+        own = reading.new_regressors(spreg_model(fit), fitted.terms, newdata)
+        return own, [lag[1:] for lag in lags]
     again, new = fit._origin.design.regressors(newdata, callers_names())
     if again.shape[0] != fit.n or not np.allclose(
         again, fitted.sample.x[fit._origin.places, : again.shape[1]], 1e-9, 0
@@ -223,7 +227,7 @@ def _predicted(
             mean = process.jacobian.solve(rho, trend[:, None])[:, 0]
         residuals = fitted.sample.y - mean[regions.fitted]
         if kind != "best":
-            shift, variances = 0.0, field.entries(wanted, wanted)
+            shift, variances = np.zeros(len(wanted)), field.entries(wanted, wanted)
         elif leave_one_out:
             shift, variances = (part[wanted] for part in each_given_the_rest(field, residuals))
         else:

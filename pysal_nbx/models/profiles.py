@@ -69,7 +69,7 @@ def profile_of(
         )
         rhos = likelihood.grid(jacobian, _POINTS) if given is None else _flat(given)
         if fitted.record is None and jacobian.backend.exact:
-            own = np.array([fitted.lam if fitted.rho is None else fitted.rho])
+            own = np.array([fitted.spatial_parameter])
             if jacobian.is_inside(own).all():
                 _check_agreement(found, float(likelihood.profile(jacobian, own)[0]))
         heights = likelihood.profile(jacobian, rhos) - fitted.omitted

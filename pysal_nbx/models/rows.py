@@ -78,7 +78,8 @@ def case_weights_of(data: pd.DataFrame, given: str | Data) -> Array:
     if isinstance(given, str):
         given = column(data, given)
     elif isinstance(given, pd.Series) and not given.index.equals(data.index):
-        given = given.iloc[match_labels(as_labels(data.index), given.index, "case_weights")]
+        places = match_labels(as_labels(data.index), given.index, "case_weights")
+        given = given if places is None else given.iloc[places]
     values = as_floats(given, "case_weights")
     if values.shape != (len(data),):
         raise ValueError(

@@ -59,7 +59,7 @@ def plot_likelihood(
     """The ``likelihood_profile`` of a fit, with its maximum. In R: ``spautolm(llprof=)``."""
     found = finished(fit, w)
     profile, fitted = profile_of(found, rho, lam, method, None), found.fitted
-    ax, top = axes(ax), float(fit.logll)
+    ax, top = axes(ax), (fitted.log_likelihood or 0.0) - fitted.omitted
     if isinstance(profile, pd.DataFrame):
         heights = profile.to_numpy().T
         levels = np.append(top - (top - heights.min()) * _FALLS, top + 1e-9 * abs(top))
@@ -68,15 +68,15 @@ def plot_likelihood(
         )
         ax.figure.colorbar(filled, ax=ax, label="log-likelihood", format="%.1f")
         ax.plot(
-            fitted.rho,
-            fitted.lam,
+            fitted.rho or 0.0,
+            fitted.lam or 0.0,
             "o",
             color=COLOURS[1],
             label=f"estimate {fitted.rho:.4g}, {fitted.lam:.4g}",
         )
         ax.set(xlabel=_RHO, ylabel=_LAMBDA)
     else:
-        best = fitted.lam if fitted.rho is None else fitted.rho
+        best = fitted.spatial_parameter
         ax.plot(profile.index, profile.to_numpy(), color=COLOURS[0])
         ax.plot(best, top, "o", color=COLOURS[1], label=f"estimate {best:.4g}")
         ax.set(xlabel=_LAMBDA if fitted.rho is None else _RHO, ylabel="log-likelihood")
@@ -130,10 +130,11 @@ def plot_battenberg(
 
     In the shaded quadrants their signs differ; where the curve crosses the diagonal they swap rank.
     """
+    chosen = pairs if isinstance(pairs, pd.DataFrame | str) else list(pairs)
     if (
-        isinstance(pairs, str)
-        or len(pairs) != 2
-        or len((found := _curves(w, pairs, rho, model))[2]) != 2
+        isinstance(chosen, str)
+        or len(chosen) != 2
+        or len((found := _curves(w, chosen, rho, model))[2]) != 2
     ):
         raise ValueError("pairs must be two pairs of ids, such as [(1, 2), (2, 5)].")
     rhos, curves, names = found
@@ -142,7 +143,7 @@ def plot_battenberg(
         ax.fill_between(x, *y, color="#f6d5dc", linewidth=0, zorder=0)
     ax.plot([-1, 1], [-1, 1], "--", color=GREY, linewidth=0.8)
     ax.plot(*curves.T, color="#444444", linewidth=0.8)
-    dots = ax.scatter(*curves.T, c=rhos, s=12, cmap="viridis", zorder=3)
+    dots = ax.scatter(curves[:, 0], curves[:, 1], c=rhos, s=12, cmap="viridis", zorder=3)
     ax.figure.colorbar(dots, ax=ax, label=_RHO)
     ax.set(xlabel=f"correlation of {names[0]}", ylabel=f"correlation of {names[1]}")
     ax.set(xlim=(-1.03, 1.03), ylim=(-1.03, 1.03), aspect=1)

@@ -47,7 +47,7 @@ def _draw(ax: "Axes", xy: Array, links: Csr, label: str | None, colour: str, wid
     elif one_way.nnz:
         start = xy[entry_rows(one_way), :2]
         step = xy[one_way.indices, :2] - start
-        style = {
+        style: dict[str, Any] = {
             "units": "inches",
             "width": width / 72,
             "headwidth": 5,
@@ -103,12 +103,16 @@ def plot_links(w: WeightsLike, points: Points, *, ax: "Axes | None" = None) -> "
         _draw(ax, xy, part, None, COLOURS[shade], width)
     if len(xy) <= _OUTLINES_UP_TO:
         ax.scatter(
-            *xy[:, :2].T, s=7 * width**2, c=np.array(COLOURS)[shades], linewidths=0, zorder=3
+            xy[:, 0], xy[:, 1], s=7 * width**2, c=np.array(COLOURS)[shades], linewidths=0, zorder=3
         )
     if len(islands := np.flatnonzero(degrees(store.matrix) == 0)):
-        style = {"facecolors": "none", "edgecolors": "#c1121f", "zorder": 4}
+        style: dict[str, Any] = {"facecolors": "none", "edgecolors": "#c1121f", "zorder": 4}
         ax.scatter(
-            *xy[islands, :2].T, s=max(60 * width, 12), label=f"islands ({len(islands):,})", **style
+            xy[islands, 0],
+            xy[islands, 1],
+            s=max(60 * width, 12),
+            label=f"islands ({len(islands):,})",
+            **style,
         )
     ax.set_title(f"{store.matrix.nnz:,} links, {len(sizes):,} component{'s' * (len(sizes) > 1)}")
     _legend(ax)

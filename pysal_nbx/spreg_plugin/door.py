@@ -130,8 +130,8 @@ def as_numbers(data: Data, labels: pd.Index, name: str) -> Data:
     return values
 
 
-def dense(data: Array | sparse.spmatrix) -> Array:
-    return np.asarray(data.toarray() if sparse.issparse(data) else data, float)
+def dense(data: object) -> Array:
+    return np.asarray(data.toarray() if hasattr(data, "toarray") else data, float)
 
 
 @contextmanager

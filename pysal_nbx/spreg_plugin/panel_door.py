@@ -7,7 +7,7 @@ from ..support.aliases import Data
 from ..support.arrays import Array
 from ..support.messages import list_ids
 from ..weights.access import store_of
-from ..weights.ids import as_labels, is_shuffle
+from ..weights.ids import as_labels, is_shuffle, pair_index
 from ..weights.panel_rows import panel_order
 from ..weights.w import W
 from .calls import Arguments
@@ -25,15 +25,11 @@ def stack(given: Arguments) -> tuple[W, int]:
         labels, periods = _stack_long(given, store_of(w).ids), 1
     for name, shown in (("y", "y"), ("x", "X")):
         data = as_numbers(given[name], labels, shown)
-        unnamed = isinstance(data, pd.Series) and data.name is None
-        data = data.to_numpy() if unnamed else data
-        given[name] = (
-            data.to_frame()
-            if isinstance(data, pd.Series)
-            else data.reshape(-1, 1)
-            if data.ndim == 1
-            else data
-        )
+        if isinstance(data, pd.Series) and data.name is not None:
+            data = data.to_frame()
+        elif np.ndim(data) == 1:
+            data = np.asarray(data).reshape(-1, 1)
+        given[name] = data
     return w, periods
 
 
@@ -55,7 +51,7 @@ def _stack_long(given: Arguments, ids: pd.Index) -> pd.Index:
             and is_shuffle(as_labels(x.index), as_labels(y.index))
         ):
             given["x"] = x.iloc[as_labels(x.index).get_indexer(as_labels(y.index))]
-        periods = pd.RangeIndex(rows // len(ids))
+        periods: pd.Index = pd.RangeIndex(rows // len(ids))
     else:
         periods = known[0][1]
         if not periods.equals(known[-1][1]):
@@ -74,11 +70,7 @@ def _stack_long(given: Arguments, ids: pd.Index) -> pd.Index:
                 else np.asarray(data)[order]
             )
     n, count = len(ids), len(periods)
-    return pd.MultiIndex(
-        [ids, periods],
-        [np.tile(np.arange(n), count), np.repeat(np.arange(count), n)],
-        verify_integrity=False,
-    )
+    return pair_index(ids, periods, np.tile(np.arange(n), count), np.repeat(np.arange(count), n))
 
 
 def _order(data: Data, ids: pd.Index) -> tuple[Array, pd.Index] | None:

@@ -14,7 +14,7 @@ Wrap = Callable[[Function], Function]
 class SpregModel(Protocol):
     """One of spreg's models, which get their attributes as they are fitted."""
 
-    def __getattr__(self, name: str) -> Any: ...
+    def __getattr__(self, name: str) -> Any: ...  # noqa: ANN401
     def __setattr__(self, name: str, value: object) -> None: ...
 
 
@@ -26,7 +26,7 @@ def changed(difference: str) -> RuntimeError:
     )
 
 
-def part(module: str, name: str) -> Any:
+def part(module: str, name: str) -> Any:  # noqa: ANN401
     """A class or function of spreg, or None if this version lacks it."""
     try:
         return vars(import_module(f"spreg.{module}")).get(name)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ..estimation.sample import Sample
 from ..estimation.sur import SurError, sur_covariance
@@ -41,7 +42,8 @@ def _run(
         used = list(
             dict.fromkeys([*given["bigy"], *(name for names in given["bigX"] for name in names)])
         )
-        given["df"] = as_numbers(given["df"][used], store_of(w).ids, "df").set_axis(used, axis=1)
+        numbers = as_numbers(given["df"][used], store_of(w).ids, "df")
+        given["df"] = pd.DataFrame(numbers).set_axis(used, axis=1)
     if hasattr(given.get("regimes"), "tolist"):
         given["regimes"] = given["regimes"].tolist()
     go_on()

@@ -58,7 +58,7 @@ def stated_layout(count: int, lags: int, mask: object) -> Layout | None:
 
 def measured_layout(x: Array, lag: Lag, most_lags: float) -> Layout | None:
     """For a fit that does not state its lags: the columns that are the lag of an earlier one."""
-    lagged, sources = lag(x), {}
+    lagged, sources = lag(x), dict[int, int]()
     size, latest = np.abs(x).max(axis=0), x.shape[1]
     for column in range(x.shape[1] - 1, 0, -1):
         gaps = np.abs(lagged[:, : min(column, latest)] - x[:, [column]]).max(axis=0, initial=0)

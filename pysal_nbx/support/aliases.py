@@ -8,7 +8,7 @@ from geopandas import GeoDataFrame, GeoSeries
 from libpysal.graph import Graph
 from libpysal.weights import WSP
 from libpysal.weights import W as LibpysalW
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import sparse
 from shapely import Geometry
 
@@ -28,7 +28,7 @@ WeightsLike: TypeAlias = (
 
 Labelled: TypeAlias = pd.Series | pd.DataFrame
 # One row for each region: matched by label if it has labels, and otherwise by position.
-Data: TypeAlias = Labelled | ArrayLike
+Data: TypeAlias = Labelled | NDArray[Any] | Sequence[Any]
 Ids: TypeAlias = Iterable[Hashable]
 # One id, several, or a boolean mask.
 Selection: TypeAlias = Hashable | Ids
@@ -36,7 +36,7 @@ Pairs: TypeAlias = Iterable[Sequence[Hashable]] | pd.DataFrame
 # The name of a column, or one id for each row.
 RowIds: TypeAlias = str | Ids
 Map: TypeAlias = GeoDataFrame | GeoSeries | Sequence[Geometry]
-Points: TypeAlias = Map | pd.DataFrame | ArrayLike
+Points: TypeAlias = Map | pd.DataFrame | NDArray[Any] | Sequence[Sequence[float]]
 Grid: TypeAlias = Sequence[float] | NDArray[Any] | pd.Index | pd.Series
 
 Style: TypeAlias = Literal["W", "B", "C", "U", "S", "minmax", "spectral"]

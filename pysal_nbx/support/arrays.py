@@ -34,7 +34,7 @@ def binary(matrix: Csr, dtype: type = float) -> Csr:
     return with_data(matrix, np.ones(matrix.nnz, dtype))
 
 
-def row_sums(matrix: Csr) -> Array:
+def row_sums(matrix: Csr | sparse.csc_array) -> Array:
     if matrix.format != "csr" or not matrix.nnz:
         return matrix @ np.ones(matrix.shape[1])
     # A product with ones would look each of them up, all over a large map's memory.
@@ -50,9 +50,9 @@ def keep_entries(matrix: Csr, keep: Array) -> Csr:
     return sparse.csr_array((matrix.data[kept], matrix.indices[kept], indptr), shape=matrix.shape)
 
 
-def canonical(matrix: sparse.sparray | sparse.spmatrix | Array) -> Csr:
+def canonical(matrix: object) -> Csr:
     """A canonical float64 CSR array. It shares memory with ``matrix`` if that is one already."""
-    result = sparse.csr_array(matrix, dtype=np.float64)
+    result: Csr = sparse.csr_array(matrix, dtype=np.float64)  # type: ignore[call-overload]
     if not result.has_canonical_format or not result.data.all():
         result = result.copy()
         result.sum_duplicates()
@@ -78,7 +78,7 @@ def from_edges(n: int, first: Array, second: Array) -> Csr:
     return from_pairs(n, np.concatenate([first, second]), np.concatenate([second, first]))
 
 
-def entries_at(matrix: Csr, rows: Array, cols: Array) -> Array:
+def entries_at(matrix: Csr | Array, rows: Array, cols: Array) -> Array:
     """``matrix[rows, cols]`` as a flat array, also when nothing is asked for."""
     if not len(rows):
         return np.zeros(0, matrix.dtype)

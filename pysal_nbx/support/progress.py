@@ -9,6 +9,10 @@ _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.1
 
 
+def quietly(text: str) -> None:
+    """A report of progress that nobody reads."""
+
+
 def _someone_is_watching() -> bool:
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 

@@ -76,7 +76,7 @@ class DropInW(LibpysalW):
                 "nbx.as_w converts matrices, graphs and other weights."
             )
         listed_keys = list(neighbors.keys())
-        keys = listed_keys if id_order is None else list(id_order)
+        keys: list[Any] = listed_keys if id_order is None else list(id_order)
         if id_order is None:
             with suppress(TypeError):
                 keys = sorted(keys)
@@ -412,7 +412,7 @@ class DropInW(LibpysalW):
         return state | {"_held": store}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._hold(self._held)
 
     @classmethod
@@ -428,7 +428,7 @@ class DropInW(LibpysalW):
     def from_sparse(cls, sparse: sparse.sparray | sparse.spmatrix) -> Self:
         """As in libpysal, a stored zero is listed as a neighbour. ``nbx.as_w`` drops it."""
         ids = store_of(sparse).ids
-        return cls._from_store(Store(ids, Csr(sparse, dtype=float, copy=True)))
+        return cls._from_store(Store(ids, Csr(sparse, dtype=float, copy=True)))  # type: ignore[call-overload]
 
     @classmethod
     def from_networkx(cls, graph: "networkx.Graph", weight_col: str = "weight") -> Self:

@@ -1,6 +1,7 @@
 """Read other libraries' weights, matrices and graphs into a ``Store``."""
 
-from typing import TYPE_CHECKING
+import copy
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from libpysal.weights import WSP
 from libpysal.weights import W as LibpysalW
 from scipy import sparse
 
-from ..support.aliases import Ids, Matrix, WeightsLike
+from ..support.aliases import Ids, WeightsLike
 from ..support.arrays import Array, Csr, canonical, from_pairs
 from ..support.messages import list_ids
 from .dict_views import check_finite, read_dicts
@@ -24,9 +25,9 @@ EDGE_COLUMNS = ("focal", "neighbor", "weight")
 
 def store_of(obj: WeightsLike, ids: Ids | None = None) -> Store:
     """``ids`` name the rows, or set their order if they are the ids that ``obj`` has already."""
-    if ids is None and isinstance(getattr(obj, "_held", None), Store):
-        return obj._store
-    if is_edge_list(obj):
+    if ids is None and isinstance(own := getattr(obj, "_store", None), Store):
+        return own
+    if isinstance(obj, pd.DataFrame) and is_edge_list(obj):
         store = _from_edge_list(obj, ids)
     else:
         store = _read(obj)
@@ -45,7 +46,8 @@ def is_edge_list(obj: WeightsLike) -> bool:
     return isinstance(obj, pd.DataFrame) and set(EDGE_COLUMNS[:2]) <= set(obj.columns)
 
 
-def _read(obj: WeightsLike) -> Store:
+def _read(given: WeightsLike) -> Store:
+    obj: Any = given
     library = {kind.__module__.partition(".")[0] for kind in type(obj).__mro__}
     if isinstance(getattr(obj, "_held", None), Store):
         return obj._store
@@ -81,8 +83,8 @@ def _check_square(shape: tuple[int, ...]) -> None:
         )
 
 
-def _square(matrix: Matrix) -> Csr:
-    matrix = matrix.copy() if sparse.issparse(matrix) else np.asarray(matrix, float)
+def _square(given: object) -> Csr:
+    matrix: Any = copy.deepcopy(given) if sparse.issparse(given) else np.asarray(given, float)
     _check_square(matrix.shape)
     return canonical(matrix)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Set
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -119,7 +119,7 @@ def in_id_order(ids: pd.Index, data: PerRow, name: str) -> PerRow:
         if places is None:
             return data
         warn_if_row_numbers(ids, data.index, name)
-        return data.iloc[places]
+        return cast(PerRow, data.iloc[places])
     if not hasattr(data, "__len__") or len(data) != len(ids):
         size = f"{len(data):,} rows" if hasattr(data, "__len__") else "no length"
         raise ValueError(
@@ -158,7 +158,7 @@ def finite_values(ids: pd.Index, data: Data, name: str) -> Array:
     """Numbers in the order of ``ids``, one row for each region, none missing or infinite."""
     values = as_floats(in_id_order(ids, data, name), name)
     if not np.isfinite(values).all():
-        bad = ~np.isfinite(values).reshape(len(values), -1).all(axis=1)
+        bad = np.flatnonzero(~np.isfinite(values).reshape(len(values), -1).all(axis=1))
         raise ValueError(
             f"{name} has missing (NaN) or infinite values at the ids {list_ids(ids[bad])}. "
             "Fill them in, or drop those rows and use w.align(frame)."
@@ -182,7 +182,9 @@ def pair_positions(
 ) -> tuple[Array, Array]:
     """Rows and columns from a list of pairs, or from two sides of which one may be a single id."""
     if neighbor is None:
-        pairs = focal.iloc[:, :2].to_numpy(object) if isinstance(focal, pd.DataFrame) else focal
+        pairs: Any = (
+            focal.iloc[:, :2].to_numpy(object) if isinstance(focal, pd.DataFrame) else focal
+        )
         pairs = [] if isinstance(pairs, str) or not isinstance(pairs, Iterable) else list(pairs)
         if len(pairs) == 2 and all(is_one_id(ids, side) for side in pairs):
             pairs = [pairs]
@@ -197,3 +199,12 @@ def pair_positions(
         )
     rows, cols = np.broadcast_arrays(rows, cols)
     return rows, cols
+
+
+def pair_index(
+    first: pd.Index, second: pd.Index, rows: Array, cols: Array, names: Sequence[str] | None = None
+) -> pd.MultiIndex:
+    """Pairs of labels, from their places."""
+    levels: list[Any] = [first, second]
+    codes: list[Any] = [rows, cols]
+    return pd.MultiIndex(levels, codes, names=list(names or (None, None)), verify_integrity=False)

@@ -18,8 +18,9 @@ from .store import Store
 LinkValues: TypeAlias = Data | Matrix | Mapping[Any, Any]
 
 
-def weights_on_links(store: Store, values: LinkValues) -> Csr:
+def weights_on_links(store: Store, given: LinkValues) -> Csr:
     """The links of ``store`` with ``values`` as their weights; zeros are still stored."""
+    values: Any = given
     ids, links = store.ids, store.links
     if isinstance(values, Mapping):
         values = pd.Series(list(values.values()), pd.Index(list(values), tupleize_cols=False))
@@ -31,9 +32,9 @@ def weights_on_links(store: Store, values: LinkValues) -> Csr:
         order = match_labels(ids, other.ids, "values")
         result = _looked_up(links, (other if order is None else other.reordered(order)).links)
     elif sparse.issparse(values) or getattr(values, "shape", None) == links.shape:
-        if values.shape != links.shape:
-            raise ValueError(f"values has shape {values.shape}, and the weights {links.shape}.")
-        result = _looked_up(links, values.tocsr() if sparse.issparse(values) else values)
+        if (shape := getattr(values, "shape", None)) != links.shape:
+            raise ValueError(f"values has shape {shape}, and the weights {links.shape}.")
+        result = _looked_up(links, canonical(values) if sparse.issparse(values) else values)
     elif hasattr(values, "__len__") and len(values) and np.ndim(next(iter(values))):
         result = _by_region(store, in_id_order(ids, values, "values"))
     else:

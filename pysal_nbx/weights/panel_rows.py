@@ -35,4 +35,4 @@ def panel_order(ids: pd.Index, regions: pd.Index, periods: pd.Index) -> tuple[Ar
             raise ValueError(f"The panel {problem} the pairs {list_ids(pairs)}. {way_out}")
     order = np.empty(len(places), np.intp)
     order[places] = np.arange(len(places))
-    return order, names
+    return order, pd.Index(names)

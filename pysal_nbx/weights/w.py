@@ -1,7 +1,7 @@
 """The public W: spdep's operations as thin methods over ``links``."""
 
 from collections.abc import Callable, Sequence
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -114,7 +114,7 @@ class W(DropInW):
     @overload
     def lag(self, x: pd.DataFrame) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
     @overload
-    def lag(self, x: ArrayLike) -> Array: ...
+    def lag(self, x: Array | Sequence[Any]) -> Array: ...
     def lag(self, x: Data) -> Labelled | Array:
         """The spatial lag Wx of a vector, matrix, Series or DataFrame. In R: ``lag.listw``.
 
@@ -196,8 +196,9 @@ class W(DropInW):
 
         In R, ``lagsarlm`` does the dropping through ``na.action``.
         """
-        labelled = isinstance(frame, pd.Series | pd.DataFrame)
-        return self.subset(as_ids(frame.index if labelled else frame))
+        return self.subset(
+            as_ids(frame.index if isinstance(frame, pd.Series | pd.DataFrame) else frame)
+        )
 
     def include_self(self, weight: float = 1.0) -> "W":
         """With each region as its own neighbour. In R: ``include.self``."""
