@@ -1,5 +1,7 @@
-"""Builders, until ``w.sparse`` exists, against libpysal, pygeoda, spdep and the bare kernel."""
+"""Builders, until ``w.sparse`` exists, against libpysal, spdep and pygeoda."""
 
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +10,21 @@ import maps
 import numpy as np
 import pygeoda
 import shapely
-from harness import header, in_python, in_r, missed_floors, ratio, row, seconds, timed
+from harness import Run, faster, fastest, gigabytes, in_python, in_r, require, row, seconds, timed
 from libpysal import weights
 from libpysal.graph import Graph
-from scipy.spatial import Delaunay, cKDTree
+from scipy import sparse
 
 import pysal_nbx as nbx
 
-N = 100_000
-FLOORS = {"contiguity": 8, "knn": 4, "band": 4, "gabriel": 4, "relative": 4}
-# Some peers are quadratic; they are stopped after this many seconds.
-LIMIT = 60
+# The size and the floor. The peers' Gabriel and relative graphs finish only on small maps.
+TASKS = {
+    "contiguity": (100_000, 8),
+    "knn": (100_000, 4),
+    "band": (100_000, 4),
+    "gabriel": (2000, 4),
+    "relative": (500, 4),
+}
 
 
 def radius(n: int) -> float:
@@ -40,73 +46,66 @@ def _calls(frame: Any, xy: np.ndarray, geoda: Any) -> dict[str, dict[str, Any]]:
             "W": lambda: weights.KNN(xy, 6, **quiet).sparse,
             "Graph": lambda: Graph.build_knn(frame, 6).sparse,
             "pygeoda": lambda: pygeoda.knn_weights(geoda, 6),
-            "bare": lambda: cKDTree(xy).query(xy, 7),
         },
         "band": {
             "ours": lambda: nbx.distance_band(frame, r).sparse,
             "W": lambda: weights.DistanceBand(xy, r, **quiet).sparse,
             "Graph": lambda: Graph.build_distance_band(frame, r).sparse,
             "pygeoda": lambda: pygeoda.distance_weights(geoda, r),
-            "bare": lambda: cKDTree(xy).query_pairs(r, output_type="ndarray"),
         },
         "gabriel": {
             "ours": lambda: nbx.gabriel(frame).sparse,
             "W": lambda: weights.Gabriel(xy, **quiet).sparse,
             "Graph": lambda: Graph.build_triangulation(frame, "gabriel").sparse,
-            "bare": lambda: Delaunay(xy),
         },
         "relative": {
             "ours": lambda: nbx.relative_neighbors(frame).sparse,
             "W": lambda: weights.Relative_Neighborhood(xy, **quiet).sparse,
             "Graph": lambda: Graph.build_triangulation(frame, "relative_neighborhood").sparse,
-            "bare": lambda: Delaunay(xy),
         },
     }
 
 
-def build(path: Path, task: str, who: str) -> dict[str, Any]:
+def build(path: Path, task: str, who: str) -> Run:
     frame = geopandas.read_file(path)
     xy = None if task == "contiguity" else frame.get_coordinates().to_numpy()
     geoda = pygeoda.open(str(path)) if who == "pygeoda" else None
     result, measured = timed(_calls(frame, xy, geoda)[task][who])
-    return measured | {"answer": getattr(result, "nnz", None)}
+    if who == "pygeoda":
+        rows = [result.get_neighbors(i) for i in range(len(frame))]
+        cols = np.concatenate(rows).astype(int)
+        result = sparse.csr_array((np.ones(len(cols)), cols, np.cumsum([0, *map(len, rows)])))
+    return measured | {"answer": maps.fingerprint(result)}
 
 
-def _write_maps(folder: Path, n: int) -> dict[bool, Path]:
-    paths = {True: folder / f"cells{n}.shp", False: folder / f"points{n}.shp"}
-    maps.voronoi_cells(n).to_file(paths[True])
-    geopandas.GeoDataFrame(geometry=shapely.points(maps.points(n))).to_file(paths[False])
-    return paths
+@cache
+def _stored(folder: Path, n: int, polygons: bool) -> Path:
+    if polygons:
+        maps.voronoi_cells(n).to_file(path := folder / f"cells{n}.shp")
+        return path
+    xy, path = maps.points(n), folder / f"points{n}.shp"
+    geopandas.GeoDataFrame(geometry=shapely.points(xy)).to_file(path)
+    maps.save_for_r(path.with_suffix(".bin"), nbx.knn(xy, 1), xy)
+    return path
 
 
-def run(folder: Path, largest: int) -> None:
-    small, large = _write_maps(folder, N), _write_maps(folder, 10 * N) if largest > N else None
-    maps.save_for_r(folder / "points.bin", nbx.knn(maps.points(N), 1), maps.points(N))
-    columns = ["builder", "s", "libpysal W", "Graph", "spdep", "times (floor)", "pygeoda", "times"]
-    header("Builders", [*columns, "time over bare kernel", "s at 1,000,000", "GB"])
-    for task, floor in FLOORS.items():
-        polygons = task == "contiguity"
-        contenders = _calls(range(N), None, None)[task]
+def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
+    for task, (n, floor) in TASKS.items():
+        if not wanted(task):
+            continue
+        path = _stored(folder, n, polygons := task == "contiguity")
         runs = {
-            who: in_python(build, small[polygons], task, who, limit=LIMIT) for who in contenders
+            who: in_python(build, path, task, who) for who in _calls(range(n), None, None)[task]
         }
-        runs["spdep"] = in_r(
-            small[True] if polygons else folder / "points.bin", task, radius(N), limit=LIMIT
-        )
-        ours, peers = runs["ours"], [runs[who] for who in ("W", "Graph", "spdep")]
-        answers = [peer["answer"] for peer in peers if "answer" in peer]
-        if answers and ours["answer"] not in answers:
-            missed_floors.append(f"{task}: no peer found the same number of links")
-        big = in_python(build, large[polygons], task, "ours") if large else None
-        if big and big["gigabytes"] > 3:
-            missed_floors.append(f"{task}: over 3 GB at 1,000,000")
-        geoda, bare = runs.get("pygeoda"), runs.get("bare")
-        row(
-            task,
-            seconds(ours),
-            *map(seconds, peers),
-            ratio(task, min(peers, key=lambda peer: peer["seconds"]), ours, floor),
-            *((seconds(geoda), ratio(f"{task}, pygeoda", geoda, ours, 1)) if geoda else ("", "")),
-            f"{ours['seconds'] / bare['seconds']:.2f}" if bare else "",
-            *((seconds(big), f"{big['gigabytes']:.2f}") if big else ("", "")),
-        )
+        runs["spdep"] = in_r(path if polygons else path.with_suffix(".bin"), task, radius(n))
+        ours = runs.pop("ours")
+        for who, peer in runs.items():
+            require(peer["answer"] == ours["answer"], f"{task}: {who} made other links")
+        geoda, (label, peer), large = runs.pop("pygeoda", None), fastest(runs), ["", ""]
+        if not quick:
+            found = in_python(build, _stored(folder, 1_000_000, polygons), task, "ours")
+            large = [seconds(found), gigabytes(task, found, 3)]
+        start = (task, f"{n:,}", seconds(ours))
+        row(*start, label, seconds(peer), faster(task, ours, peer, floor), *large)
+        if geoda:
+            row(*start, "pygeoda", seconds(geoda), faster(task, ours, geoda, 1), "", "")

@@ -1,113 +1,183 @@
-"""Whole fits, with standard errors and summary, against spatialreg and stock spreg."""
+"""Whole fits, with standard errors, against spatialreg, stock spreg and our own lag fit."""
 
-import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import maps
+import fit_jobs as jobs
 import numpy as np
-import spreg
-from harness import header, in_python, in_r, missed_floors, ratio, row, seconds, timed
-
-import pysal_nbx as nbx
+from harness import Run, faster, fastest, gigabytes, in_python, in_r, require, row, seconds, within
+from samples import Sample
 
 MILLION = 1_000_000
+LAG, ERROR = ("ML_Lag",), ("ML_Error",)
+Peer = Callable[[Path], tuple[str, Run]]
 
 
 class Case(NamedTuple):
-    kind: str
-    n: int
-    peer: str
+    name: str
+    sample: Sample
+    arguments: tuple[Any, ...]
+    peer: Peer
+    # How many times as fast as the peer it must be, or else how many times as long it may take.
     floor: float | None = None
+    ceiling: float | None = None
     gigabytes: float | None = None
-    rho: float = 0.7
-    method: str = "auto"
-    extra: bool = True
+    # How far the spatial parameters may lie from the peer's.
+    gap: float = 1e-6
+    job: Callable[..., Run] = jobs.ours
 
 
+def spatialreg(model: str, method: str) -> Peer:
+    return lambda stem: (f"R {method}", in_r(stem.with_suffix(".bin"), model, method))
+
+
+def spreg_methods(name: str, *methods: str) -> Peer:
+    def peer(stem: Path) -> tuple[str, Run]:
+        runs = {method: in_python(jobs.stock, stem, name, method) for method in methods}
+        method, run = fastest(runs)
+        # "ord" can be the fastest, but its estimates are no reference.
+        return f"spreg {method}", run | {"answer": runs["full"]["answer"]}
+
+    return peer
+
+
+def our_lag_fit(stem: Path) -> tuple[str, Run]:
+    return "our lag fit", _time_of(in_python(jobs.ours, Sample().stored(stem.parent), *LAG))
+
+
+def _time_of(run: Run) -> Run:
+    return {"seconds": run["seconds"]}
+
+
+def _panel(name: str, kind: str, n: int, periods: int) -> Sample:
+    return Sample(kind, n, "lag" if "lag" in name.lower() else "error", periods=periods)
+
+
+def _small_panel(name: str, n: int = 2500) -> Case:
+    def peer(stem: Path) -> tuple[str, Run]:
+        return "spreg", in_python(jobs.stock, stem, name)
+
+    # Under random effects, spreg's optimisers stop early.
+    gap = 1e-4 if "RE" in name else 1e-6
+    return Case(f"`{name}`", _panel(name, "queen grid", n, 5), (name,), peer, 30, gap=gap)
+
+
+def _large_panel(name: str, ceiling: float, memory: float | None = None) -> Case:
+    sample = _panel(name, "Delaunay", 100_000, 10)
+    return Case(f"`{name}`", sample, (name,), our_lag_fit, ceiling=ceiling, gigabytes=memory)
+
+
+MATRIX, METHODS = spatialreg("lag", "Matrix"), ("full", "ord", "LU")
 CASES = [
-    Case("Columbus", 49, "spreg", 1),
-    Case("Delaunay", 2500, "spreg", 30),
-    Case("inverse distance", 3000, "spreg"),
-    Case("Lucas County", 25_357, "Matrix", 5),
-    Case("Delaunay", 100_000, "Matrix", 8, 1),
-    Case("Delaunay", 100_000, "Matrix", 2.5, 1, extra=False),
-    Case("Delaunay", 100_000, "Matrix", rho=0.99),
-    Case("queen grid", 99_856, "Matrix"),
-    Case("6 nearest", 100_000, "LU", 10),
-    Case("Delaunay", MILLION, "Matrix", 6, 4),
-    Case("Delaunay", MILLION, "MC", 10, method="chebyshev"),
-    Case("Delaunay", MILLION, "MC", 10, method="monte_carlo"),
+    Case("lag, Columbus", Sample("Columbus", 49), LAG, spreg_methods(*LAG, *METHODS), 1),
+    Case("error, Columbus", Sample("Columbus", 49), ERROR, spreg_methods(*ERROR, *METHODS), 1),
+    Case("lag", Sample(n=2500), LAG, spreg_methods(*LAG, *METHODS), 30),
+    Case(
+        "lag, inverse distance",
+        Sample("inverse distance", 3000),
+        LAG,
+        spreg_methods(*LAG, "full", "ord"),
+        8,
+    ),
+    Case("lag, Lucas County", Sample("Lucas County", 25_357), LAG, MATRIX, 5),
+    Case("lag", Sample(), LAG, MATRIX, 15, gigabytes=1),
+    Case("lag, without `fast`", Sample(), (*LAG, "auto", False), MATRIX, 5, gigabytes=1),
+    Case("lag, rho 0.99", Sample(rho=0.99), LAG, MATRIX, 10),
+    Case("lag, 6 nearest", Sample("6 nearest"), LAG, spatialreg("lag", "LU"), 10),
+    Case("lag", Sample(n=MILLION), LAG, MATRIX, 6, gigabytes=4),
+    *(
+        Case(f"lag, `{method}`", Sample(n=MILLION), (*LAG, method), spatialreg("lag", "MC"), 10)
+        for method in ("chebyshev", "monte_carlo")
+    ),
+    Case(
+        "50 lag fits, new y",
+        Sample(),
+        (50,),
+        lambda stem: ("the first", in_python(jobs.repeated, stem, 1)),
+        ceiling=20,
+        job=jobs.repeated,
+    ),
+    Case("error", Sample(model="error"), ERROR, spatialreg("error", "Matrix")),
+    Case(
+        "error, 500 dummies",
+        Sample(n=15_000, model="error", dummies=500),
+        ERROR,
+        lambda stem: ("`spreg.OLS`", in_python(jobs.least_squares, stem)),
+        ceiling=6,
+    ),
+    Case(
+        "SAC",
+        Sample(model="sac"),
+        ("sac",),
+        spatialreg("sac", "Matrix"),
+        20,
+        gigabytes=1.5,
+        gap=1e-5,
+        job=jobs.formula,
+    ),
+    # Here spautolm's "Matrix" stops at a singular Hessian, and "LU" is slower.
+    Case(
+        "CAR, style B",
+        Sample(model="error", rho=0.3),
+        ("car",),
+        spatialreg("car", "Matrix_J"),
+        8,
+        job=jobs.formula,
+    ),
+    # spautolm fits SMA only by "eigen", which cannot run here. Its SAR needs as many determinants.
+    Case(
+        "SMA",
+        Sample(model="sma"),
+        ("sma",),
+        lambda stem: ("R's SAR", _time_of(spatialreg("sar", "Matrix")(stem)[1])),
+        8,
+        job=jobs.formula,
+    ),
+    Case(
+        "predict 10,000, with se", Sample(), (10_000,), our_lag_fit, None, 5, job=jobs.predictions
+    ),
+    *map(_small_panel, ("ML_LagFE", "ML_ErrorFE", "ML_LagRE", "ML_ErrorPooled")),
+    *map(_small_panel, ("Panel_FE_Lag", "Panel_FE_Error", "Panel_RE_Lag")),
+    *(_small_panel(name, 900) for name in ("ML_ErrorRE", "Panel_RE_Error")),
+    *(_large_panel(name, 3, 1.5) for name in ("ML_LagFE", "ML_ErrorFE", "ML_LagRE")),
+    _large_panel("ML_ErrorRE", 40, 3),
+    *(_large_panel(f"panel_{test}", 1) for test in ("LMlag", "LMerror", "rLMlag", "rLMerror")),
 ]
 
 
-def fit(stem: Path, model: str, method: str, extra: bool) -> dict[str, Any]:
-    if not extra:
-        sys.modules["cvxopt"] = None
-    w, table = nbx.read(stem.with_suffix(".npz")).with_style(), np.load(stem.with_suffix(".npy"))
-    stock = method in ("full", "ord", "LU")
-    if stock:
-        w = nbx.to_libpysal(w)
-    else:
-        nbx.register()
-    run = spreg.ML_Lag if model == "lag" else spreg.ML_Error
-    result, measured = timed(lambda: run(table[:, :1], table[:, 1:], w, method=method))
-    measured |= {"answer": result.betas[-1, 0], "error": result.std_err[-1]}
-    if not stock and result.logdet.factorisations:
-        backend = nbx.logdet(w)
-        backend(0.5)
-        measured["bare"] = min(timed(lambda: backend(0.7))[1]["seconds"] for _ in range(2))
-        measured["count"] = result.logdet.factorisations
-    return measured
+def _gap(name: str, case: Case, stem: Path, ours: Run, peer: Run) -> str:
+    if "answer" not in peer:
+        return ""
+    if {"chebyshev", "monte_carlo"} & set(case.arguments):
+        exact = in_python(jobs.ours, stem, *LAG)
+        gap, theirs = (
+            abs(run["answer"][0] - exact["answer"][0]) / exact["error"] for run in (ours, peer)
+        )
+        require(gap <= 0.1 and theirs <= 1, f"{name}: off by {gap:.2g} se, and R by {theirs:.2g}")
+        return f"{gap:.1g} se"
+    gap = np.abs(np.subtract(ours["answer"], peer["answer"])).max()
+    require(gap <= case.gap, f"{name}: the peer's estimate differs by {gap:.2g}")
+    return f"{gap:.0e}"
 
 
-def _peer(case: Case, stem: Path, model: str) -> tuple[str, dict[str, Any]]:
-    if case.peer != "spreg":
-        return f"R {case.peer}", in_r(stem.with_suffix(".bin"), model, case.peer)
-    names = ("full", "ord") if case.kind == "inverse distance" else ("full", "ord", "LU")
-    runs = {name: in_python(fit, stem, model, name, True) for name in names}
-    best = min(runs, key=lambda name: runs[name]["seconds"])
-    # "ord" can be the fastest, but its estimates are no reference.
-    return f"spreg {best}", runs[best] | {"answer": runs["full"]["answer"]}
-
-
-def run(folder: Path, largest: int) -> None:
-    for model in ("lag", "error"):
-        columns = ["map", "n", "s", "GB", "peer", "s", "GB", "times (floor)", "rho off by"]
-        header(f"{model.capitalize()} model", [*columns, "factorisations: done, time"])
-        peers, exact = {}, {}
-        for case in (case for case in CASES if case.n <= largest):
-            stem = folder / f"{model}-{case.kind}-{case.n}-{case.rho * 100:.0f}"
-            if not stem.with_suffix(".npz").exists():
-                w, y, x = maps.regression(case.kind, case.n, case.rho, model)
-                nbx.write(w, stem.with_suffix(".npz"))
-                np.save(stem.with_suffix(".npy"), np.column_stack([y, x]))
-                maps.save_for_r(stem.with_suffix(".bin"), w, y, x)
-            if (stem, case.peer) not in peers:
-                peers[stem, case.peer] = _peer(case, stem, model)
-            label, peer = peers[stem, case.peer]
-            ours = in_python(fit, stem, model, case.method, case.extra)
-            notes = [f"rho {case.rho}"] * (case.rho != 0.7) + ["no extra"] * (not case.extra)
-            name = ", ".join([case.kind, *notes, *[case.method] * (case.method != "auto")])
-            if case.method == "auto":
-                exact[stem] = ours
-                miss, allowed, unit = abs(ours["answer"] - peer["answer"]), 1e-6, ""
-            else:
-                miss = abs(ours["answer"] - exact[stem]["answer"]) / exact[stem]["error"]
-                allowed, unit = 0.1, " se"
-            if miss > allowed or ours["gigabytes"] > (case.gigabytes or np.inf):
-                missed_floors.append(f"{model}, {name}, {case.n}: accuracy or memory")
-            row(
-                name,
-                f"{case.n:,}",
-                seconds(ours),
-                f"{ours['gigabytes']:.2f}",
-                label,
-                seconds(peer),
-                f"{peer['gigabytes']:.2f}",
-                ratio(
-                    f"{model}, {name}, {case.n}", peer, ours, case.floor if model == "lag" else None
-                ),
-                f"{miss:.1g}{unit}",
-                f"{ours['count']}, {ours['seconds'] / ours['bare']:.0f}" if "bare" in ours else "",
-            )
+def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
+    for case in CASES:
+        n, periods = case.sample.n, case.sample.periods
+        size = f"{n:,}" + f" x {periods}" * (periods > 1)
+        if not wanted(name := f"{case.name}, {size}") or (quick and n == MILLION):
+            continue
+        stem = case.sample.stored(folder)
+        (label, peer), ours = case.peer(stem), in_python(case.job, stem, *case.arguments)
+        row(
+            case.name,
+            size,
+            seconds(ours),
+            gigabytes(name, ours, case.gigabytes),
+            label,
+            seconds(peer),
+            within(name, ours, peer, case.ceiling)
+            if case.ceiling
+            else faster(name, ours, peer, case.floor),
+            _gap(name, case, stem, ours, peer),
+        )

@@ -1,19 +1,14 @@
-"""Seeded maps and data, stored once for each run so that every contender reads the same."""
+"""Seeded maps."""
 
 from pathlib import Path
 
 import geopandas
-import libpysal
 import numpy as np
-import pandas as pd
 import shapely
 from scipy import sparse
-from scipy.sparse.linalg import bicgstab
 from scipy.spatial import Voronoi
 
 import pysal_nbx as nbx
-
-DATA = Path(__file__).parents[1] / "examples" / "data"
 
 
 def points(n: int) -> np.ndarray:
@@ -40,23 +35,10 @@ def links(kind: str, n: int) -> nbx.W:
     return nbx.knn(points(n), 6) if kind == "6 nearest" else nbx.delaunay(points(n))
 
 
-def regression(kind: str, n: int, rho: float, model: str) -> tuple[nbx.W, np.ndarray, np.ndarray]:
-    """Unstyled weights, y and X."""
-    if kind == "Columbus":
-        frame = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
-        return nbx.contiguity(frame), frame.CRIME.to_numpy(), frame[["INC", "HOVAL"]].to_numpy()
-    if kind == "Lucas County":
-        sales = pd.read_csv(DATA / "lucas.csv.xz")
-        rows = {i: list(map(int, row.split())) for i, row in enumerate(sales.neighbours)}
-        age, years = sales.age, pd.get_dummies(sales.syear, drop_first=True)
-        columns = [age, age**2, age**3, np.log(sales.lotsize), sales.rooms, np.log(sales.TLA)]
-        x = np.column_stack([*columns, sales.beds, years])
-        return nbx.W(rows, silence_warnings=True), np.log(sales.price.to_numpy()), x
-    w, rng = links(kind, n), np.random.default_rng(1)
-    x, noise = rng.normal(size=(w.n, 3)), rng.normal(size=w.n)
-    trend, a = 1 + x @ [1, -1, 0.5], sparse.eye_array(w.n) - rho * w.with_style().sparse
-    y = bicgstab(a, trend + noise)[0] if model == "lag" else trend + bicgstab(a, noise)[0]
-    return w, y, x
+def fingerprint(matrix: sparse.sparray) -> int:
+    """A checksum of who is linked to whom. peer.R forms the same."""
+    i, j = (places.astype(np.int64) + 1 for places in matrix.nonzero())
+    return int((((7919 * i + j) % 10_007) * ((i + 31 * j) % 1009) + 1).sum())
 
 
 def save_for_r(path: Path, w: nbx.W, *columns: np.ndarray) -> None:

@@ -16,7 +16,9 @@ from .search import maximise
 class Error(Concentrated):
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
-        plain = np.column_stack([sample.x, sample.y])
+        # By rows, whatever the layout of X: the products that follow would each copy another.
+        plain = np.empty((self.n, self.k + 1))
+        plain[:, :-1], plain[:, -1] = sample.x, sample.y
         lagged = sample.lag(plain)
         if sample.lagged_x is not None:
             lagged[:, :-1] = sample.lagged_x

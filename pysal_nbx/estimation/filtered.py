@@ -12,6 +12,8 @@ from .least_squares import check_regression, small_triangle, triangle
 _WIDE_FROM = 40
 # Cholesky's triangle replaces a QR's if no column has less than this share of its length new.
 _WELL_SEPARATED = 1e-4
+# Rounding in the cross-products may grow this much on its way into beta, which leaves 12 digits.
+_HARMLESS_GROWTH = 1e4
 
 
 class Filtered(Protocol):
@@ -99,10 +101,15 @@ class ByCrossProducts:
         return float(np.einsum("i,i", combination, change) / root[-1, -1] ** 2)
 
     def triangle(self, lam: float) -> Array:
-        # Near an end of the interval the quadratic cancels, so the final products are formed anew.
-        rows = self._plain - lam * self._lagged
-        root, failed = lapack.dpotrf(_gram(rows), clean=1)
-        return blas.dtrmm(1.0, triangle(rows) if failed else root, self._r)
+        root, (constant, _, square) = np.triu(self._root(lam)), self._terms
+        inverse, singular = lapack.dtrtri(root)
+        size = (constant.diagonal() + lam**2 * square.diagonal()).max()
+        # Near an end of the interval the quadratic cancels, so the products are formed anew.
+        if singular or size * np.square(inverse).sum() > _HARMLESS_GROWTH:
+            rows = self._plain - lam * self._lagged
+            root, failed = lapack.dpotrf(_gram(rows), clean=1)
+            root = triangle(rows) if failed else root
+        return blas.dtrmm(1.0, root, self._r)
 
 
 def _gram(rows: Array) -> Array:

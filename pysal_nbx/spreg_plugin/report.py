@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..estimation.impacts import combined, highest_lag, multipliers, recorded_multipliers
 from ..estimation.results import Term, describe
@@ -25,6 +26,7 @@ def wrappers() -> Wrappers:
     return (
         seam.function("output", "_nonspat_top", "reg", _wrap_top)
         | seam.function("output", "out_part_middle", "strSummary reg robust m latex", _wrap_table)
+        | seam.function("diagnostics", "t_stat", "reg z_stat", _wrap_tests)
         | seam.function("output", "_spat_pseudo_r2", "reg", _wrap_pseudo_r2)
         | seam.function("output", "_summary_impacts", "reg w spat_impacts slx_lags", _wrap_impacts)
     )
@@ -36,6 +38,17 @@ def _wrap_top(original: Function) -> Function:
         return original(reg, *args, **kwargs) + line
 
     return top
+
+
+def _wrap_tests(original: Function) -> Function:
+    def t_stat(reg: SpregModel, z_stat: bool = False) -> list[tuple[float, float]]:
+        """All at once. spreg calls SciPy for each coefficient, which shows with many dummies."""
+        if not z_stat or not is_ours(reg):
+            return original(reg, z_stat)
+        z = np.ravel(reg.betas)[: len(reg.vm)] / np.sqrt(reg.vm.diagonal())
+        return list(zip(z, 2 * ndtr(-np.abs(z)), strict=True))
+
+    return t_stat
 
 
 def _wrap_table(original: Function) -> Function:

@@ -1,6 +1,6 @@
 """Region ids: checking them, picking by them, and matching labelled data to them."""
 
-from collections.abc import Hashable, Iterable, Set
+from collections.abc import Hashable, Iterable, Sequence, Set
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
