@@ -54,9 +54,9 @@ def _panel(name: str, kind: str, n: int, periods: int) -> Sample:
     return Sample(kind, n, "lag" if "lag" in name.lower() else "error", periods=periods)
 
 
-def _small_panel(name: str, n: int = 2500) -> Case:
+def _small_panel(name: str, n: int = 2500, stock: str = "") -> Case:
     def peer(stem: Path) -> tuple[str, Run]:
-        return "spreg", in_python(jobs.stock, stem, name)
+        return f"spreg {stock}".strip(), in_python(jobs.stock, stem, stock or name)
 
     # Under random effects, spreg's optimisers stop early.
     gap = 1e-4 if "RE" in name else 1e-6
@@ -139,7 +139,9 @@ CASES = [
     ),
     *map(_small_panel, ("ML_LagFE", "ML_ErrorFE", "ML_LagRE", "ML_ErrorPooled")),
     *map(_small_panel, ("Panel_FE_Lag", "Panel_FE_Error", "Panel_RE_Lag")),
-    *(_small_panel(name, 900) for name in ("ML_ErrorRE", "Panel_RE_Error")),
+    _small_panel("ML_ErrorRE", 900),
+    # The stock class of this name stops at a singular matrix. The other fits the same model.
+    _small_panel("Panel_RE_Error", 900, "ML_ErrorRE"),
     *(_large_panel(name, 3, 1.5) for name in ("ML_LagFE", "ML_ErrorFE", "ML_LagRE")),
     _large_panel("ML_ErrorRE", 40, 3),
     *(_large_panel(f"panel_{test}", 1) for test in ("LMlag", "LMerror", "rLMlag", "rLMerror")),

@@ -218,6 +218,7 @@ def test_our_table_of_coefficients_is_spregs(monkeypatch, registered, model):
 
     ours, module = run(), sys.modules["spreg.output"]
     monkeypatch.setattr(module, "out_part_middle", module.out_part_middle.__wrapped__)
+    monkeypatch.setattr(module.diagnostics, "t_stat", module.diagnostics.t_stat.__wrapped__)
     theirs = run()
     monkeypatch.undo()
     assert ours.summary == theirs.summary and ours.output.equals(theirs.output)
