@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from pages import MANUAL
 
 import pysal_nbx as nbx
 
@@ -15,6 +16,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+pytest_collect_file = MANUAL.pytest()
 
 
 @pytest.fixture

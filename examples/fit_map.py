@@ -1,6 +1,7 @@
 """From a map to an exact spatial ML fit. Without arguments, crime in Columbus."""
 
 import argparse
+from pathlib import Path
 
 import geopandas
 import libpysal
@@ -42,17 +43,26 @@ def run(options: argparse.Namespace) -> None:
     frame = geopandas.read_file(options.file, layer=options.layer)
     data = complete_rows(frame, [options.y, *options.x])
     if options.knn is not None:
-        links = nbx.knn(frame.loc[data.index], options.knn)
+        links, kind = nbx.knn(frame.loc[data.index], options.knn), f"{options.knn} nearest"
     elif frame.geom_type.isin(["Point", "MultiPoint"]).all():
         raise ValueError("The map holds points. Choose their neighbours by --knn, such as --knn 6.")
     else:
-        links = nbx.contiguity(frame.loc[data.index])
+        links, kind = nbx.contiguity(frame.loc[data.index]), "queen"
     w = links.with_style(options.style, zero_policy=True)
     print(w.summary(), end="\n\n")
 
     nbx.register()
     model = spreg.ML_Lag if options.model == "lag" else spreg.ML_Error
-    fit = model(data[[options.y]], data[options.x], w, method=options.method)
+    fit = model(
+        data[[options.y]],
+        data[options.x],
+        w,
+        method=options.method,
+        name_ds=Path(options.file).name,
+        name_w=f"{kind}, style {w.style}",
+        # The table below has the impacts, with their standard errors.
+        **({"spat_impacts": None} if options.model == "lag" else {}),
+    )
     print(fit.summary)
     if options.model == "lag":
         print("\nExact impacts, with standard errors")

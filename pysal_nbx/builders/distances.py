@@ -62,11 +62,39 @@ def knn(
     precomputed: bool = False,
     lonlat: bool | None = None,
 ) -> W:
-    """The k nearest other regions; ties go to the earlier row. In R: ``knearneigh``, ``knn2nb``.
+    """The k nearest other regions; ties go to the earlier row.
 
-    ``sym`` adds every link back. ``points`` is a map (polygons give centroids), an array of
-    coordinates or, if ``precomputed``, a matrix of distances. With a geographic CRS or ``lonlat``,
-    distances are great-circle kilometres.
+    Parameters
+    ----------
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    k : int
+        The number of neighbours.
+    sym : bool, default False
+        Whether to add every link back.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    precomputed : bool, default False
+        Whether ``points`` is a square matrix of distances, with inf for no route.
+    lonlat : bool, optional
+        Whether coordinates are degrees, with distances in great-circle kilometres. By default the
+        CRS decides.
+
+    Returns
+    -------
+    W
+        Unstyled links, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``knearneigh``, ``knn2nb``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> xy = [(0, 0), (1, 0), (3, 0)]
+    >>> nbx.knn(xy, 1).neighbors
+    {0: [1], 1: [0], 2: [1]}
     """
     space = read_space(points, ids, precomputed, lonlat)
     n, nearest = len(space.ids), _nearest(space, k)
@@ -88,7 +116,42 @@ def distance_band(
     lonlat: bool | None = None,
     silence_warnings: bool = False,
 ) -> W:
-    """Regions at lower <= distance <= upper; ``points`` as for ``knn``. In R: ``dnearneigh``."""
+    """Link the regions within a band of distances.
+
+    It warns if that links every pair.
+
+    Parameters
+    ----------
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    upper, lower : float
+        The longest and the shortest distance of a link, both included.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    precomputed : bool, default False
+        Whether ``points`` is a square matrix of distances, with inf for no route.
+    lonlat : bool, optional
+        Whether coordinates are degrees, with distances in great-circle kilometres. By default the
+        CRS decides.
+    silence_warnings : bool, default False
+        Whether to keep quiet about islands.
+
+    Returns
+    -------
+    W
+        Unstyled links, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``dnearneigh``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> xy = [(0, 0), (1, 0), (3, 0)]
+    >>> nbx.distance_band(xy, 2).neighbors
+    {0: [1], 1: [0, 2], 2: [1]}
+    """
     if check_length("lower", lower) > check_length("upper", upper):
         raise ValueError(f"lower ({lower}) exceeds upper ({upper}). The upper bound comes first.")
     space = read_space(points, ids, precomputed, lonlat)
@@ -105,7 +168,29 @@ def min_distance_band(
     precomputed: bool = False,
     lonlat: bool | None = None,
 ) -> float:
-    """The smallest ``upper`` that leaves no island. In R: ``max(unlist(nbdists(knn2nb(...))))``."""
+    """The smallest ``upper`` that leaves no island.
+
+    Parameters
+    ----------
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    precomputed : bool, default False
+        Whether ``points`` is a square matrix of distances, with inf for no route.
+    lonlat : bool, optional
+        Whether coordinates are degrees, with distances in great-circle kilometres. By default the
+        CRS decides.
+
+    Returns
+    -------
+    float
+        A distance for `distance_band`.
+
+    Notes
+    -----
+    In R: ``max(unlist(nbdists(knn2nb(...))))``.
+    """
     space = read_space(points, ids, precomputed, lonlat)
     return float(space.between(np.arange(len(space.ids)), _nearest(space, 1)[:, 0]).max())
 
@@ -118,7 +203,31 @@ def link_distances(
     precomputed: bool = False,
     lonlat: bool | None = None,
 ) -> pd.Series:
-    """The length of each link, by focal and neighbor id, in row order. In R: ``nbdists``."""
+    """The length of each link.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    precomputed : bool, default False
+        Whether ``points`` is a square matrix of distances, with inf for no route.
+    lonlat : bool, optional
+        Whether coordinates are degrees, with distances in great-circle kilometres. By default the
+        CRS decides.
+
+    Returns
+    -------
+    Series
+        Indexed by focal and neighbor id, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``nbdists``.
+    """
     w = as_w(w)
     store = store_of(w)
     distances = read_space(points, ids, precomputed, lonlat, w).along(store.links)
@@ -140,14 +249,49 @@ def distance_decay(
     lonlat: bool | None = None,
     silence_warnings: bool = False,
 ) -> W:
-    """Weights that fall with distance d. In R: ``nb2listwdist``, ``DistWMat``.
+    """Weights that fall with distance d.
 
-    "inverse": d^-alpha (default 1). "exponential": exp(-alpha*d) (default 1). "double_power":
-    (1 - (d/D)^alpha)^alpha (default 2), where D is ``cutoff`` or else the longest link.
+    Under "inverse", identical points get the weight of the shortest positive distance among the
+    links, with a warning.
 
-    All pairs are linked, or those of the weights ``links``; ``cutoff`` keeps those at that distance
-    or less. Under "inverse", identical points get the weight of the shortest positive distance
-    among the links, with a warning.
+    Parameters
+    ----------
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    kind : {"inverse", "exponential", "double_power"}, default "inverse"
+        d^-alpha; exp(-alpha*d); or (1 - (d/D)^alpha)^alpha, where D is ``cutoff`` or else the
+        longest link.
+    alpha : float, optional
+        By default 1, and 2 for "double_power".
+    cutoff : float, optional
+        The longest distance of a link.
+    links : weights, optional
+        The pairs to weigh. By default all.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    precomputed : bool, default False
+        Whether ``points`` is a square matrix of distances, with inf for no route.
+    lonlat : bool, optional
+        Whether coordinates are degrees, with distances in great-circle kilometres. By default the
+        CRS decides.
+    silence_warnings : bool, default False
+        Whether to keep quiet about islands.
+
+    Returns
+    -------
+    W
+        General weights of style B.
+
+    Notes
+    -----
+    In R: ``nb2listwdist``, ``DistWMat``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> xy = [(0, 0), (1, 0), (3, 0)]
+    >>> nbx.distance_decay(xy)[1]
+    {0: 1.0, 2: 0.5}
     """
     kind = check_option("kind", kind, ("inverse", "exponential", "double_power"))
     alpha = (2.0 if kind == "double_power" else 1.0) if alpha is None else alpha
@@ -190,10 +334,35 @@ def link_nearest(
     precomputed: bool = False,
     lonlat: bool | None = None,
 ) -> W:
-    """Link each island, both ways, to its nearest region. In R: ``knearneigh`` and ``addlinks1``.
+    """Link each island, both ways, to its nearest region.
 
-    With ``components``, each component is linked to the nearest region outside it, over the
-    shortest gap, until the map is connected. New links have the unstyled ``weight``.
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    components : bool, default False
+        Whether to link each component to the nearest region outside it, over the shortest gap,
+        until the map is connected.
+    weight : float, default 1.0
+        The unstyled weight of the new links.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    precomputed : bool, default False
+        Whether ``points`` is a square matrix of distances, with inf for no route.
+    lonlat : bool, optional
+        Whether coordinates are degrees, with distances in great-circle kilometres. By default the
+        CRS decides.
+
+    Returns
+    -------
+    W
+        The new weights.
+
+    Notes
+    -----
+    In R: ``knearneigh`` and ``addlinks1``.
     """
     w = as_w(w)
     check_weight(weight)

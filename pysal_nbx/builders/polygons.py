@@ -123,14 +123,44 @@ def contiguity(
     mode: Literal["vertex", "boundary"] = "vertex",
     silence_warnings: bool = False,
 ) -> W:
-    """Polygons that touch. In R: ``poly2nb``.
+    """Link the shapes that touch.
 
-    ``mode="vertex"`` is spdep's rule: queen neighbours share a vertex, rook neighbours two.
-    ``mode="boundary"`` also copes with gaps, overlaps and T-junctions: queen neighbours lie within
-    ``snap`` of each other, and rook neighbours share a length of border.
+    Parameters
+    ----------
+    frame : GeoDataFrame or GeoSeries
+        Polygons; lines, which touch at a shared vertex; or points, which stand for their Voronoi
+        cells.
+    queen : bool, default True
+        Whether contact at a point is enough. False is the rook rule.
+    snap : float, optional
+        How close counts as touching, in the map's units. By default 10 mm, 9e-8 for degrees, and
+        1.5e-8 without a CRS.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    mode : {"vertex", "boundary"}, default "vertex"
+        "vertex" is spdep's rule: queen neighbours share a vertex, rook neighbours two. "boundary"
+        also copes with gaps, overlaps and T-junctions: queen neighbours lie within ``snap`` of each
+        other, and rook neighbours share a length of border.
+    silence_warnings : bool, default False
+        Whether to keep quiet about islands.
 
-    ``snap`` is in the map's units. By default it is 10 mm, 9e-8 for degrees, and 1.5e-8 without
-    a CRS.
+    Returns
+    -------
+    W
+        Unstyled links, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``poly2nb``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> w.neighbors[0]
+    [1, 2]
     """
     mode = check_option("mode", mode, ("vertex", "boundary"))
     frame = with_ids(frame, ids)
@@ -160,12 +190,35 @@ def shared_boundary(
     point_weight: float = 0.0,
     silence_warnings: bool = False,
 ) -> W:
-    """Weights equal to the length of the common border. In R: ``SharedBMat``.
+    """Weights equal to the length of the common border.
 
-    Lengths are in the map's units, or in kilometres for a geographic CRS. With ``share`` they are
-    divided by the row's perimeter. Borders within ``snap`` (see ``contiguity``) count as common.
-    With ``overlaps``, so does boundary that runs inside the other polygon. Polygons that touch
-    without a common border get ``point_weight``, so by default no link.
+    Lengths are in the map's units, or in kilometres for a geographic CRS.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame or GeoSeries
+        The polygons.
+    snap : float, optional
+        Borders this close count as common. The default is that of `contiguity`.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    share : bool, default False
+        Whether to divide by the row's perimeter.
+    overlaps : bool, default False
+        Whether boundary that runs inside the other polygon counts too.
+    point_weight : float, default 0.0
+        For polygons that touch without a common border. With 0 they have no link.
+    silence_warnings : bool, default False
+        Whether to keep quiet about islands.
+
+    Returns
+    -------
+    W
+        General weights of style B.
+
+    Notes
+    -----
+    In R: ``SharedBMat``.
     """
     check_length("point_weight", point_weight)
     index, shapes, crs = read_geometry(with_ids(frame, ids))

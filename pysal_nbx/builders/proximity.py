@@ -58,28 +58,107 @@ def _links(xy: Array, lonlat: bool, edges: Edges) -> Csr:
 
 
 def delaunay(points: Points, *, ids: RowIds | None = None, lonlat: bool | None = None) -> W:
-    """Edges of the Delaunay triangulation. In R: ``tri2nb``.
+    """Edges of the Delaunay triangulation.
 
-    Collinear points form a chain. Where four points are cocircular, one diagonal is kept.
-    Identical points are linked to each other and to the neighbours of their location.
+    Collinear points form a chain. Where four points are cocircular, one diagonal is kept. Identical
+    points are linked to each other and to the neighbours of their location.
+
+    Parameters
+    ----------
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    lonlat : bool, optional
+        Whether coordinates are degrees, so that the graph is built on the sphere. By default the
+        CRS decides.
+
+    Returns
+    -------
+    W
+        Unstyled links, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``tri2nb``.
     """
     return _build(points, ids, lonlat, Triangulation.delaunay)
 
 
 def gabriel(points: Points, *, ids: RowIds | None = None, lonlat: bool | None = None) -> W:
-    """Pairs with no point strictly inside the circle on their diameter. In R: ``gabrielneigh``."""
+    """Pairs with no point strictly inside the circle on their diameter.
+
+    Parameters
+    ----------
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    lonlat : bool, optional
+        Whether coordinates are degrees, so that the graph is built on the sphere. By default the
+        CRS decides.
+
+    Returns
+    -------
+    W
+        Unstyled links, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``gabrielneigh``.
+    """
     return _build(points, ids, lonlat, Triangulation.gabriel)
 
 
 def relative_neighbors(
     points: Points, *, ids: RowIds | None = None, lonlat: bool | None = None
 ) -> W:
-    """Pairs with no point strictly closer to both of them. In R: ``relativeneigh``."""
+    """Pairs with no point strictly closer to both of them.
+
+    Parameters
+    ----------
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    lonlat : bool, optional
+        Whether coordinates are degrees, so that the graph is built on the sphere. By default the
+        CRS decides.
+
+    Returns
+    -------
+    W
+        Unstyled links, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``relativeneigh``.
+    """
     return _build(points, ids, lonlat, Triangulation.relative)
 
 
 def sphere_of_influence(
     points: Points, *, ids: RowIds | None = None, lonlat: bool | None = None
 ) -> W:
-    """Delaunay edges whose ends' nearest-neighbour circles cross. In R: ``soi.graph``."""
+    """Delaunay edges whose ends' nearest-neighbour circles cross.
+
+    Parameters
+    ----------
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+    ids : str or sequence, optional
+        A column's name, or an id for each row. By default the index.
+    lonlat : bool, optional
+        Whether coordinates are degrees, so that the graph is built on the sphere. By default the
+        CRS decides.
+
+    Returns
+    -------
+    W
+        Unstyled links, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``soi.graph``.
+    """
     return _build(points, ids, lonlat, Triangulation.sphere_of_influence)

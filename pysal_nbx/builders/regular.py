@@ -27,10 +27,37 @@ def grid(
     ids: Ids | None = None,
     silence_warnings: bool = False,
 ) -> W:
-    """Cells of a regular grid, with the ids row * ncols + column. In R: ``cell2nb``.
+    """Cells of a regular grid, with the ids row * ncols + column.
 
-    ``torus`` joins opposite sides. Cells where ``mask`` is True are missing, as in ``numpy.ma``:
-    they are left out, and the others keep their ids.
+    Parameters
+    ----------
+    nrows, ncols : int
+        The size.
+    queen : bool, default False
+        Whether cells that meet at a corner are linked.
+    torus : bool, default False
+        Whether opposite sides are joined.
+    mask : array of bool, optional
+        True where a cell is missing, as in ``numpy.ma``. The others keep their ids.
+    ids : sequence, optional
+        Other ids for the cells.
+    silence_warnings : bool, default False
+        Whether to keep quiet about islands.
+
+    Returns
+    -------
+    W
+        Unstyled links, row by row.
+
+    Notes
+    -----
+    In R: ``cell2nb``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> nbx.grid(3, 3).neighbors[4]
+    [1, 3, 5, 7]
     """
     shape = check_count("nrows", nrows), check_count("ncols", ncols)
     require_links(shape[0] * shape[1] * (8 if queen else 4), "This grid", "Use fewer cells.", False)
@@ -62,7 +89,26 @@ def grid(
 def blocks(
     groups: Collection[Hashable], *, ids: RowIds | None = None, silence_warnings: bool = False
 ) -> W:
-    """Link all regions with the same group label; a Series gives the ids. In R: ``nb2blocknb``."""
+    """Link all regions of the same group.
+
+    Parameters
+    ----------
+    groups : Series or sequence
+        The group of each region.
+    ids : sequence, optional
+        An id for each row. By default the index.
+    silence_warnings : bool, default False
+        Whether to keep quiet about islands.
+
+    Returns
+    -------
+    W
+        Unstyled links, in the order of the rows.
+
+    Notes
+    -----
+    In R: ``nb2blocknb``.
+    """
     if not (n := len(groups)):
         raise ValueError("groups is empty. Give a label for each region.")
     own = groups.index if isinstance(groups, pd.Series) else None

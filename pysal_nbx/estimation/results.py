@@ -15,7 +15,27 @@ Effects: TypeAlias = Literal["fixed", "random", "pooled"]
 
 @dataclass(eq=False)
 class FitRecord:
-    """How a fit got its log-determinant; the fit has it as ``fit.logdet``."""
+    """How a fit got its log-determinant; the fit has it as ``fit.logdet``.
+
+    Attributes
+    ----------
+    method : str
+        The back end, also where "auto" chose it.
+    exact : bool
+        Whether it is exact up to rounding.
+    error : float
+        A bound on the error of the log-likelihood; 0 for an exact fit.
+    rho_error : float
+        The standard error that random probes add to rho; 0 for an exact fit.
+    factorisations : int
+        How many the fit did.
+    traces : tuple of float
+        tr G, tr G^2 and tr G'G, for G = W(I - rho*W)^-1.
+
+    Notes
+    -----
+    R has no counterpart.
+    """
 
     method: str
     exact: bool

@@ -18,11 +18,26 @@ _BLOCK_ENTRIES = 2**22
 class Anomalies:
     """What ``correlation_anomalies`` found. Each ``rho`` is a point of the grid.
 
-    ``sign_changes``: links whose correlation changes sign away from rho = 0, with the rho nearest
-    to 0 at which it has. ``reversals``: links whose correlation doubles back, with the turning
-    point nearest to 0. ``rank_swaps``: two links of which the first has the higher correlation at
-    ``rho_above`` and the lower at ``rho_below``, by at least ``margin``, on one side of 0. It holds
-    the widest of the ``rank_swap_count`` swaps.
+    Each ``rho`` is a point of the grid.
+
+    Attributes
+    ----------
+    sign_changes : DataFrame
+        Links whose correlation changes sign away from rho = 0, with the rho nearest to 0 at which
+        it has.
+    reversals : DataFrame
+        Links whose correlation doubles back, with the turning point nearest to 0.
+    rank_swaps : DataFrame
+        The widest swaps: two links of which the first has the higher correlation at ``rho_above``
+        and the lower at ``rho_below``, by at least ``margin``, on one side of 0.
+    rank_swap_count : int
+        All swaps.
+    links : int
+        How many links were examined.
+
+    Notes
+    -----
+    R has no counterpart.
     """
 
     sign_changes: pd.DataFrame
@@ -84,8 +99,31 @@ def correlation_anomalies(
 ) -> Anomalies:
     """Links whose implied correlation changes sign, doubles back or swaps rank as rho moves.
 
-    ``rho`` is a grid, by default 60 points across the interval. Every correlation changes sign at
-    rho = 0, so each side of 0 is judged by itself. R has no counterpart.
+    Every correlation changes sign at rho = 0, so each side of 0 is judged by itself.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    rho : sequence of float, optional
+        The grid. By default 60 points across the interval.
+    model : {"sar", "car", "sma"}, default "sar"
+        The process. "car" needs weights that are similar to symmetric ones.
+    pairs : "links", list of pairs or DataFrame, default "links"
+        Every link, or chosen pairs of ids.
+    max_swaps : int, default 1000
+        How many of the widest swaps to list.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    Anomalies
+        The links of each kind.
+
+    Notes
+    -----
+    R has no counterpart.
     """
     process = Process(w, model, progress)
     rhos, ids = np.unique(process.rhos(rho, 60)), process.ids

@@ -30,20 +30,65 @@ def _edge_table(ids: pd.Index, rows: Array, cols: Array, values: Array) -> pd.Da
 
 
 def to_edges(w: WeightsLike) -> pd.DataFrame:
-    """Columns focal, neighbor and weight; an island links to itself with 0. In R: ``listw2sn``."""
+    """Columns focal, neighbor and weight; an island links to itself with 0.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+
+    Returns
+    -------
+    DataFrame
+        A copy of the styled weights.
+
+    Notes
+    -----
+    In R: ``listw2sn``.
+    """
     store = store_of(w)
     return _edge_table(store.ids, *edges_with_islands(store.matrix))
 
 
 def to_dataframe(w: WeightsLike) -> pd.DataFrame:
-    """The dense matrix, labelled by id. In R: ``listw2mat``."""
+    """The dense matrix, labelled by id.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+
+    Returns
+    -------
+    DataFrame
+        A copy of the styled weights.
+
+    Notes
+    -----
+    In R: ``listw2mat``.
+    """
     store = store_of(w)
     require_dense(len(store.ids), "to_dataframe", "Use nbx.to_edges or w.sparse.")
     return pd.DataFrame(store.matrix.toarray(), store.ids, store.ids, copy=False)
 
 
 def to_libpysal(w: WeightsLike) -> libpysal.weights.W:
-    """A plain libpysal ``W`` with the same transform. R has no counterpart."""
+    """A plain libpysal ``W`` with the same transform.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+
+    Returns
+    -------
+    libpysal.weights.W
+        A copy of the styled weights.
+
+    Notes
+    -----
+    R has no counterpart.
+    """
     w = as_w(w)
     neighbors, *weights = (
         {key: list(row) for key, row in view.items()}
@@ -56,7 +101,22 @@ def to_libpysal(w: WeightsLike) -> libpysal.weights.W:
 
 
 def to_graph(w: WeightsLike) -> libpysal.graph.Graph:
-    """A libpysal ``Graph``. R has no counterpart."""
+    """A libpysal ``Graph``.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+
+    Returns
+    -------
+    libpysal.graph.Graph
+        A copy of the styled weights.
+
+    Notes
+    -----
+    R has no counterpart.
+    """
     store = store_of(w)
     rows, cols, values = edges_with_islands(store.matrix)
     pairs = pair_index(store.ids, store.ids, rows, cols, EDGE_COLUMNS[:2])
@@ -76,6 +136,18 @@ def _graph_edges(matrix: Csr) -> tuple[bool, Array, Array, Array]:
 def to_networkx(w: WeightsLike) -> "networkx.Graph":
     """A networkx graph with the ids as nodes; directed unless the weights are symmetric.
 
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+
+    Returns
+    -------
+    networkx.Graph
+        A copy of the styled weights.
+
+    Notes
+    -----
     In R: ``igraph::graph_from_adjacency_matrix``.
     """
     networkx, store = require("networkx", "to_networkx"), store_of(w)
@@ -91,6 +163,18 @@ def to_networkx(w: WeightsLike) -> "networkx.Graph":
 def to_igraph(w: WeightsLike) -> "igraph.Graph":
     """An igraph graph with the ids as ``name``; directed unless the weights are symmetric.
 
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+
+    Returns
+    -------
+    igraph.Graph
+        A copy of the styled weights.
+
+    Notes
+    -----
     In R: ``igraph::graph_from_adjacency_matrix``.
     """
     igraph, store = require("igraph", "to_igraph"), store_of(w)
@@ -101,7 +185,24 @@ def to_igraph(w: WeightsLike) -> "igraph.Graph":
 
 
 def to_lines(w: WeightsLike, points: Points) -> geopandas.GeoDataFrame:
-    """Each link as a line between points or centroids, with its weight. In R: ``nb2lines``."""
+    """Each link as a line between points or centroids, with its weight.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    points : map or array
+        Points, polygons (by their centroids) or coordinates.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each link.
+
+    Notes
+    -----
+    In R: ``nb2lines``.
+    """
     store = store_of(w)
     xy, matrix = points_like(store.ids, points)[0], store.matrix
     rows, cols = entry_rows(matrix), matrix.indices

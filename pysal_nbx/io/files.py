@@ -129,14 +129,42 @@ def read(
     decimal: Literal[".", ","] | None = None,
     variable: str | None = None,
 ) -> W:
-    """Read a weights file. In R: ``read.gal``, ``read.gwt2nb``, ``read.dat2listw``.
+    """Read a weights file.
 
-    The format follows from the ending, or from ``format``: npz, gal, gwt, kwt, dat, swm, dbf, mtx,
-    mat, stata, geobugs, arcgis_text, csv or parquet.
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    ids : sequence, optional
+        The rows come in this order, and islands that the file leaves out are restored. If the file
+        has no ids, these name its rows.
+    format : str, optional
+        npz, gal, gwt, kwt, dat, swm, dbf, mtx, mat, stata, geobugs, arcgis_text, csv, parquet, xlsx
+        or wk1. By default it follows from the ending.
+    layout : {"matrix", "edges"}, optional
+        What a table holds, if it could be either.
+    encoding : str, optional
+        That of a text that is not Unicode.
+    decimal : {".", ","}, optional
+        The decimal mark, if the numbers leave it open.
+    variable : str, optional
+        The matrix in a MATLAB file, or the sheet in a workbook.
 
-    With ``ids`` (a list, an index or a column) the rows come in that order, and islands that the
-    file leaves out are restored. For mtx, mat and geobugs, which have no ids, they name the rows.
-    ``encoding`` and ``decimal`` settle an ambiguous text; ``variable`` picks a MATLAB matrix.
+    Returns
+    -------
+    W
+        The weights, of style B unless the file is an npz.
+
+    Notes
+    -----
+    In R: ``read.gal``, ``read.gwt2nb``, ``read.dat2listw``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import libpysal
+    >>> nbx.read(libpysal.examples.get_path("columbus.gal")).n
+    49
     """
     decimal = None if decimal is None else check_option("decimal", decimal, (".", ","))
     layout = None if layout is None else check_option("layout", layout, ("matrix", "edges"))
@@ -158,10 +186,23 @@ def read(
 def write(
     w: WeightsLike, path: str | os.PathLike[str], *, format: WriteFormat | None = None
 ) -> None:
-    """Write the styled weights to a file. In R: ``write.nb.gal``, ``write.sn2gwt``, ``nb2INLA``.
+    """Write the styled weights to a file.
 
-    The format follows from the ending, or from ``format``: those of ``read`` except arcgis_text,
-    and inla. Only npz keeps everything. After an error, an existing file is left as it was.
+    Only npz keeps everything.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    path : str or path
+        The file. After an error, an existing one is left as it was.
+    format : str, optional
+        npz, gal, gwt, kwt, dat, swm, dbf, mtx, mat, stata, geobugs, inla, csv or parquet. By
+        default it follows from the ending.
+
+    Notes
+    -----
+    In R: ``write.nb.gal``, ``write.sn2gwt``, ``nb2INLA``.
     """
     w, named = as_w(w), Path(path).expanduser()
     name, target = _format_of(named, format, ["npz", *_WRITERS]), named.resolve()

@@ -19,7 +19,21 @@ from .structure import structure_of
 
 
 class LogDet:
-    """log det(I - rho*W), prepared once. Made by ``logdet``. In R: ``jacobianSetup``, ``do_ldet``."""
+    """log det(I - rho*W), prepared once by `logdet`.
+
+    Call it with a number or an array of rho. It can be pickled, copied and shared by threads.
+
+    Attributes
+    ----------
+    method : str
+        The back end, also where "auto" chose it.
+    exact : bool
+        Whether its values are exact up to rounding.
+
+    Notes
+    -----
+    In R: ``jacobianSetup``, ``do_ldet``.
+    """
 
     def __init__(self, w: W, recipe: Recipe, progress: bool | None) -> None:
         self._w, self._recipe, self._progress = w, recipe, progress
@@ -44,7 +58,22 @@ class LogDet:
     @overload
     def __call__(self, rho: Grid) -> Array: ...
     def __call__(self, rho: ArrayLike) -> float | Array:
-        """The log-determinant. In R: ``do_ldet``."""
+        """The log-determinant.
+
+        Parameters
+        ----------
+        rho : float or array
+            Inside ``interval``.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each rho.
+
+        Notes
+        -----
+        In R: ``do_ldet``.
+        """
         return self._evaluate(lambda jacobian, rhos: jacobian.values(rhos), rho)
 
     @overload
@@ -52,7 +81,22 @@ class LogDet:
     @overload
     def derivatives(self, rho: Grid) -> tuple[Array, Array]: ...
     def derivatives(self, rho: ArrayLike) -> tuple[float | Array, float | Array]:
-        """The first two derivatives by rho: -tr G and -tr G^2, with G = W(I - rho*W)^-1."""
+        """The first two derivatives by rho: -tr G and -tr G^2, with G = W(I - rho*W)^-1.
+
+        Parameters
+        ----------
+        rho : float or array
+            Inside ``interval``.
+
+        Returns
+        -------
+        tuple
+            The first and the second, each shaped as ``rho``.
+
+        Notes
+        -----
+        R has no counterpart.
+        """
         both = np.asarray(
             self._evaluate(
                 lambda jacobian, rhos: np.array(
@@ -68,7 +112,22 @@ class LogDet:
     @overload
     def error(self, rho: Grid) -> Array: ...
     def error(self, rho: ArrayLike) -> float | Array:
-        """An estimate from above of the value's absolute error; 0 for an exact back end."""
+        """An estimate from above of the value's absolute error; 0 for an exact back end.
+
+        Parameters
+        ----------
+        rho : float or array
+            Inside ``interval``.
+
+        Returns
+        -------
+        float or ndarray
+            A bound for each rho.
+
+        Notes
+        -----
+        R has no counterpart.
+        """
         return self._evaluate(
             lambda jacobian, rhos: np.array([jacobian.errors(r)[0] for r in rhos]), rho
         )
@@ -88,10 +147,36 @@ class LogDet:
 def logdet(
     w: WeightsLike, method: Method = "auto", *, progress: bool | None = None, **options: object
 ) -> LogDet:
-    """Prepare log det(I - rho*W) for any number of rho. In R: ``jacobianSetup``, ``do_ldet``.
+    """Prepare log det(I - rho*W) for any number of rho.
 
-    Exact methods: "eigen", "cholesky" (for weights similar to symmetric ones), "sparse_lu", and
-    "auto", the fastest of those. Approximate: "interpolate", "chebyshev" and "monte_carlo".
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    method : str, default "auto"
+        Exact: "eigen", "cholesky" (for weights similar to symmetric ones), "sparse_lu", and "auto",
+        the fastest of those. Approximate: "interpolate", "chebyshev" and "monte_carlo".
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+    **options : dict
+        ``tolerance`` for "interpolate". ``seed``, ``probes`` and ``max_order`` for "chebyshev" and
+        "monte_carlo".
+
+    Returns
+    -------
+    LogDet
+        A function of rho, which a fit also takes as its ``method``.
+
+    Notes
+    -----
+    In R: ``jacobianSetup``, ``do_ldet``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> pair = nbx.grid(1, 2)
+    >>> print(f"{nbx.logdet(pair)(0.5):.6f}")  # log(1 - 0.5**2)
+    -0.287682
     """
     return LogDet(as_w(w), recipe_for(method, options), progress)
 

@@ -34,10 +34,19 @@ added_factories: dict[str, Factory] = {}
 
 
 def register_backend(name: str, factory: Factory) -> None:
-    """Add a back end for ``logdet`` and, after ``register``, for spreg. R has no counterpart.
+    """Add a back end for ``logdet`` and, after ``register``, for spreg.
 
-    ``factory(w)`` gets a ``W`` and returns a function of one rho. That may also have any of
-    ``exact``, ``interval``, ``derivatives(rho)`` and ``error(rho)``, as a ``LogDet`` does.
+    Parameters
+    ----------
+    name : str
+        What ``method=`` will call it.
+    factory : callable
+        It gets a `W` and returns a function of one rho. That may also have any of ``exact``,
+        ``interval``, ``derivatives(rho)`` and ``error(rho)``, as a `LogDet` does.
+
+    Notes
+    -----
+    R has no counterpart.
     """
     if not isinstance(name, str) or not name or not callable(factory):
         raise TypeError("register_backend takes a name and a function that makes the back end.")

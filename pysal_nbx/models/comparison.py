@@ -15,9 +15,35 @@ from .fits import Fit
 
 
 def compare(*fits: Fit) -> pd.DataFrame:
-    """Log-likelihoods and AIC, with likelihood-ratio tests of nested pairs. In R: ``anova``, ``LR.Sarlm``.
+    """Log-likelihoods and AIC, with likelihood-ratio tests of nested pairs.
 
     Whether one model nests another is read from their regressors and weights, not from names.
+
+    Parameters
+    ----------
+    *fits : Fit
+        Of the same y on the same rows.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit, with parameters, logll and aic; and with against, lr, df and p for its
+        test against the nearest fit that it nests. ``attrs["tests"]`` has every nested pair.
+
+    Notes
+    -----
+    In R: ``anova``, ``LR.Sarlm``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> fit = nbx.fit("CRIME ~ INC + HOVAL", columbus, w)
+    >>> ols = nbx.fit("CRIME ~ INC + HOVAL", columbus, w, "ols")
+    >>> print(f"{nbx.compare(ols, fit).lr['lag']:.3f}")
+    9.407
     """
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         kinds = list_ids([type(fit).__name__ for fit in fits]) or "nothing"

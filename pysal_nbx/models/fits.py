@@ -35,7 +35,31 @@ class Origin:
 
 
 class Fit:
-    """The result of ``fit``. In R: ``Sarlm``, ``Spautolm``."""
+    """The result of ``fit``.
+
+    Attributes
+    ----------
+    coefficients : DataFrame
+        The estimate, se, z and p of each term. Under "ols", p is from the t distribution.
+    betas, std_err, vm : ndarray
+        As in spreg: the constant first; then rho, lambda and the random effects' parameter.
+    rho, lam : float or None
+        The parameters of the lag and of the errors.
+    sig2, logll : float
+        The variance of the errors, and the log-likelihood.
+    aic : float
+        It counts sigma squared and each fixed effect, as R does.
+    residuals : Series
+        The errors made independent, with the data's labels.
+    formula, model, effects, n : str or int
+        What was fitted, and on how many rows.
+    logdet : FitRecord or None
+        How the log-determinant was found.
+
+    Notes
+    -----
+    In R: ``Sarlm``, ``Spautolm``.
+    """
 
     def __init__(
         self, names: list[str], estimate: Estimate, fitted: Fitted, origin: Origin
@@ -67,7 +91,12 @@ class Fit:
 
     @cached_property
     def summary(self) -> Text:
-        """A short report, as text that a notebook shows as tables. In R: ``summary``."""
+        """A short report, as text that a notebook shows as tables.
+
+        Notes
+        -----
+        In R: ``summary``.
+        """
         origin = self._origin
         heading = (self.formula, self.aic, origin.log_likelihood_at_zero)
         return summarise(self._fitted, self.coefficients, origin.w, origin.w_error, *heading)

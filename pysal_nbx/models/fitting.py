@@ -44,10 +44,55 @@ def fit(
     method: Method | LogDet = "auto",
     progress: bool | None = None,
 ) -> Fit:
-    """Fit a spatial regression by exact maximum likelihood. In R: ``lagsarlm``, ``errorsarlm``, ``sacsarlm``, ``spautolm``, ``lmSLX``, ``spml``.
+    """Fit a spatial regression by exact maximum likelihood.
 
     It needs no ``register``. Rows with missing values are dropped with a warning, and the weights
     are then subset and styled again.
+
+    Parameters
+    ----------
+    formula : str
+        In formulaic's syntax, such as ``"np.log(price) ~ age + C(kind)"``.
+    data : DataFrame
+        Its index holds the ids of ``w``, in any order.
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    model : {"lag", "error", "sac", "car", "sma", "ols"}, default "lag"
+        "car" needs weights that are similar to symmetric ones.
+    durbin : bool, str or sequence of str, default False
+        Whether to add the lags of all regressors, or the terms to lag.
+    case_weights : str, Series or array, optional
+        A column's name, or values: the precisions of the errors. For "ols", "error", "car" and
+        "sma".
+    w_error : weights, optional
+        Those of the errors under "sac". By default ``w``.
+    panel : tuple of str, optional
+        The columns of the region and of the period, in a long table of any order.
+    effects : {"fixed", "random", "pooled"}, default "fixed"
+        Those of the regions, in a panel.
+    method : str or LogDet, default "auto"
+        The back end, as for `logdet`.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    Fit
+        The estimates, with standard errors from the information matrix.
+
+    Notes
+    -----
+    In R: ``lagsarlm``, ``errorsarlm``, ``sacsarlm``, ``spautolm``, ``lmSLX``, ``spml``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> fit = nbx.fit("CRIME ~ INC + HOVAL", columbus, w)
+    >>> print(f"{fit.rho:.4f}, {fit.logll:.4f}")
+    0.4233, -182.6740
     """
     model = check_option("model", model, get_args(Model))
     effects = check_option("effects", effects, get_args(Effects))

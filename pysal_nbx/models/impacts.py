@@ -19,9 +19,41 @@ _EFFECTS = ("direct", "indirect", "total")
 def impacts(
     fit: AnyFit, w: WeightsLike, *, by_region: bool = False, progress: bool | None = None
 ) -> pd.DataFrame:
-    """The effects of each regressor, exact for every style and with islands. In R: ``impacts``.
+    """The effects of each regressor, exact for every style and with islands.
 
     Standard errors come from the delta method.
+
+    Parameters
+    ----------
+    fit : Fit or spreg model
+        A fit by `fit`, by an ML lag or error class of spreg (panels too), or by
+        :class:`spreg.GM_Lag`.
+    w : weights
+        Those of the fit.
+    by_region : bool, default False
+        Whether to give the effects on each region in place of their averages.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    DataFrame
+        A row for each regressor, with direct, indirect and total, each also with ``_se`` and
+        ``_p``. By region, a row for each id, and a column for each regressor and effect.
+
+    Notes
+    -----
+    In R: ``impacts``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> fit = nbx.fit("CRIME ~ INC + HOVAL", columbus, w)
+    >>> nbx.impacts(fit, w).total.round(3).to_dict()
+    {'INC': -1.819, 'HOVAL': -0.462}
     """
     tables = [_table(part, by_region, progress) for part in finished_parts(fit, w)]
     if not by_region:

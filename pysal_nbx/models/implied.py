@@ -98,9 +98,31 @@ def implied_covariance(
     pairs: ChosenPairs | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """The covariance that a model or a fit implies. In R: ``tcrossprod(invIrW(w, rho))``.
+    """The covariance that a model or a fit implies.
 
     Links come from one selected inverse. Other pairs cost two sparse solves for each region.
+
+    Parameters
+    ----------
+    w : weights, Fit or spreg model
+        The weights. Or an ML fit of a cross-section, which brings its own model, rho and variance.
+    rho : float or sequence of float, optional
+        Several only with ``pairs``. After a fit, its weights instead.
+    model : {"sar", "car", "sma"}, default "sar"
+        The process. "car" needs weights that are similar to symmetric ones.
+    pairs : "links", list of pairs or DataFrame, optional
+        Every link, or chosen pairs of ids. By default the full matrix.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    DataFrame
+        The labelled matrix. With ``pairs``, the columns rho, focal, neighbor and covariance.
+
+    Notes
+    -----
+    In R: ``tcrossprod(invIrW(w, rho))``.
     """
     return _implied(w, rho, model, pairs, progress, "covariance")
 
@@ -113,7 +135,38 @@ def implied_correlation(
     pairs: ChosenPairs | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """As ``implied_covariance``, but correlations. In R: ``cov2cor`` of that."""
+    """The correlation that a model or a fit implies.
+
+    Parameters
+    ----------
+    w : weights, Fit or spreg model
+        The weights. Or an ML fit of a cross-section, which brings its own model, rho and variance.
+    rho : float or sequence of float, optional
+        Several only with ``pairs``. After a fit, its weights instead.
+    model : {"sar", "car", "sma"}, default "sar"
+        The process. "car" needs weights that are similar to symmetric ones.
+    pairs : "links", list of pairs or DataFrame, optional
+        Every link, or chosen pairs of ids. By default the full matrix.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    DataFrame
+        The labelled matrix. With ``pairs``, the columns rho, focal, neighbor and correlation.
+
+    Notes
+    -----
+    In R: ``cov2cor(tcrossprod(invIrW(w, rho)))``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> w = nbx.grid(3, 3).with_style("W")
+    >>> table = nbx.implied_correlation(w, [-0.5, 0.5], pairs=[(0, 1)])
+    >>> (table.correlation > 0).tolist()
+    [False, True]
+    """
     return _implied(w, rho, model, pairs, progress, "correlation")
 
 
@@ -155,7 +208,30 @@ def implied_variance(
     ids: Selection | None = None,
     progress: bool | None = None,
 ) -> pd.Series | pd.DataFrame:
-    """The variance that a model or a fit implies for each region. In R: ``diag`` of the covariance."""
+    """The variance that a model or a fit implies for each region.
+
+    Parameters
+    ----------
+    w : weights, Fit or spreg model
+        The weights. Or an ML fit of a cross-section, which brings its own model, rho and variance.
+    rho : float or sequence of float, optional
+        After a fit, its weights instead.
+    model : {"sar", "car", "sma"}, default "sar"
+        The process. "car" needs weights that are similar to symmetric ones.
+    ids : id, sequence or boolean mask, optional
+        The regions. By default all.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    Series or DataFrame
+        By id, and for several rho with a column for each.
+
+    Notes
+    -----
+    In R: ``diag(tcrossprod(invIrW(w, rho)))``.
+    """
     process, given = _process(w, rho, model, progress)
     regions = np.arange(len(process.ids)) if ids is None else select(process.ids, ids)
     rhos = process.rhos(given)

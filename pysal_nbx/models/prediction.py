@@ -44,9 +44,45 @@ def predict(
     case_weights: str | Data | None = None,
     w_error: WeightsLike | None = None,
 ) -> pd.DataFrame:
-    """Predict y for new regions, or for each fitted one. In R: ``predict.Sarlm`` (trend, TC, BP).
+    """Predict y for new regions, or for each fitted one.
 
     ``se`` takes the parameters as known.
+
+    Parameters
+    ----------
+    fit : Fit or spreg model
+        A cross-section fit by `fit`, :class:`spreg.ML_Lag` or :class:`spreg.ML_Error`.
+    w : weights
+        On the fitted regions and the new ones, in the style of the fit.
+    newdata : DataFrame, optional
+        The regressors of the new regions, indexed by their ids. Without it, the fitted regions are
+        predicted: under "best", each from all the others.
+    kind : {"best", "reduced", "trend"}, default "best"
+        The mean given the observed y; the model's mean; or X times beta.
+    case_weights : str, Series or array, optional
+        Those of the new regions, if the fit had any. By default the same column.
+    w_error : weights, optional
+        On all regions, if a SAC fit had weights of its own for the errors.
+
+    Returns
+    -------
+    DataFrame
+        The columns prediction and se, in the order of the data.
+
+    Notes
+    -----
+    In R: ``predict.Sarlm`` (trend, TC, BP).
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> seen, unseen = columbus[3:], columbus[:3]
+    >>> fit = nbx.fit("CRIME ~ INC + HOVAL", seen, w.align(seen))
+    >>> nbx.predict(fit, w, unseen).index.tolist()
+    [0, 1, 2]
     """
     kind = check_option("kind", kind, get_args(PredictionKind))
     if newdata is None:

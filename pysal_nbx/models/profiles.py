@@ -25,9 +25,33 @@ def likelihood_profile(
     method: Method = "auto",
     progress: bool | None = None,
 ) -> pd.Series | pd.DataFrame:
-    """The concentrated log-likelihood of an ML fit over rho. In R: ``spautolm(llprof=)``.
+    """The concentrated log-likelihood of an ML fit over rho.
 
     At the estimate it equals ``fit.logll``.
+
+    Parameters
+    ----------
+    fit : Fit or spreg model
+        An ML fit with a spatial parameter.
+    w : weights
+        Those of the fit.
+    rho : sequence of float, optional
+        The values of that parameter. By default 60 across the interval.
+    lam : sequence of float, optional
+        Those of lambda, for SAC.
+    method : str, default "auto"
+        The back end, as for `logdet`.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    Series or DataFrame
+        Indexed by rho, and for SAC with a column for each lambda.
+
+    Notes
+    -----
+    In R: ``spautolm(llprof=)``.
     """
     return profile_of(finished(fit, w), rho, lam, method, progress)
 

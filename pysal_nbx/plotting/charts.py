@@ -17,7 +17,24 @@ if TYPE_CHECKING:
 
 
 def plot_link_counts(w: WeightsLike, *, ax: "Axes | None" = None) -> "Axes":
-    """How many regions have each number of links. In R: ``barplot(table(card(nb)))``."""
+    """How many regions have each number of links.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
+    In R: ``barplot(table(card(nb)))``.
+    """
     links, regions = np.unique(degrees(store_of(w).matrix), return_counts=True)
     ax = axes(ax)
     ax.bar(links, regions, color=np.where(links == 0, COLOURS[1], COLOURS[0]))
@@ -34,6 +51,22 @@ def plot_row_sums(
 ) -> "Axes":
     """Each region's sum of weights against its number of links, under several styles.
 
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    styles : str or sequence of str, default ("W", "C", "S", "minmax")
+        The styles to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
     In R: ``sapply(listw$weights, sum)``.
     """
     w = as_w(w)
@@ -54,7 +87,24 @@ def plot_row_sums(
 
 
 def plot_correlogram(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
-    """A ``correlogram`` with bars of two standard deviations. In R: ``plot.spcor``."""
+    """A ``correlogram`` with bars of two standard deviations.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `correlogram`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
+    In R: ``plot.spcor``.
+    """
     if not isinstance(table, pd.DataFrame) or "variance" not in table:
         raise TypeError("Pass the result of nbx.correlogram(y, w, maxlag).")
     ax = axes(ax)

@@ -29,8 +29,26 @@ def plot_logdet(
     method: Method = "auto",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """log det(I - rho*W) over rho, with the interval's ends. ``w`` may be a prepared ``logdet``.
+    """log det(I - rho*W) over rho, with the interval's ends.
 
+    Parameters
+    ----------
+    w : weights or LogDet
+        The weights, or a prepared `logdet`.
+    rho : sequence of float, optional
+        The values of rho. By default they span the interval.
+    method : str, default "auto"
+        The back end, as for `logdet`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
     In R: ``sapply(rho, do_ldet, env)``.
     """
     backend = w if isinstance(w, LogDet) else logdet(w, method)
@@ -56,7 +74,34 @@ def plot_likelihood(
     method: Method = "auto",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The ``likelihood_profile`` of a fit, with its maximum. In R: ``spautolm(llprof=)``."""
+    """The ``likelihood_profile`` of a fit, with its maximum.
+
+    That of SAC is a contour plot.
+
+    Parameters
+    ----------
+    fit : Fit or spreg model
+        An ML fit with a spatial parameter.
+    w : weights
+        Those of the fit.
+    rho : sequence of float, optional
+        The values of that parameter. By default 60 across the interval.
+    lam : sequence of float, optional
+        Those of lambda, for SAC.
+    method : str, default "auto"
+        The back end, as for `logdet`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
+    In R: ``spautolm(llprof=)``.
+    """
     found = finished(fit, w)
     profile, fitted = profile_of(found, rho, lam, method, None), found.fitted
     ax, top = axes(ax), (fitted.log_likelihood or 0.0) - fitted.omitted
@@ -104,7 +149,30 @@ def plot_correlations(
     pairs: ChosenPairs = "links",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Implied correlation against rho, for chosen pairs or every link. R has no counterpart."""
+    """Implied correlation against rho, for chosen pairs or every link.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    rho : sequence of float, optional
+        The values of rho. By default they span the interval.
+    model : {"sar", "car", "sma"}, default "sar"
+        The process. "car" needs weights that are similar to symmetric ones.
+    pairs : "links", list of pairs or DataFrame, default "links"
+        Every link, or chosen pairs of ids.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
+    R has no counterpart.
+    """
     rhos, curves, names = _curves(w, pairs, rho, model)
     ax = axes(ax)
     if 0 < len(names) <= len(COLOURS):
@@ -126,9 +194,31 @@ def plot_battenberg(
     pairs: Pairs,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The curve that two pairs' correlations trace as rho moves. R has no counterpart.
+    """The curve that two pairs' correlations trace as rho moves.
 
     In the shaded quadrants their signs differ; where the curve crosses the diagonal they swap rank.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    rho : sequence of float, optional
+        The values of rho. By default they span the interval.
+    model : {"sar", "car", "sma"}, default "sar"
+        The process. "car" needs weights that are similar to symmetric ones.
+    pairs : list
+        Two pairs of ids.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
+    R has no counterpart.
     """
     chosen = pairs if isinstance(pairs, pd.DataFrame | str) else list(pairs)
     if (

@@ -81,10 +81,28 @@ def _legend(ax: "Axes") -> None:
 
 
 def plot_links(w: WeightsLike, points: Points, *, ax: "Axes | None" = None) -> "Axes":
-    """Links over the map, with components in colours and islands ringed. In R: ``plot.nb``.
+    """Links over the map, with components in colours and islands ringed.
 
-    ``points`` is the map, or coordinates. One-way links are arrows; above 5,000 of them, they are
-    lines in a colour of their own. Above 20,000 regions the outlines are left out.
+    One-way links are arrows; above 5,000 of them, they are lines in a colour of their own. Above
+    20,000 regions the outlines are left out.
+
+    Parameters
+    ----------
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    points : map or array
+        The map, or coordinates.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
+    In R: ``plot.nb``.
     """
     store = store_of(w)
     (xy, lonlat), links, ax = points_like(store.ids, points), binary(store.matrix), axes(ax)
@@ -127,7 +145,23 @@ def plot_differences(
 ) -> "Axes":
     """Two or three sets of neighbours, coloured by which of them hold each link.
 
-    ``weights`` is a list, or a dict whose keys name the sets. In R: ``plot(diffnb(...))``.
+    Parameters
+    ----------
+    weights : list or dict
+        The sets. The keys of a dict name them.
+    points : map or array
+        The map, or coordinates.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Notes
+    -----
+    In R: ``plot(diffnb(...))``.
     """
     if not isinstance(weights, Mapping | Sequence) or len(weights) not in (2, 3):
         raise ValueError("Pass two or three sets of weights, as a list or a dict by name.")

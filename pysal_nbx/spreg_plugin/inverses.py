@@ -1,8 +1,9 @@
-"""spreg's functions that would invert I - rho*W."""
+"""spreg's functions that would form a dense inverse or exponential of the weights."""
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
 
 from ..estimation.impacts import multipliers
 from ..support.aliases import WeightsLike
@@ -24,6 +25,7 @@ def wrappers() -> Wrappers:
         )
         | seam.function("sputils", "spmultiplier", "w rho method", if_ours(_spmultiplier))
         | seam.function("sputils", "i_multipliers", "w coef model id", if_ours(_i_multipliers))
+        | seam.function("dgp", "dgp_mess", "u xb w rho", if_ours(_dgp_mess))
     )
 
 
@@ -44,6 +46,14 @@ def _inverse_prod(
             np.asarray(scalar, float).item(), right.reshape(len(right), -1), post_multiply
         )
     return solved.reshape(right.shape).T if post_multiply else solved.reshape(right.shape)
+
+
+def _dgp_mess(original: Function, u: Array, xb: Array, w: WeightsLike, rho: float) -> Array:
+    """exp(alpha*W) y = X*beta + u, with alpha = log(1 - rho)."""
+    matrix, value = store_of(fit_weights(w)).matrix, np.asarray(rho, float).item()
+    if not (len(u) == len(xb) == matrix.shape[0] and value < 1):
+        return original(u, xb, w, rho)
+    return np.asarray(expm_multiply(-np.log1p(-value) * matrix, dense(xb + u)))
 
 
 def _spmultiplier(

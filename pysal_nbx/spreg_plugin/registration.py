@@ -35,11 +35,37 @@ def ensure_patched() -> None:
 
 
 def register(default: Method | None = None, *, progress: bool | None = None) -> None:
-    """Let spreg's ML models take the back ends of ``logdet`` as ``method=``. In R: ``lagsarlm``.
+    """Let spreg's ML models take the back ends of ``logdet`` as ``method=``.
 
     It also corrects esda's local Geary and join counts for ids that are not sorted. A second call
     only replaces the two settings. It holds for one process: give each worker
     ``initializer=nbx.register``.
+
+    Parameters
+    ----------
+    default : str, optional
+        The method of calls that name none. With one of ours, such as "auto", the panel tests, the
+        multipliers and the inverses of spreg are sparse too.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Notes
+    -----
+    In R: ``lagsarlm``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> import spreg
+    >>> nbx.register()
+    >>> fit = spreg.ML_Lag(columbus[["CRIME"]], columbus[["INC", "HOVAL"]], w, method="auto")
+    ML_Lag
+    >>> print(f"{fit.rho:.4f}", fit.logdet.exact)
+    0.4233 True
+    >>> nbx.unregister()
     """
     if default is not None:
         default = resolve_method(default, SPREG_METHODS)
@@ -48,7 +74,12 @@ def register(default: Method | None = None, *, progress: bool | None = None) -> 
 
 
 def unregister() -> None:
-    """Restore spreg and esda exactly as they were before ``register``. R has no counterpart."""
+    """Restore spreg and esda exactly as they were before ``register``.
+
+    Notes
+    -----
+    R has no counterpart.
+    """
     with _lock:
         _patches.restore()
         settings.default = settings.progress = None

@@ -32,10 +32,24 @@ _BLOCK_ENTRIES = 2**21
 
 @dataclass(frozen=True)
 class Autocorrelation:
-    """A test's result. ``z`` is positive for positive autocorrelation, also for Geary's C.
+    """The result of `moran_test` or `geary_test`.
 
-    ``n`` counts the regions with neighbours. Under permutation, ``expectation`` and ``variance``
-    are those of the permuted statistics.
+    Attributes
+    ----------
+    name, assumption, alternative : str
+        Which test it was.
+    statistic, p_value : float
+        I or C, and its p-value.
+    expectation, variance : float
+        Under permutation, those of the permuted statistics.
+    z : float
+        Positive for positive autocorrelation, also for Geary's C.
+    n : int
+        The regions with neighbours.
+
+    Notes
+    -----
+    In R: ``htest``.
     """
 
     name: str
@@ -145,11 +159,46 @@ def moran_test(
     adjust_n: bool = True,
     progress: bool | None = None,
 ) -> Autocorrelation:
-    """Moran's I. In R: ``moran.test``, ``moran.mc``.
+    """Moran's I.
 
-    ``assumption`` is "randomisation", "normality" or "permutation", which uses ``permutations`` and
-    ``seed``. ``alternative`` is "greater" (positive autocorrelation), "less" or "two-sided".
-    Islands need ``zero_policy=True``, and reduce n if ``adjust_n``.
+    The weights are used as they are styled. Islands need ``zero_policy=True``.
+
+    Parameters
+    ----------
+    y : Series or array
+        A value for each region. A Series is matched by label.
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    assumption : {"randomisation", "normality", "permutation"}, default "randomisation"
+        Where the variance and the p-value come from.
+    alternative : {"greater", "less", "two-sided"}, default "greater"
+        "greater" is positive autocorrelation.
+    permutations : int, default 999
+        How many to draw, under "permutation".
+    seed : int or numpy.random.Generator, default 0
+        Of the permutations.
+    adjust_n : bool, default True
+        Whether n leaves islands out.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    Autocorrelation
+        The statistic and its p-value.
+
+    Notes
+    -----
+    In R: ``moran.test``, ``moran.mc``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> print(f"{nbx.moran_test(columbus.CRIME, w).statistic:.4f}")
+    0.5002
     """
     w = as_w(w)
     test = _Test("moran", assumption, alternative, permutations, seed, adjust_n, progress)
@@ -167,7 +216,38 @@ def geary_test(
     adjust_n: bool = True,
     progress: bool | None = None,
 ) -> Autocorrelation:
-    """Geary's C, with the arguments of ``moran_test``. In R: ``geary.test``, ``geary.mc``."""
+    """Geary's C.
+
+    The weights are used as they are styled. Islands need ``zero_policy=True``.
+
+    Parameters
+    ----------
+    y : Series or array
+        A value for each region. A Series is matched by label.
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    assumption : {"randomisation", "normality", "permutation"}, default "randomisation"
+        Where the variance and the p-value come from.
+    alternative : {"greater", "less", "two-sided"}, default "greater"
+        "greater" is positive autocorrelation.
+    permutations : int, default 999
+        How many to draw, under "permutation".
+    seed : int or numpy.random.Generator, default 0
+        Of the permutations.
+    adjust_n : bool, default True
+        Whether n leaves islands out.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    Autocorrelation
+        The statistic and its p-value.
+
+    Notes
+    -----
+    In R: ``geary.test``, ``geary.mc``.
+    """
     w = as_w(w)
     test = _Test("geary", assumption, alternative, permutations, seed, adjust_n, progress)
     return test.run(_centred(y, w), w)
@@ -186,11 +266,43 @@ def correlogram(
     adjust_n: bool = True,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """The "moran" or "geary" test at each order of neighbours. In R: ``sp.correlogram``.
+    """A test of autocorrelation at each order of neighbours.
 
-    Lag 1 is ``w`` itself; higher lags are those of ``w.nblag``, in the same style. The result has a
-    row for each lag, with statistic, expectation, variance, z, p_value and n. A lag that links
-    fewer than four regions gives NaN. Regions without neighbours at a lag need ``zero_policy``.
+    Lag 1 is ``w`` itself; higher lags are those of ``w.nblag``, in the same style. Regions without
+    neighbours at a lag need ``zero_policy``.
+
+    Parameters
+    ----------
+    y : Series or array
+        A value for each region. A Series is matched by label.
+    w : weights
+        A `W`, or anything that `as_w` takes.
+    maxlag : int
+        The highest order.
+    assumption : {"randomisation", "normality", "permutation"}, default "randomisation"
+        Where the variance and the p-value come from.
+    statistic : {"moran", "geary"}, default "moran"
+        The test.
+    alternative : {"greater", "less", "two-sided"}, default "two-sided"
+        "greater" is positive autocorrelation.
+    permutations : int, default 999
+        How many to draw, under "permutation".
+    seed : int or numpy.random.Generator, default 0
+        Of the permutations.
+    adjust_n : bool, default True
+        Whether n leaves islands out.
+    progress : bool, optional
+        Whether long work shows a status line. By default it does on a terminal or in a notebook.
+
+    Returns
+    -------
+    DataFrame
+        A row for each lag, with statistic, expectation, variance, z, p_value and n. A lag that
+        links fewer than four regions gives NaN.
+
+    Notes
+    -----
+    In R: ``sp.correlogram``.
     """
     w = as_w(w)
     test = _Test(statistic, assumption, alternative, permutations, seed, adjust_n, progress)

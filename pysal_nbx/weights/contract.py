@@ -260,9 +260,33 @@ class DropInW(LibpysalW):
         return sparse.csr_matrix(copied(self._matrix()))
 
     def get_transform(self) -> str:
+        """libpysal's name for the current style.
+
+        Returns
+        -------
+        str
+            O, B, R, D or V.
+
+        Notes
+        -----
+        In R: ``listw$style``.
+        """
         return self._held.transform
 
     def set_transform(self, value: str = "B") -> None:
+        """Change the weights in place, as in libpysal.
+
+        It warns if that replaces a style chosen by ``with_style``.
+
+        Parameters
+        ----------
+        value : str, default "B"
+            O, B, R, D or V, in either case.
+
+        Notes
+        -----
+        In R: ``nb2listw``.
+        """
         transform = check_option("transform", value, TRANSFORMS)
         self._check_islands(strict=False)
         before = self._store
@@ -298,12 +322,37 @@ class DropInW(LibpysalW):
         self._id_order_set = True
 
     def remap_ids(self, new_ids: Ids) -> None:
-        """Rename the regions in place, in the order of ``id_order``."""
+        """Rename the regions in place.
+
+        Parameters
+        ----------
+        new_ids : sequence
+            In the order of ``id_order``.
+
+        Notes
+        -----
+        In R: ``attr(nb, "region.id") <-``.
+        """
         store = self._store
         self._hold(store.renamed(as_ids(new_ids, len(store.ids))))
 
     def symmetrize(self, inplace: bool = False) -> Self | None:
-        """libpysal's method: add each missing link back, with the styled weight it has forth."""
+        """Add each missing link back with the styled weight it has forth, as in libpysal.
+
+        Parameters
+        ----------
+        inplace : bool, default False
+            Whether to change this object.
+
+        Returns
+        -------
+        W or None
+            None if ``inplace``.
+
+        Notes
+        -----
+        In R: ``make.sym.nb``.
+        """
         if inplace:
             return super().symmetrize(inplace=True)
         store = self._store
@@ -379,17 +428,52 @@ class DropInW(LibpysalW):
     diagWtW_WW = _copied(LibpysalW.diagWtW_WW)
 
     def to_WSP(self) -> LibpysalWSP:
-        """The styled weights as libpysal's ``WSP``."""
+        """Convert to libpysal's sparse weights.
+
+        Returns
+        -------
+        libpysal.weights.WSP
+            A copy.
+
+        Notes
+        -----
+        R has no counterpart.
+        """
         return LibpysalWSP(self.sparse.copy(), list(self._id_order))
 
     def to_sparse(self, fmt: str = "coo") -> sparse.sparray:
-        """libpysal's method, whose rows are in the order of the sorted ids."""
+        """libpysal's method, whose rows are in the order of the sorted ids.
+
+        Parameters
+        ----------
+        fmt : str, default "coo"
+            A sparse format of SciPy.
+
+        Returns
+        -------
+        scipy.sparse.sparray
+            The styled weights.
+
+        Notes
+        -----
+        In R: ``as_dgRMatrix_listw``.
+        """
         if not self._store.ids.is_monotonic_increasing:
             warn("to_sparse sorts the rows by id. w.sparse has them in the order of w.id_order.")
         return super().to_sparse(fmt)
 
     def full(self) -> tuple[Array, list[Any]]:
-        """The dense matrix and the ids. In R: ``listw2mat``."""
+        """The dense matrix and the ids.
+
+        Returns
+        -------
+        tuple
+            An n x n array and a list, both copies.
+
+        Notes
+        -----
+        In R: ``listw2mat``.
+        """
         require_dense(self.n, "w.full()", _WITHOUT_FULL)
         return self.sparse.toarray(), list(self._id_order)
 
@@ -417,22 +501,91 @@ class DropInW(LibpysalW):
 
     @classmethod
     def from_file(cls, path: str | PathLike[str] = "", format: str | None = None) -> Self:
-        """Read a file with libpysal's readers. ``nbx.read`` takes more files, and checks them."""
+        """Read a file with libpysal's readers. `read` takes more files, and checks them.
+
+        Parameters
+        ----------
+        path : str or path, default ""
+            The file.
+        format : str, optional
+            By default it follows from the ending.
+
+        Returns
+        -------
+        W
+            The weights.
+
+        Notes
+        -----
+        In R: ``read.gal``.
+        """
         return cls._from_store(store_of(super().from_file(path, format)))
 
     @classmethod
     def from_WSP(cls, WSP: LibpysalWSP, silence_warnings: bool = True) -> Self:
+        """Convert from libpysal's sparse weights.
+
+        Parameters
+        ----------
+        WSP : libpysal.weights.WSP
+            The sparse weights.
+        silence_warnings : bool, default True
+            Whether to keep quiet about islands.
+
+        Returns
+        -------
+        W
+            The weights.
+
+        Notes
+        -----
+        R has no counterpart.
+        """
         return cls._from_store(store_of(WSP), silence_warnings=silence_warnings)
 
     @classmethod
     def from_sparse(cls, sparse: sparse.sparray | sparse.spmatrix) -> Self:
-        """As in libpysal, a stored zero is listed as a neighbour. ``nbx.as_w`` drops it."""
+        """Convert from a sparse matrix.
+
+        As in libpysal, a stored zero is listed as a neighbour. `as_w` drops it.
+
+        Parameters
+        ----------
+        sparse : sparse matrix
+            A square one.
+
+        Returns
+        -------
+        W
+            With ids from 0.
+
+        Notes
+        -----
+        In R: ``mat2listw``.
+        """
         ids = store_of(sparse).ids
         return cls._from_store(Store(ids, Csr(sparse, dtype=float, copy=True)))  # type: ignore[call-overload]
 
     @classmethod
     def from_networkx(cls, graph: "networkx.Graph", weight_col: str = "weight") -> Self:
-        """As in libpysal, regions are numbered from 0. ``nbx.as_w`` keeps the nodes as ids."""
+        """Convert from a networkx graph, as in libpysal.
+
+        Parameters
+        ----------
+        graph : networkx.Graph
+            The graph.
+        weight_col : str, default "weight"
+            The attribute of the edges that holds their weights.
+
+        Returns
+        -------
+        W
+            With ids from 0. `as_w` keeps the nodes as ids.
+
+        Notes
+        -----
+        In R: ``mat2listw``.
+        """
         import networkx
 
         return cls.from_sparse(networkx.to_scipy_sparse_array(graph, weight=weight_col))

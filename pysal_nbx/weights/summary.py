@@ -14,7 +14,19 @@ from .store import Store
 
 
 class Constants(NamedTuple):
-    """Cliff and Ord's constants: n, n - 1, n - 2, n - 3, n squared, S0, S1 and S2."""
+    """Cliff and Ord's constants.
+
+    Attributes
+    ----------
+    n, n1, n2, n3, nn : int
+        n, n - 1, n - 2, n - 3 and n squared.
+    s0, s1, s2 : float
+        S0, S1 and S2.
+
+    Notes
+    -----
+    In R: ``spweights.constants``.
+    """
 
     n: int
     n1: int
@@ -37,7 +49,26 @@ def constants_of(matrix: Csr, adjust_n: bool = True) -> Constants:
 class Summary:
     """What ``W.summary`` returns. ``link_counts`` maps a number of links to a number of regions.
 
-    As in spdep, islands do not count among the least connected regions.
+    Attributes
+    ----------
+    regions, links, components : int
+        Their numbers.
+    percent_nonzero, mean_links : float
+        Links as a share of all pairs, and for each region.
+    link_counts : dict
+        From a number of links to a number of regions.
+    least_connected, most_connected, islands : list
+        Ids. As in spdep, islands do not count among the least connected.
+    symmetric_links, symmetric_weights : bool
+        Whether each has its like in the other direction.
+    style : str
+        The coding style.
+    s0, s1, s2 : float
+        Cliff and Ord's constants.
+
+    Notes
+    -----
+    In R: ``summary.listw``.
     """
 
     regions: int

@@ -35,14 +35,37 @@ from .summary import Constants, Summary, constants_of, summarise
 
 
 class W(DropInW):
-    """Spatial weights: libpysal's ``W`` with spdep's semantics. In R: ``nb`` and ``listw``.
+    """Spatial weights: libpysal's ``W`` with spdep's semantics.
 
-    The arguments are libpysal's, plus ``zero_policy``, which says what islands do. True: they
-    have a lag of 0. False: any use of the weights raises. None: ``with_style``, ``lag``,
-    ``constants`` and the tests raise, while libpysal's own routes warn and go on.
+    A subclass of :class:`libpysal.weights.W`. The methods that it adds return new objects. After an
+    edit the style is applied afresh to the unstyled weights.
 
-    The methods below return new objects. After an edit the style is applied afresh to the
-    unstyled weights.
+    Parameters
+    ----------
+    neighbors : dict
+        From each id to the ids of its neighbours.
+    weights : dict, optional
+        From each id to the weights of those links. By default 1.
+    id_order : sequence, optional
+        The order of the rows. By default the sorted ids.
+    silence_warnings : bool, default False
+        Whether to keep quiet about islands.
+    ids : sequence, optional
+        As in libpysal: the order of the rows, if ``id_order`` is not given.
+    zero_policy : bool, optional
+        What islands do. True: they have a lag of 0. False: any use of the weights raises. None:
+        ``with_style``, ``lag``, ``constants`` and the tests raise, while libpysal's own routes warn
+        and go on.
+
+    Notes
+    -----
+    In R: ``nb`` and ``listw``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> nbx.W({"a": ["b"], "b": ["a", "c"], "c": ["b"]}).with_style("W")["b"]
+    {'a': 0.5, 'c': 0.5}
     """
 
     def __repr__(self) -> str:
@@ -73,12 +96,31 @@ class W(DropInW):
         return self._zero_policy
 
     def with_style(self, style: Style = "W", zero_policy: bool | None = None) -> "W":
-        """The same links under a coding style. In R: ``nb2listw``, ``eignor``.
+        """The same links under a coding style.
 
-        W: rows sum to 1. B: the unstyled weights. C: all sum to the number of regions with
-        neighbours. U: all sum to 1. S: variance-stabilising, all sum to n. minmax: over the
-        smaller of the largest row and column sums. spectral: over the largest eigenvalue.
-        ``zero_policy=None`` keeps the stored policy.
+        Parameters
+        ----------
+        style : {"W", "B", "C", "U", "S", "minmax", "spectral"}, default "W"
+            W: rows sum to 1. B: the unstyled weights. C: all sum to the number of regions with
+            neighbours. U: all sum to 1. S: variance-stabilising, all sum to n. minmax: over the
+            smaller of the largest row and column sums. spectral: over the largest eigenvalue.
+        zero_policy : bool, optional
+            Whether islands are allowed. None keeps the stored policy.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``nb2listw``, ``eignor``.
+
+        Examples
+        --------
+        >>> import pysal_nbx as nbx
+        >>> nbx.grid(1, 3).with_style("U")[1]
+        {0: 0.25, 2: 0.25}
         """
         result = self._derive(self._store.restyled(check_option("style", style, STYLES)))
         result._chosen_transform = result.transform
@@ -97,11 +139,24 @@ class W(DropInW):
             )
 
     def with_weights(self, values: LinkValues) -> "W":
-        """General weights on the same links. In R: ``nb2listw(glist=)``.
+        """General weights on the same links.
 
-        ``values`` is one number for each link in the order of ``w.sparse.data``; a list (or dict)
-        of lists in the order of ``w.neighbors``; a Series indexed by pairs; or an n x n matrix.
         A weight of 0 removes its link. A row that sums to 0 warns and becomes an island.
+
+        Parameters
+        ----------
+        values : array, lists, dict, Series or matrix
+            One number for each link in the order of ``w.sparse.data``; a list or dict of lists in
+            the order of ``w.neighbors``; a Series indexed by pairs; or an n x n matrix.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``nb2listw(glist=)``.
         """
         weighted = weights_on_links(self._store, values)
         zero_sum = cancelling_rows(weighted)
@@ -116,9 +171,27 @@ class W(DropInW):
     @overload
     def lag(self, x: Array | Sequence[Any]) -> Array: ...
     def lag(self, x: Data) -> Labelled | Array:
-        """The spatial lag Wx of a vector, matrix, Series or DataFrame. In R: ``lag.listw``.
+        """The spatial lag Wx.
 
-        Labelled data is matched by label, and comes back with its own labels and order.
+        Parameters
+        ----------
+        x : array, Series or DataFrame
+            A row for each region. Labelled data is matched by label.
+
+        Returns
+        -------
+        array, Series or DataFrame
+            Labelled data comes back with its own labels and order.
+
+        Notes
+        -----
+        In R: ``lag.listw``.
+
+        Examples
+        --------
+        >>> import pysal_nbx as nbx
+        >>> nbx.grid(1, 3).with_style("W").lag([1, 2, 4]).tolist()
+        [2.0, 2.5, 2.0]
         """
         matrix, ids = self._matrix(strict=True), self._store.ids
         lagged = matrix @ finite_values(ids, x, "x")
@@ -131,17 +204,62 @@ class W(DropInW):
         return pd.DataFrame(lagged, x.index, x.columns)
 
     def constants(self, adjust_n: bool = True) -> Constants:
-        """n, S0, S1 and S2; n leaves islands out if ``adjust_n``. In R: ``spweights.constants``."""
+        """n, S0, S1 and S2.
+
+        Parameters
+        ----------
+        adjust_n : bool, default True
+            Whether n leaves islands out.
+
+        Returns
+        -------
+        Constants
+            Of the styled weights.
+
+        Notes
+        -----
+        In R: ``spweights.constants``.
+        """
         return constants_of(self._matrix(strict=True), adjust_n)
 
     def summary(self) -> Summary:
-        """Counts, extremes, components, symmetry and constants. In R: ``summary.listw``."""
+        """Counts, extremes, components, symmetry and constants.
+
+        Returns
+        -------
+        Summary
+            It prints as a table.
+
+        Notes
+        -----
+        In R: ``summary.listw``.
+        """
         return summarise(self._store)
 
     def droplinks(self, ids: Selection, sym: bool = True) -> "W":
-        """Without the links from these regions and, if ``sym``, to them. In R: ``droplinks``.
+        """Without the links from some regions.
 
-        ``ids`` is one id, several, or a boolean mask.
+        Parameters
+        ----------
+        ids : id, sequence or boolean mask
+            The regions.
+        sym : bool, default True
+            Whether the links to them go too.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``droplinks``.
+
+        Examples
+        --------
+        >>> import pysal_nbx as nbx
+        >>> nbx.grid(1, 3).droplinks(0).islands
+        [0]
         """
         store = self._store
         return self._with_links(edits.drop_regions(store.links, select(store.ids, ids), sym))
@@ -154,11 +272,34 @@ class W(DropInW):
         *,
         weight: ArrayLike | None = None,
     ) -> "W":
-        """With more links, both ways if ``sym``. In R: ``addlinks1``.
+        """With more links.
 
-        Give a list of pairs, or ``focal`` and ``neighbor`` ids, of which one side may be a single
-        id. ``weight`` (unstyled; one, or one for each pair) also replaces that of a link that
-        exists. Without it, new links weigh 1 and existing ones stay as they are.
+        Parameters
+        ----------
+        focal : list of pairs, or ids
+            The pairs, or where the links start.
+        neighbor : ids, optional
+            Where they end. Either side may be a single id.
+        sym : bool, default True
+            Whether the links back are meant too.
+        weight : float or array, optional
+            Unstyled; one, or one for each pair. It also replaces that of a link that exists.
+            Without it, new links weigh 1 and existing ones stay as they are.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``addlinks1``.
+
+        Examples
+        --------
+        >>> import pysal_nbx as nbx
+        >>> nbx.grid(1, 3).addlinks(0, 2).neighbors[2]
+        [0, 1]
         """
         store = self._store
         rows, cols = pair_positions(store.ids, focal, neighbor)
@@ -175,7 +316,26 @@ class W(DropInW):
     def removelinks(
         self, focal: Selection | Pairs, neighbor: Selection | None = None, sym: bool = True
     ) -> "W":
-        """Without chosen links, given as for ``addlinks``. In R: ``edit.nb``."""
+        """Without chosen links.
+
+        Parameters
+        ----------
+        focal : list of pairs, or ids
+            The pairs, or where the links start.
+        neighbor : ids, optional
+            Where they end. Either side may be a single id.
+        sym : bool, default True
+            Whether the links back are meant too.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``edit.nb``.
+        """
         store = self._store
         removed = from_pairs(len(store.ids), *pair_positions(store.ids, focal, neighbor))
         return self._with_links(
@@ -183,7 +343,28 @@ class W(DropInW):
         )
 
     def subset(self, ids: Selection) -> "W":
-        """The regions picked by a mask, or by ids in their given order. In R: ``subset``."""
+        """Some of the regions, with the links among them.
+
+        Parameters
+        ----------
+        ids : sequence or boolean mask
+            The regions to keep. Ids also give their order.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``subset``.
+
+        Examples
+        --------
+        >>> import pysal_nbx as nbx
+        >>> nbx.grid(1, 3).with_style("W").subset([1, 2])[1]
+        {2: 1.0}
+        """
         store = self._store
         positions = select(store.ids, ids)
         if not len(positions):
@@ -194,25 +375,78 @@ class W(DropInW):
     def align(self, frame: Labelled | Ids) -> "W":
         """The regions of a frame's index, in its order, after rows were shuffled or dropped.
 
-        In R, ``lagsarlm`` does the dropping through ``na.action``.
+        Parameters
+        ----------
+        frame : DataFrame, Series or sequence
+            Its index, or the sequence itself, holds the ids.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``lagsarlm`` does the dropping through ``na.action``.
         """
         return self.subset(
             as_ids(frame.index if isinstance(frame, pd.Series | pd.DataFrame) else frame)
         )
 
     def include_self(self, weight: float = 1.0) -> "W":
-        """With each region as its own neighbour. In R: ``include.self``."""
+        """With each region as its own neighbour.
+
+        Parameters
+        ----------
+        weight : float, default 1.0
+            The unstyled weight of the self-links.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``include.self``.
+        """
         check_weight(weight)
         return self._with_links(edits.with_self_links(self._store.links, weight))
 
     def remove_self(self) -> "W":
-        """Without self-links. In R: ``remove.self``."""
+        """Without self-links.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``remove.self``.
+        """
         return self._with_links(without_self_links(self._store.links))
 
     def aggregate(self, groups: Ids, remove_self: bool = True) -> "W":
-        """Links between groups of regions, in order of first appearance. In R: ``aggregate.nb``.
+        """Links between groups of regions, in order of first appearance.
 
         Binary links stay binary. General weights, such as border lengths, are added up.
+
+        Parameters
+        ----------
+        groups : Series or sequence
+            The group of each region.
+        remove_self : bool, default True
+            Whether to drop the links within a group.
+
+        Returns
+        -------
+        W
+            The groups are its ids.
+
+        Notes
+        -----
+        In R: ``aggregate.nb``.
         """
         store = self._store
         codes, names = group_codes(store.ids, groups)
@@ -229,32 +463,123 @@ class W(DropInW):
         return self._with_links(operation(store.links, links))
 
     def union(self, other: WeightsLike) -> "W":
-        """Links of either set; where both have one, this set's weight. In R: ``union.nb``."""
+        """Links of either set; where both have one, this set's weight.
+
+        Parameters
+        ----------
+        other : weights
+            On the same ids, in any order.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``union.nb``.
+        """
         return self._combine(other, edits.union)
 
     def intersection(self, other: WeightsLike) -> "W":
-        """Links of both sets, with this set's weights. In R: ``intersect.nb``."""
+        """Links of both sets, with this set's weights.
+
+        Parameters
+        ----------
+        other : weights
+            On the same ids, in any order.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``intersect.nb``.
+        """
         return self._combine(other, edits.intersection)
 
     def difference(self, other: WeightsLike) -> "W":
-        """Links of this set that the other lacks. In R: ``setdiff.nb``."""
+        """Links of this set that the other lacks.
+
+        Parameters
+        ----------
+        other : weights
+            On the same ids, in any order.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``setdiff.nb``.
+        """
         return self._combine(other, edits.difference)
 
     def symmetric_difference(self, other: WeightsLike) -> "W":
-        """Links of just one of the two sets. In R: ``diffnb``."""
+        """Links of just one of the two sets.
+
+        Parameters
+        ----------
+        other : weights
+            On the same ids, in any order.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``diffnb``.
+        """
         return self._combine(other, edits.symmetric_difference)
 
     def complement(self) -> "W":
-        """Links between all distinct regions that have none here. In R: ``complement.nb``."""
+        """Links between all distinct regions that have none here.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``complement.nb``.
+        """
         return self._with_links(edits.complement(self._store.links))
 
     def nblag(
         self, maxlag: int, cumulative: bool = False, *, order_weights: Sequence[float] | None = None
     ) -> list["W"]:
-        """Higher-order neighbours. In R: ``nblag``, ``nblag_cumul``, ``mOrdNbr``.
+        """Higher-order neighbours.
 
-        Item k links the regions exactly k + 1 steps apart or, if ``cumulative``, up to that many.
-        Links weigh 1 before the style, or ``order_weights[j]`` at order j + 1.
+        Parameters
+        ----------
+        maxlag : int
+            The highest order.
+        cumulative : bool, default False
+            Whether each item includes the lower orders.
+        order_weights : sequence of float, optional
+            The unstyled weight at each order. By default 1.
+
+        Returns
+        -------
+        list of W
+            Item k links the regions k + 1 steps apart.
+
+        Notes
+        -----
+        In R: ``nblag``, ``nblag_cumul``, ``mOrdNbr``.
+
+        Examples
+        --------
+        >>> import pysal_nbx as nbx
+        >>> [lag.neighbors[0] for lag in nbx.grid(1, 4).nblag(2, cumulative=True)]
+        [[1], [1, 2]]
         """
         maxlag = check_count("maxlag", maxlag)
         factors = None if order_weights is None else np.asarray(order_weights, float)
@@ -264,8 +589,20 @@ class W(DropInW):
         return [self._with_links(canonical(links)) for links in found]
 
     def path_lengths(self, ids: Selection | None = None) -> pd.DataFrame:
-        """Fewest links from each of ``ids`` (default: all) to each region; inf if there is no path.
+        """The fewest links from some regions to every region.
 
+        Parameters
+        ----------
+        ids : id, sequence or boolean mask, optional
+            Where the paths start. By default everywhere.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of ``ids``; inf if there is no path.
+
+        Notes
+        -----
         In R: ``igraph::distances``.
         """
         store, n = self._store, self.n
@@ -276,32 +613,100 @@ class W(DropInW):
         return pd.DataFrame(lengths, store.ids[sources], store.ids, copy=False)
 
     def diameter(self, *, progress: bool | None = None) -> int:
-        """The longest finite path length: the last non-empty lag. In R: ``igraph::diameter``."""
+        """The longest finite path length: the last non-empty lag.
+
+        Parameters
+        ----------
+        progress : bool, optional
+            Whether long work shows a status line. By default it does on a terminal or in a
+            notebook.
+
+        Returns
+        -------
+        int
+            A number of links.
+
+        Notes
+        -----
+        In R: ``igraph::diameter``.
+        """
         return paths.diameter(self._store.links, Progress(progress))
 
     def is_symmetric(self, weights: bool = False) -> bool:
-        """Whether every link has one back and, if ``weights``, with the same styled weight.
+        """Whether every link has one back.
 
+        Parameters
+        ----------
+        weights : bool, default False
+            Whether the link back must have the same styled weight.
+
+        Returns
+        -------
+        bool
+            True if so.
+
+        Notes
+        -----
         In R: ``is.symmetric.nb``, ``is.symmetric.glist``.
         """
         return is_symmetric(self._store.matrix if weights else self._store.links, weights)
 
     def make_symmetric(self) -> "W":
-        """With each missing link back added, at the same unstyled weight. In R: ``make.sym.nb``."""
+        """With each missing link back added, at the same unstyled weight.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``make.sym.nb``.
+        """
         links = self._store.links
         return self._with_links(edits.union(links, transposed(links)))
 
     def symmetric_part(self) -> "W":
-        """(W + W') / 2 of the styled weights, as general weights of style B. In R: ``listw2U``."""
+        """(W + W') / 2 of the styled weights, as general weights of style B.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``listw2U``.
+        """
         matrix = self._matrix()
         return self._derive(Store(self._store.ids, canonical((matrix + matrix.T) / 2)))
 
     def can_be_simmed(self) -> bool:
-        """Whether a diagonal scaling makes the weights symmetric. In R: ``can.be.simmed``."""
+        """Whether a diagonal scaling makes the weights symmetric.
+
+        Returns
+        -------
+        bool
+            True if `similar` works.
+
+        Notes
+        -----
+        In R: ``can.be.simmed``.
+        """
         return isinstance(self._store.spectrum.similarity, Similarity)
 
     def similar(self) -> "W":
-        """Symmetric weights of style B with the same eigenvalues. In R: ``similar.listw``."""
+        """Symmetric weights of style B with the same eigenvalues.
+
+        Returns
+        -------
+        W
+            The new weights.
+
+        Notes
+        -----
+        In R: ``similar.listw``.
+        """
         self._check_islands(strict=False)
         store = self._store
         found = store.spectrum.similarity
@@ -315,19 +720,54 @@ class W(DropInW):
     def find_q1_q2(self) -> tuple[int, int]:
         """Components of two or more regions, and those of them without a triangle.
 
-        These are Smirnov and Anselin's (2009) counts. In R: ``find_q1_q2``.
+        These are Smirnov and Anselin's (2009) counts.
+
+        Returns
+        -------
+        tuple of int
+            The two counts.
+
+        Notes
+        -----
+        In R: ``find_q1_q2``.
         """
         return count_q1_q2(self._store.links)
 
     def eigenvalues(self) -> Array:
-        """All eigenvalues, ascending; complex unless ``can_be_simmed``. In R: ``eigenw``."""
+        """All eigenvalues, ascending; complex unless ``can_be_simmed``.
+
+        Returns
+        -------
+        ndarray
+            n values, of the styled weights.
+
+        Notes
+        -----
+        In R: ``eigenw``.
+        """
         self._check_islands(strict=False)
         return self._store.spectrum.eigenvalues.copy()
 
     def rho_interval(self) -> tuple[float, float]:
-        """The open interval around 0 on which I - rho*W is regular. In R: ``lextrB``, ``lextrW``.
+        """The open interval around 0 on which I - rho*W is regular.
 
         Its ends are the reciprocals of the extreme real eigenvalues, or infinite without one.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper end.
+
+        Notes
+        -----
+        In R: ``lextrB``, ``lextrW``.
+
+        Examples
+        --------
+        >>> import pysal_nbx as nbx
+        >>> w = nbx.grid(3, 3).with_style("W")
+        >>> [round(end, 6) for end in w.rho_interval()]
+        [-1.0, 1.0]
         """
         self._check_islands(strict=False)
         return self._store.spectrum.interval
@@ -342,12 +782,32 @@ def explain(obstacle: Obstacle, ids: pd.Index) -> str:
 
 
 def as_w(obj: WeightsLike, ids: Ids | None = None) -> W:
-    """Convert weights, a matrix or a graph to a new ``W``. In R: ``mat2listw``.
+    """Convert weights, a matrix or a graph to a new ``W``.
 
-    Takes a libpysal ``W``, ``WSP`` or ``Graph``; a SciPy sparse or dense square matrix; a square
-    DataFrame; an edge list with the columns focal, neighbor and (optionally) weight; or a
-    networkx or igraph graph. ``ids`` name the rows in order. If ``obj`` is labelled with these
-    same ids, its rows are put in their order instead.
+    Parameters
+    ----------
+    obj : weights
+        A :class:`libpysal.weights.W`, ``WSP`` or :class:`libpysal.graph.Graph`; a sparse or dense
+        square matrix; a square DataFrame; an edge list with the columns focal, neighbor and
+        (optionally) weight; or a networkx or igraph graph.
+    ids : sequence, optional
+        They name the rows in order. If ``obj`` is labelled with these same ids, its rows are put in
+        their order instead.
+
+    Returns
+    -------
+    W
+        It shares no state with ``obj``.
+
+    Notes
+    -----
+    In R: ``mat2listw``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> nbx.as_w([[0, 2], [1, 0]], ids=["a", "b"])["a"]
+    {'b': 2.0}
     """
     if isinstance(obj, W):
         return obj._derive(store_of(obj, ids))

@@ -87,3 +87,11 @@ def test_correlations_and_battenberg(ax):
     assert_allclose(curve, [[0.239995, -0.786451], [0.925427, 0.939135]], atol=1e-6)
     assert legend(nbx.plot_correlations(ROOK, pairs=pairs)) == ["40 and 41", "41 and 47"]
     assert len(nbx.plot_correlations(ROOK, [0.1, 0.2]).lines) == 100 + 1
+
+
+def test_the_likelihood_of_sac_is_a_contour_plot_with_its_peak(ax):
+    fit = nbx.fit("CRIME ~ INC + HOVAL", FRAME, QUEEN, "sac")
+    nbx.plot_likelihood(fit, QUEEN, ax=ax)
+    (contours,), (peak,) = ax.collections, ax.lines
+    assert peak.get_xydata().tolist() == [[fit.rho, fit.lam]]
+    assert contours.zmax <= fit.logll <= contours.levels[-1] < contours.zmax + 0.1

@@ -73,6 +73,7 @@ def test_multipliers_and_inverses(name, style):
     assert_allclose(
         *both(lambda: spreg.dgp_lag(data[:, :1], data[:, 1:], w, 0.6, imethod="true_inv"))
     )
+    assert_allclose(*both(lambda: spreg.dgp_mess(data[:, :1], data[:, 1:], w, 0.6)))
 
 
 def test_nothing_goes_dense():
@@ -97,6 +98,7 @@ def test_nothing_goes_dense():
         lambda: spreg.GM_Lag(y[:n], x[:n], w=w, spat_impacts="all"),
         lambda: spreg.i_multipliers(w, 0.5),
         lambda: spreg.dgp_lag(y[:n], x[:n, :1], w, imethod="true_inv"),
+        lambda: spreg.dgp_mess(y[:n], x[:n, :1], w),
         lambda: spreg.SURerrorML({0: y[:n], 1: y[n:]}, {0: x[:n], 1: x[n:]}, w, vm=True),
     ]
     for number, call in enumerate(calls):
