@@ -23,7 +23,8 @@ def voronoi_cells(n: int) -> geopandas.GeoDataFrame:
     owners = np.repeat(np.arange(n), list(map(len, regions)))
     corners = diagram.vertices[np.concatenate(regions)]
     cells = shapely.polygons(shapely.linearrings(corners, indices=owners))
-    cells = shapely.clip_by_rect(cells, 0, 0, 1, 1)
+    # Enlarged, or a few vertices would lie within the snap that only we and spdep allow.
+    cells = shapely.transform(shapely.clip_by_rect(cells, 0, 0, 1, 1), lambda xy: 1e5 * xy)
     return geopandas.GeoDataFrame(geometry=cells)
 
 

@@ -10,12 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .threads import map_together
-
 Array: TypeAlias = NDArray[Any]
 Csr: TypeAlias = sparse.csr_array
-# With fewer entries, the allocator has the memory at hand, and a thread costs more than it saves.
-_SHARED_COPY_FROM = 2_000_000
 
 
 def degrees(matrix: Csr) -> Array:
@@ -26,21 +22,6 @@ def degrees(matrix: Csr) -> Array:
 def entry_rows(matrix: Csr) -> Array:
     """Row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), degrees(matrix))
-
-
-def copied(matrix: Csr) -> Csr:
-    """Most of a large copy's time goes to mapping new memory, which two cores do twice as fast."""
-    if matrix.nnz < _SHARED_COPY_FROM:
-        return matrix.copy()
-    old = matrix.data, matrix.indices
-    new = [np.empty_like(part) for part in old]
-
-    def copy(half: slice) -> None:
-        for target, source in zip(new, old, strict=True):
-            target[half] = source[half]
-
-    map_together(copy, [slice(matrix.nnz // 2), slice(matrix.nnz // 2, None)])
-    return sparse.csr_array((new[0], new[1], matrix.indptr.copy()), shape=matrix.shape)
 
 
 def with_data(matrix: Csr, data: Array) -> Csr:

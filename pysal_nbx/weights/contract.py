@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ..links.components import component_labels
 from ..support.aliases import Ids
-from ..support.arrays import Array, Csr, copied, degrees, with_data
+from ..support.arrays import Array, Csr, degrees, with_data
 from ..support.memory import require_dense
 from ..support.messages import check_option, list_ids, warn
 from .dict_views import Rows, check_finite, make_view, read_dicts
@@ -257,7 +257,7 @@ class DropInW(LibpysalW):
 
     def _build_sparse(self) -> sparse.csr_matrix:
         # A copy, because callers edit it in place; a matrix, because spreg rejects arrays.
-        return sparse.csr_matrix(copied(self._matrix()))
+        return sparse.csr_matrix(self._matrix(), copy=True)
 
     def get_transform(self) -> str:
         """libpysal's name for the current style.
