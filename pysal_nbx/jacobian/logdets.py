@@ -35,11 +35,13 @@ class LogDet:
     In R: ``jacobianSetup``, ``do_ldet``.
     """
 
+    exact: bool = True
+
     def __init__(self, w: W, recipe: Recipe, progress: bool | None) -> None:
         self._w, self._recipe, self._progress = w, recipe, progress
         self._backend = jacobian_for(w, recipe, progress).backend
         self.method: str = self._backend.method
-        self.exact: bool = self._backend.exact
+        self.exact = self._backend.exact
 
     def __repr__(self) -> str:
         kind = "exact" if self.exact else "approximate"
