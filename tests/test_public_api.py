@@ -4,6 +4,7 @@ import ast
 import doctest
 import inspect
 import re
+from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -19,8 +20,9 @@ def public():
         if inspect.isclass(item):
             for member, method in inspect.getmembers(item, inspect.isroutine):
                 ours = (getattr(method, "__module__", None) or "").startswith("pysal_nbx")
-                if ours and (member == "__call__" or not member.startswith("_")):
-                    yield f"{name}.{member}", getattr(method, "func", method)
+                is_public = member == "__call__" or not member.startswith("_")
+                if ours and is_public and not isinstance(method, cached_property):
+                    yield f"{name}.{member}", method
 
 
 PUBLIC = dict(public())
@@ -38,7 +40,7 @@ def test_its_arguments_and_result_have_a_type_and_a_description(name):
     arguments = {key: value for key, value in signature.parameters.items() if key != "self"}
     described = ", ".join(re.findall(r"^\**(\w[\w, ]*) : ", text, re.M))
     assert described == ", ".join(arguments)
-    if signature.return_annotation is not None and name != "Fit.summary":
+    if signature.return_annotation is not None:
         assert "Returns\n-------" in text
     for argument in arguments.values():
         assert argument.annotation is not argument.empty

@@ -55,7 +55,11 @@ SAVINGS = {
         False,
         text(lambda f: framed(f.to_csv(sep="\t", header=False, index=False))),
     ),
-    "trailing": ("csv", True, lambda f, p: f.to_csv(p, sep=";", decimal=",", lineterminator=";\n")),
+    "trailing": (
+        "csv",
+        True,
+        text(lambda f: f.to_csv(sep=";", decimal=",", lineterminator="\n").replace("\n", ";\n")),
+    ),
     "write.table": ("txt", True, lambda f, p: f.to_csv(p, sep=" ", quoting=2, index_label=False)),
     "blank diagonal": (
         "tsv",
