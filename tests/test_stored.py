@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+import re
 
 import pytest
 from helpers import ROOT
@@ -32,3 +33,25 @@ def test_fits(stored, name):
     assert_allclose(fit.logdet.interval, w.rho_interval())
     assert_allclose(nbx.impacts(fit, w), impacts, rtol=1e-9, atol=1e-13)
     assert_allclose(nbx.likelihood_profile(fit, w, [0.2]), profile, rtol=1e-12)
+
+
+FITS = pickle.loads(gzip.decompress((ROOT / "tests/data/fits_99c2468.pickle.gz").read_bytes()))
+
+
+def numbers_in(text):
+    return set(re.findall(r"-?\d+\.\d+", text))
+
+
+@pytest.mark.parametrize("name", FITS["fits"])
+def test_fits_from_a_formula(name):
+    expected, w = FITS["fits"][name], FITS["w"]
+    assert expected["fit"].summary == expected["summary"]
+    opened = pickle.loads(expected["fresh"])
+    for fit in (opened, pickle.loads(pickle.dumps(opened))):
+        assert numbers_in(expected["summary"]) <= numbers_in(fit.summary)
+        assert_allclose(nbx.impacts(fit, w), expected["impacts"], rtol=1e-7, atol=1e-13)
+        assert nbx.compare(fit).aic.iloc[0] == fit.aic
+        if "new" in expected:
+            predicted = nbx.predict(fit, w, FITS["new"], w_error=FITS["w_error"])
+            assert_allclose(predicted, expected["new"], rtol=1e-9)
+            assert_allclose(nbx.predict(fit, w), expected["own"], rtol=1e-9)
