@@ -10,7 +10,7 @@ from scipy.special import ndtr, stdtr
 from ..estimation.results import Effects, Estimate, FitRecord, Fitted, Model, parameter_count
 from ..support.arrays import Array
 from ..weights.w import W
-from .formulas import Design
+from .formulas.design import Design
 from .summaries import Text, summarise
 
 # Pickles of release 0.1 look for FitRecord in this module.

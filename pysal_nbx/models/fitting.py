@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,16 @@ from ..implied.variances import conditional_variances
 from ..jacobian.logdets import LogDet, jacobian_for, recipe_of
 from ..jacobian.registry import Recipe
 from ..support.aliases import Data, Method, WeightsLike
-from ..support.arrays import inverse_permutation, same_matrix
+from ..support.arrays import Array, inverse_permutation, same_matrix
 from ..support.messages import check_option, list_ids, warn
 from ..weights.access import as_before, check_usable, following, store_of, usable_store
 from ..weights.ids import match_labels
 from ..weights.w import W, as_w
 from .fits import Fit, Origin
-from .formulas import Matrices, callers_names, columns_of_terms, evaluate
-from .rows import case_weights_of, match_rows
+from .formulas.design import DesignMatrix, evaluate
+from .formulas.parsing import CONSTANT
+from .formulas.scope import callers_names
+from .rows import case_weights_of, match_rows, timeline_of
 
 _WITH_CASE_WEIGHTS = ("ols", "error", "car", "sma")
 _PANELS = {"lag": get_args(Effects), "error": get_args(Effects), "ols": ("fixed", "pooled")}
@@ -106,11 +108,11 @@ def fit(
 
     precisions = None if case_weights is None else case_weights_of(data, case_weights)
     usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
-    found = evaluate(formula, data, usable, callers_names())
-    if kind == "fixed":
-        found = _without_constant(found)
+    timeline = timeline_of(data, panel)
+    matrix = evaluate(formula, data, usable, callers_names(), timeline)
+    found = _columns(matrix, durbin, kind == "fixed")
     whole = as_before(w, as_w(w))
-    w, order, labels, periods = match_rows(data, found.rows, whole, panel)
+    w, order, labels, periods = match_rows(data, matrix, whole)
     second = (
         None if w_error is None else _error_weights(as_before(w_error, as_w(w_error)), whole, w)
     )
@@ -128,7 +130,7 @@ def fit(
         found.x[order],
         store.matrix,
         periods,
-        None if precisions is None else precisions[found.rows][order],
+        None if precisions is None else precisions[matrix.design.kept][order],
         None if second is None else store_of(second).matrix,
         conditional_variances(store, "error") if model == "car" else None,
     )
@@ -143,7 +145,7 @@ def fit(
     terms = [
         Term(name, {0: place} | ({1: lag_of[place]} if place in lag_of else {}))
         for place, name in enumerate(found.names)
-        if place not in found.terms.get("1", ())
+        if place not in found.constant
     ]
     rho, lam = (estimate.parameters.get(name) for name in ("rho", "lambda"))
     size = len(names) + (rho is not None)
@@ -162,7 +164,7 @@ def fit(
     )
     named = case_weights if isinstance(case_weights, str) else None
     origin = Origin(
-        found.design, w, second, labels, inverse_permutation(order), lagged, named, at_zero
+        matrix.design, w, second, labels, inverse_permutation(order), lagged, named, at_zero
     )
     return Fit(names, estimate, fitted, origin)
 
@@ -194,14 +196,26 @@ def _check_offered(
     )
 
 
-def _without_constant(found: Matrices) -> Matrices:
-    """The fixed effects stand in for it. It comes first, and categories keep their baseline."""
-    if "1" not in found.terms:
-        return found
-    terms = {
-        term: [place - 1 for place in places] for term, places in found.terms.items() if term != "1"
-    }
-    return found._replace(x=found.x[:, 1:], names=found.names[1:], terms=terms)
+class Matrices(NamedTuple):
+    y: Array
+    x: Array
+    names: list[str]
+    constant: list[int]
+    lagged: list[int]
+
+
+def _columns(matrix: DesignMatrix, durbin: bool | str | Sequence[str], absorbed: bool) -> Matrices:
+    """Fixed effects stand in for the constant. It comes first, and categories keep a baseline."""
+    constant = matrix.layout.terms.get((CONSTANT,), [])
+    if isinstance(durbin, bool | np.bool_):
+        lagged = [i for i in range(len(matrix.layout.names)) if durbin and i not in constant]
+    else:
+        lagged = matrix.columns_of_terms([durbin] if isinstance(durbin, str) else durbin)
+    first = len(constant) if absorbed else 0
+    lagged = [place - first for place in lagged if place >= first]
+    return Matrices(
+        matrix.y, matrix.x[:, first:], matrix.layout.names[first:], constant[first:], lagged
+    )
 
 
 def _check_finite(found: Matrices, labels: pd.Index) -> None:
@@ -229,14 +243,7 @@ def _error_weights(given: W, whole: W, w: W) -> W | None:
 def _with_lags(
     sample: Sample, found: Matrices, durbin: bool | str | Sequence[str]
 ) -> tuple[Sample, list[int]]:
-    if not isinstance(durbin, bool | np.bool_):
-        lagged = columns_of_terms(
-            found.design.formula, found.terms, [durbin] if isinstance(durbin, str) else durbin
-        )
-    else:
-        lagged = [
-            i for i in range(len(found.names)) if durbin and i not in found.terms.get("1", ())
-        ]
+    lagged = found.lagged
     if not lagged:
         return sample, lagged
     x, k = np.column_stack([sample.x, sample.lag(sample.x[:, lagged])]), len(found.names)

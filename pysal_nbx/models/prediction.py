@@ -16,7 +16,8 @@ from ..weights.ids import as_ids, finite_values
 from ..weights.w import W, as_w
 from .finished import AnyFit, Finished, finished, spreg_model
 from .fits import Fit
-from .formulas import callers_names
+from .formulas.new_rows import regressors_of
+from .formulas.scope import callers_names
 from .implied import process_of
 from .rows import case_weights_of
 
@@ -194,15 +195,16 @@ def _regressors(
         )
         own = reading.new_regressors(spreg_model(fit), fitted.terms, newdata)
         return own, [lag[1:] for lag in lags]
-    again, new = fit._origin.design.regressors(newdata, callers_names())
+    matrix = fit._origin.design.evaluated(callers_names())
+    again = matrix.x
     if again.shape[0] != fit.n or not np.allclose(
         again, fitted.sample.x[fit._origin.places, : again.shape[1]], 1e-9, 0
     ):
         raise ValueError(
             f"The formula {fit.formula!r} no longer gives the fit's regressors. A function in it "
-            "has changed."
+            "has changed, or an earlier version misread it. Fit it again."
         )
-    return new, [(place, 1) for place in fit._origin.lagged]
+    return regressors_of(matrix, newdata), [(place, 1) for place in fit._origin.lagged]
 
 
 def _extended(

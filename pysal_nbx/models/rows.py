@@ -13,7 +13,9 @@ from ..weights.access import following, store_of
 from ..weights.ids import as_floats, as_ids, as_labels, match_labels, warn_if_row_numbers
 from ..weights.panel_rows import panel_order
 from ..weights.w import W
-from .formulas import column
+from .formulas.columns import column
+from .formulas.design import DesignMatrix
+from .formulas.timeline import Timeline
 
 
 class Rows(NamedTuple):
@@ -39,28 +41,51 @@ def _check_regions(ids: pd.Index, regions: pd.Index, what: str) -> None:
         )
 
 
-def match_rows(data: pd.DataFrame, complete: Array, w: W, panel: Sequence[str] | None) -> Rows:
-    """``complete`` are the rows without a missing value. The weights' order is kept."""
-    ids = store_of(w).ids
+def timeline_of(data: pd.DataFrame, panel: Sequence[str] | None) -> Timeline | None:
+    if panel is None:
+        return None
+    if isinstance(panel, str) or len(panel) != 2:
+        raise ValueError(
+            f"panel must name the columns of the region and the period, not {panel!r}."
+        )
+    regions, periods = (pd.Index(column(data, name), name=name, copy=True) for name in panel)
+    is_blank = regions.isna() | periods.isna()
+    if is_blank.any():
+        raise ValueError(
+            f"The region or period is missing in rows {list_ids(data.index[is_blank])}. Fill it in."
+        )
+    return Timeline(regions, periods)
+
+
+def _warn_of_dropped_rows(data: pd.DataFrame, matrix: DesignMatrix) -> None:
+    is_dropped = np.ones(len(data), bool)
+    is_dropped[matrix.design.kept] = False
+    timeline = matrix.design.rows.timeline
+    if matrix.looks_back and timeline is not None:
+        # The first periods serve as the past of the others.
+        period = timeline.in_order[0]
+        is_dropped &= period >= period[matrix.design.kept].min()
+    if is_dropped.any():
+        warn(
+            f"Dropped {is_dropped.sum():,} of {len(data):,} rows for missing values: "
+            f"{list_ids(data.index[is_dropped])}. The weights are subset to the rest, and styled "
+            "again."
+        )
+
+
+def match_rows(data: pd.DataFrame, matrix: DesignMatrix, w: W) -> Rows:
+    """The weights' order is kept."""
+    ids, complete, panel = store_of(w).ids, matrix.design.kept, matrix.design.rows.timeline
     if panel is None:
         regions = as_ids(data.index)
         if not regions.equals(ids):
             _check_regions(ids, regions, "The data's index")
             warn_if_row_numbers(ids, regions, "The data")
     else:
-        if isinstance(panel, str) or len(panel) != 2:
-            raise ValueError(
-                f"panel must name the columns of the region and the period, not {panel!r}."
-            )
-        regions, periods = (pd.Index(column(data, name)) for name in panel)
-        _check_regions(ids, regions.dropna().unique(), f"The column {panel[0]!r}")
-    if dropped := len(data) - len(complete):
-        left_out = np.setdiff1d(np.arange(len(data)), complete)
-        warn(
-            f"Dropped {dropped:,} of {len(data):,} rows for missing values: "
-            f"{list_ids(data.index[left_out])}. The weights are subset to the rest, and styled "
-            "again."
-        )
+        regions, periods = panel.regions, panel.periods
+        _check_regions(ids, regions.unique(), f"The column {regions.name!r}")
+    if len(complete) < len(data):
+        _warn_of_dropped_rows(data, matrix)
         w = following(w, ids[ids.isin(regions[complete])])
     kept = store_of(w).ids
     if panel is None:
@@ -69,7 +94,7 @@ def match_rows(data: pd.DataFrame, complete: Array, w: W, panel: Sequence[str] |
         )
         return Rows(w, order, data.index[complete], 1)
     order, names = panel_order(kept, regions[complete], periods[complete])
-    labels = pd.MultiIndex.from_arrays([regions[complete], periods[complete]], names=list(panel))
+    labels = pd.MultiIndex.from_arrays([regions[complete], periods[complete]])
     return Rows(w, order, labels, len(names))
 
 

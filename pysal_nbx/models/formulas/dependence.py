@@ -1,0 +1,64 @@
+"""Find out by trial whether a factor's value in one row depends on the other rows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...support.arrays import Array
+from .evaluation import Rows
+from .factors import Factor
+
+
+def _is_the_same_on(factor: Factor, rows: Rows, places: Array) -> bool:
+    """Whether it gives the same values from just these rows, in this order."""
+    try:
+        again = factor.on(rows.take(places))
+    except ValueError:
+        return False
+    return again.agrees_with(factor.values.at(places))
+
+
+def check_row_order(factor: Factor, rows: Rows) -> None:
+    """Refuses ``x.shift()`` and its kin, unless they keep within regions and follow time."""
+    if not factor.expression.may_follow_row_order:
+        return
+    places = factor.places
+    if rows.timeline is None:
+        orders = [places[::-1]]
+        way_out = "For neighbours' values use durbin=; for earlier ones, lag(x) in a panel."
+    else:
+        region = rows.timeline.region_codes[places]
+        period = rows.timeline.in_order[0][places]
+        orders = [places[np.lexsort(keys)] for keys in ((region, period), (period, region))]
+        way_out = "Use lag(x, k) or diff(x), which work within each region, in the order of time."
+    if not all(_is_the_same_on(factor, rows, order) for order in orders):
+        raise ValueError(
+            f"The term {factor.expression.label!r} runs along the table's rows, across regions, "
+            f"so it would change with their order. {way_out}"
+        )
+
+
+def depends_on_other_rows(factor: Factor, rows: Rows) -> bool:
+    """It is tried on the lower and the upper half of each column. Lags in time do not count."""
+    if factor.expression.is_bare_column:
+        return False
+    places = factor.places
+    for name in factor.expression.columns:
+        values = rows.table[name].iloc[places]
+        ranks = pd.Series(pd.Categorical(values).codes)
+        if factor.expression.time_lags and rows.timeline is not None:
+            ranks = ranks.groupby(rows.timeline.region_codes[places]).transform("mean")
+        middle = ranks.median()
+        is_low = (ranks <= middle if middle < ranks.max() else ranks < middle).to_numpy()
+        halves = [half for half in (places[is_low], places[~is_low]) if len(half)]
+        if not all(_is_the_same_on(factor, rows, half) for half in halves):
+            return True
+    return False
+
+
+def depends_on_labels(factor: Factor, rows: Rows) -> bool:
+    """As a spatial lag does."""
+    own = rows.take(factor.places)
+    moved = own.table.set_axis(own.table.index[np.roll(np.arange(len(own)), 1)])
+    return not factor.on(replace(own, table=moved)).agrees_with(factor.values)

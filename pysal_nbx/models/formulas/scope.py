@@ -1,0 +1,86 @@
+"""The names that a formula may use besides the table's columns."""
+
+import copy
+import inspect
+import numbers
+from collections.abc import Mapping
+from datetime import date, timedelta
+from functools import cache
+from importlib import import_module
+from types import FrameType, ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ...support.messages import list_ids
+from ...weights.w import W
+
+Scope: TypeAlias = Mapping[str, Any]
+_CONTAINERS = list | tuple | dict | set | np.ndarray | pd.Series | pd.Index
+_STORED = numbers.Number | np.generic | str | range | date | timedelta | W | _CONTAINERS
+
+
+def callers_names() -> Scope:
+    """What a line of code beside the call would see."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("pysal_nbx"):
+        frame = frame.f_back
+    if frame is None:
+        return {}
+    names = dict(frame.f_globals)
+    for enclosing in reversed(_enclosing_frames(frame)):
+        names.update(enclosing.f_locals)
+    return names
+
+
+def _enclosing_frames(frame: FrameType) -> list[FrameType]:
+    """Innermost first. A comprehension or lambda does not capture names that only text uses."""
+    frames = [frame]
+    caller = frame.f_back
+    while caller:
+        if any(constant is frames[-1].f_code for constant in caller.f_code.co_consts):
+            frames.append(caller)
+        caller = caller.f_back
+    return frames
+
+
+def snapshot(scope: Scope) -> Scope:
+    """Lists and arrays are copied, so that a later edit does not reach the fit."""
+    return {
+        name: copy.copy(item) if isinstance(item, _CONTAINERS) else item
+        for name, item in scope.items()
+    }
+
+
+def storable(scope: Scope) -> tuple[dict[str, Any], dict[str, str]]:
+    """Plain values, and the paths of modules. Functions may not exist where a pickle is opened."""
+    values = {name: item for name, item in scope.items() if isinstance(item, _STORED)}
+    modules = {name: item.__name__ for name, item in scope.items() if isinstance(item, ModuleType)}
+    return values, modules
+
+
+def from_stored(values: dict[str, object], modules: dict[str, str]) -> Scope:
+    return values | {name: import_module(path) for name, path in modules.items()}
+
+
+def _category(values: Any, contrasts: object = None, **options: Any) -> object:
+    """formulaic's ``C``, which would code a value outside ``levels`` as the baseline."""
+    if options.get("levels") is not None:
+        distinct = pd.Series(values).dropna().drop_duplicates()
+        outside = distinct[~distinct.isin(list(options["levels"]))]
+        if len(outside):
+            raise ValueError(f"the categories {list_ids(outside)} are not among its levels")
+    return import_module("formulaic.transforms").C(values, contrasts, **options)
+
+
+def in_time(values: object, periods: int = 1) -> None:
+    """Stands for ``lag`` and ``diff``, which an expression leaves to the panel's timeline."""
+    raise ValueError("lag and diff cannot be used inside a lambda or a comprehension")
+
+
+@cache
+def built_in_names() -> Scope:
+    own = {"C": _category, "factor": _category, "lag": in_time, "diff": in_time}
+    numerical = {name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos")}
+    return import_module("formulaic.transforms").TRANSFORMS | own | numerical | {"pd": pd}
