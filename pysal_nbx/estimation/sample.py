@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..links.standardised import without_rounding
 from ..support.arrays import Array, Csr, permuted
 from .least_squares import WipedOutError
 
@@ -41,6 +42,10 @@ class Sample:
         if self.periods == 1:
             return self.matrix @ values
         return np.concatenate([self.matrix @ part for part in self.by_period(values)])
+
+    def without_rounding(self) -> "Sample":
+        """For questions of structure: see ``links.standardised``."""
+        return replace(self, matrix=without_rounding(self.matrix))
 
     def means(self, values: Array) -> Array:
         """Each region's mean over the periods."""

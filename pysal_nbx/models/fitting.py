@@ -246,16 +246,20 @@ def _with_lags(
     lagged = found.lagged
     if not lagged:
         return sample, lagged
-    x, k = np.column_stack([sample.x, sample.lag(sample.x[:, lagged])]), len(found.names)
+    k = len(found.names)
     # Where rows sum to one, the lag of a period's dummy is that dummy.
-    if durbin is True and (redundant := dependent_columns(x)[k:]).any():
+    exact = np.column_stack([sample.x, sample.without_rounding().lag(sample.x[:, lagged])])
+    redundant = dependent_columns(exact)[k:]
+    if redundant.any():
         names = [found.names[place] for place in np.compress(redundant, lagged)]
+        if not isinstance(durbin, bool | np.bool_):
+            raise ValueError(
+                f"X is collinear: it already holds what the lags of {list_ids(names)} would add. "
+                "Leave those terms out of durbin."
+            )
         warn(f"The lags of {list_ids(names)} are left out, because X already holds what they add.")
-        x, lagged = (
-            x[:, np.append(np.ones(k, bool), ~redundant)],
-            np.compress(~redundant, lagged).tolist(),
-        )
-    return replace(sample, x=x), lagged
+        lagged = np.compress(~redundant, lagged).tolist()
+    return replace(sample, x=np.column_stack([sample.x, sample.lag(sample.x[:, lagged])])), lagged
 
 
 def _estimate(
