@@ -30,7 +30,7 @@ from ..support.messages import check_count, check_length, check_option, check_we
 from ..weights.access import store_of, with_links
 from ..weights.ids import pair_index
 from ..weights.w import W, as_w
-from .inputs import finish
+from .inputs import finish, holds_geometry
 from .spaces import Space, read_space
 
 _WIDER = "nbx.min_distance_band(points) is the smallest distance that leaves none."
@@ -103,7 +103,9 @@ def knn(
     links = sparse.csr_array(
         (np.ones(n * k), indices, np.arange(n + 1, dtype=kind) * kind(k)), (n, n)
     )
-    return finish(space.ids, binary(links + links.T) if sym else links, False)
+    return finish(
+        space.ids, binary(links + links.T) if sym else links, False, from_map=holds_geometry(points)
+    )
 
 
 def distance_band(
@@ -158,7 +160,7 @@ def distance_band(
     links = space.within(lower, upper)
     if not silence_warnings:
         _warn_if_all_linked(space, links, upper)
-    return finish(space.ids, links, silence_warnings, _WIDER)
+    return finish(space.ids, links, silence_warnings, _WIDER, from_map=holds_geometry(points))
 
 
 def min_distance_band(
@@ -320,7 +322,13 @@ def distance_decay(
         longest = reach if np.isfinite(reach) else distances[inside].max(initial=0)
         values = np.maximum(1 - (distances / (longest or 1.0)) ** alpha, 0) ** alpha
     weighted = canonical(with_data(pattern, np.where(inside, values, 0)))
-    built = finish(space.ids, weighted, silence_warnings, "Raise cutoff, or lower alpha.")
+    built = finish(
+        space.ids,
+        weighted,
+        silence_warnings,
+        "Raise cutoff, or lower alpha.",
+        from_map=holds_geometry(points),
+    )
     return built if given is None else with_links(given, weighted)
 
 

@@ -140,8 +140,10 @@ def _across_date_line(shapes: Array) -> Array:
     return shapes
 
 
-def finish(ids: pd.Index, links: Csr, silence_warnings: bool, advice: str = "") -> W:
-    store = Store(ids, links)
+def finish(
+    ids: pd.Index, links: Csr, silence_warnings: bool, advice: str = "", *, from_map: bool = False
+) -> W:
+    store = Store(ids, links, from_map=from_map)
     if not silence_warnings and len(islands := store.islands):
         warn(f"{describe_islands(islands)} {advice}".strip())
     return from_store(store, silence_warnings=silence_warnings)

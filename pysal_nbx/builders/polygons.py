@@ -167,17 +167,17 @@ def contiguity(
     index, shapes, crs = read_geometry(frame)
     dimensions = shapely.get_dimensions(shapes)
     if not dimensions.any():
-        return finish(index, _by_cells(frame, queen), silence_warnings)
+        return finish(index, _by_cells(frame, queen), silence_warnings, from_map=True)
     found = _read(
         index, shapes if (dimensions == 1).all() else as_polygons(index, shapes), crs, snap
     )
     if mode == "boundary":
         links = found.joined(partial(_by_boundaries, snap=found.snap, queen=queen))
-        return finish(index, binary(without_self_links(links)), silence_warnings)
+        return finish(index, binary(without_self_links(links)), silence_warnings, from_map=True)
     links, advice = _by_vertices(found, queen), ""
     if not silence_warnings and len(islands := np.flatnonzero(degrees(links) == 0)):
         advice = _missed_contacts(found, islands, queen)
-    return finish(index, links, silence_warnings, advice)
+    return finish(index, links, silence_warnings, advice, from_map=True)
 
 
 def shared_boundary(
@@ -237,4 +237,4 @@ def shared_boundary(
         contacts = found.joined(partial(_by_boundaries, snap=found.snap, queen=True))
         links = union(links, point_weight * binary(contacts))
     advice = "On a dirty map, raise snap or set overlaps=True."
-    return finish(index, without_self_links(links), silence_warnings, advice)
+    return finish(index, without_self_links(links), silence_warnings, advice, from_map=True)

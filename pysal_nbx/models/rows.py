@@ -6,16 +6,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..links.standardised import intended_row_sum
 from ..support.aliases import Data
-from ..support.arrays import Array
+from ..support.arrays import Array, Csr
 from ..support.messages import list_ids, warn
 from ..weights.access import following, store_of
 from ..weights.ids import as_floats, as_ids, as_labels, match_labels, warn_if_row_numbers
 from ..weights.panel_rows import panel_order
+from ..weights.store import Store
 from ..weights.w import W
 from .formulas.columns import column
 from .formulas.design import DesignMatrix
 from .formulas.timeline import Timeline
+from .map_check import warn_if_scattered
 
 
 class Rows(NamedTuple):
@@ -73,6 +76,15 @@ def _warn_of_dropped_rows(data: pd.DataFrame, matrix: DesignMatrix) -> None:
         )
 
 
+def warn_if_no_longer_standardised(whole: Store, subset: Csr) -> None:
+    """A matrix that came row-standardised has the style B, which keeps its weights as they are."""
+    if intended_row_sum(whole.matrix) == 1 and subset.nnz and intended_row_sum(subset) != 1:
+        warn(
+            f"The weights' rows sum to 1, but their style is {whole.style!r}, so without the "
+            "missing rows they no longer do. To standardise them again, pass w.with_style('W')."
+        )
+
+
 def match_rows(data: pd.DataFrame, matrix: DesignMatrix, w: W) -> Rows:
     """The weights' order is kept."""
     ids, complete, panel = store_of(w).ids, matrix.design.kept, matrix.design.rows.timeline
@@ -86,15 +98,19 @@ def match_rows(data: pd.DataFrame, matrix: DesignMatrix, w: W) -> Rows:
         _check_regions(ids, regions.unique(), f"The column {regions.name!r}")
     if len(complete) < len(data):
         _warn_of_dropped_rows(data, matrix)
+        whole = store_of(w)
         w = following(w, ids[ids.isin(regions[complete])])
+        warn_if_no_longer_standardised(whole, store_of(w).matrix)
     kept = store_of(w).ids
     if panel is None:
         order = (
             np.arange(len(kept)) if regions.equals(kept) else regions[complete].get_indexer(kept)
         )
+        warn_if_scattered(data, complete[order], store_of(w))
         return Rows(w, order, data.index[complete], 1)
     order, names = panel_order(kept, regions[complete], periods[complete])
     labels = pd.MultiIndex.from_arrays([regions[complete], periods[complete]])
+    warn_if_scattered(data, complete[order[: w.n]], store_of(w))
     return Rows(w, order, labels, len(names))
 
 

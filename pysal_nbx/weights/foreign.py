@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
-from libpysal.weights import WSP
+from libpysal.weights import WSP, Queen, Rook
 from libpysal.weights import W as LibpysalW
 from scipy import sparse
 
@@ -110,7 +110,11 @@ def _from_libpysal(w: LibpysalW) -> Store:
     except ValueError:
         original = shown  # links were added under a transform, so the originals are outdated
     return Store(
-        ids, shown if transform == "O" else original, transform, shown={transform: shown.data}
+        ids,
+        shown if transform == "O" else original,
+        transform,
+        shown={transform: shown.data},
+        from_map=isinstance(w, Queen | Rook),
     )
 
 

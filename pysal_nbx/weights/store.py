@@ -49,6 +49,8 @@ class Store:
     shown: dict[str, Array] = field(default_factory=dict)
     # Rows in the order of the dicts' keys, where that is not the order of the ids.
     key_order: Array | None = None
+    # Whether the links join regions that lie near each other on some map.
+    from_map: bool = False
 
     @property
     def style(self) -> str:
@@ -111,6 +113,10 @@ class Store:
         """Other unstyled weights under the same style."""
         return Store(self.ids if ids is None else ids, links, self.transform, self.home)
 
+    def with_near_links(self, links: Csr, ids: pd.Index | None = None) -> "Store":
+        """The same for an edit that links no distant regions."""
+        return replace(self.with_links(links, ids), from_map=self.from_map)
+
     def renamed(self, ids: pd.Index) -> "Store":
         return replace(self, ids=ids, key_order=None)
 
@@ -152,4 +158,5 @@ class Store:
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         shown = dict(self.shown)
-        return Store, (self.ids, self.listed, self.transform, self.home, shown, self.key_order)
+        styling = (self.transform, self.home, shown)
+        return Store, (self.ids, self.listed, *styling, self.key_order, self.from_map)

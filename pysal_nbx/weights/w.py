@@ -262,7 +262,8 @@ class W(DropInW):
         [0]
         """
         store = self._store
-        return self._with_links(edits.drop_regions(store.links, select(store.ids, ids), sym))
+        links = edits.drop_regions(store.links, select(store.ids, ids), sym)
+        return self._derive(store.with_near_links(links))
 
     def addlinks(
         self,
@@ -338,9 +339,8 @@ class W(DropInW):
         """
         store = self._store
         removed = from_pairs(len(store.ids), *pair_positions(store.ids, focal, neighbor))
-        return self._with_links(
-            edits.difference(store.links, removed + removed.T if sym else removed)
-        )
+        links = edits.difference(store.links, removed + removed.T if sym else removed)
+        return self._derive(store.with_near_links(links))
 
     def subset(self, ids: Selection) -> "W":
         """Some of the regions, with the links among them.
@@ -370,7 +370,7 @@ class W(DropInW):
         if not len(positions):
             raise ValueError("The subset is empty. Pick at least one region.")
         kept = as_ids(store.ids[positions])
-        return self._with_links(edits.submatrix(store.links, positions), kept)
+        return self._derive(store.with_near_links(edits.submatrix(store.links, positions), kept))
 
     def align(self, frame: Labelled | Ids) -> "W":
         """The regions of a frame's index, in its order, after rows were shuffled or dropped.
@@ -425,7 +425,7 @@ class W(DropInW):
         -----
         In R: ``remove.self``.
         """
-        return self._with_links(without_self_links(self._store.links))
+        return self._derive(self._store.with_near_links(without_self_links(self._store.links)))
 
     def aggregate(self, groups: Ids, remove_self: bool = True) -> "W":
         """Links between groups of regions, in order of first appearance.
@@ -664,7 +664,7 @@ class W(DropInW):
         In R: ``make.sym.nb``.
         """
         links = self._store.links
-        return self._with_links(edits.union(links, transposed(links)))
+        return self._derive(self._store.with_near_links(edits.union(links, transposed(links))))
 
     def symmetric_part(self) -> "W":
         """(W + W') / 2 of the styled weights, as general weights of style B.
