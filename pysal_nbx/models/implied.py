@@ -23,7 +23,8 @@ def process_of(
     fitted = found.fitted
     if fitted.effects is not None:
         raise TypeError("This is defined for a cross-section, and the fit is of a panel.")
-    second = (w_error or w, fitted.lam or 0.0) if fitted.model == "sac" else None
+    has_both = fitted.rho is not None and fitted.lam is not None
+    second = (w_error or w, fitted.lam or 0.0) if has_both else None
     kind = fitted.model if fitted.model in ("car", "sma") else "sar"
     variances = fitted.sigma2 / (1.0 if precisions is None else precisions)
     return Process(w, kind, progress, variances, second), fitted.spatial_parameter

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..implied.conditional import each_given_the_rest, unseen_given_seen
 from ..spreg_plugin import reading
@@ -94,7 +95,7 @@ def predict(
             if isinstance(fit, Fit)
             else (store_of(found.w).ids, everywhere)
         )
-        _check_predicts(found)
+        _check_predicts(found, kind)
         regions = _Map(found.w, found.w_error, sample.x, sample.case_weights, everywhere, places)
     else:
         if not isinstance(newdata, pd.DataFrame):
@@ -106,23 +107,25 @@ def predict(
         found = (
             finished(fit, None)
             if isinstance(fit, Fit)
-            else _of_spreg(spreg_model(fit), given, as_ids(labels))
+            else _of_spreg(spreg_model(fit), given, as_ids(labels), kind)
         )
-        _check_predicts(found)
+        _check_predicts(found, kind)
         regions = _extended(fit, found, given, newdata, kind, case_weights, w_error)
     values, variances = _predicted(found, regions, kind, newdata is None)
     return pd.DataFrame({"prediction": values, "se": np.sqrt(variances)}, labels)
 
 
-def _check_predicts(found: Finished) -> None:
-    if found.fitted.effects is not None or found.fitted.log_likelihood is None:
-        kind = "a panel" if found.fitted.effects else f"a fit by {found.made_by}"
+def _check_predicts(found: Finished, kind: PredictionKind) -> None:
+    if found.fitted.effects is not None:
+        raise TypeError("predict takes fits of a cross-section, not a panel.")
+    if found.fitted.log_likelihood is None and kind == "best":
         raise TypeError(
-            f"predict takes cross-section fits by nbx.fit, ML_Lag and ML_Error, not {kind}."
+            f"A fit by {found.made_by} has no normal model, which kind='best' needs. Pass "
+            "kind='reduced' or kind='trend'."
         )
 
 
-def _of_spreg(fit: SpregModel, w: W, new: pd.Index) -> Finished:
+def _of_spreg(fit: SpregModel, w: W, new: pd.Index, kind: PredictionKind) -> Finished:
     """With weights that serve only to name the fit's rows: links to new regions change the rest."""
     ids, count = store_of(w).ids, reading.region_count(fit)
     if reading.has_regimes(fit):
@@ -130,17 +133,21 @@ def _of_spreg(fit: SpregModel, w: W, new: pd.Index) -> Finished:
             f"New regions have no regime, so {type(fit).__name__} cannot predict them. Use nbx.fit "
             "with interactions."
         )
-    if (fitted := reading.row_ids(fit)) is None:
-        fitted = ids if len(ids) == count else ids[~ids.isin(new)]
-    _check_covered(ids, fitted, "fitted")
     _check_covered(ids, new, "new")
-    if len(fitted) != count:
+    fitted = reading.row_ids(fit)
+    if fitted is None:
+        fitted = ids if len(ids) == count else ids[~ids.isin(new)]
+    if len(fitted) == count and fitted.isin(ids).all():
+        own = following(w, fitted)
+    elif kind != "best" and ids.isin(new).all():
+        own = as_w(sparse.csr_array((count, count)))
+    else:
+        _check_covered(ids, fitted, "fitted")
         raise ValueError(
             f"The fit has {count:,} regions, but w has {len(fitted):,} besides those of newdata. A "
             "fit by one of spreg's own methods keeps no ids, so w must hold just its regions, in "
             "their order, and the new ones."
         )
-    own = following(w, fitted)
     return Finished(reading.read_unchecked(fit, own), own, made_by=type(fit).__name__)
 
 
@@ -152,24 +159,32 @@ def _check_covered(ids: pd.Index, wanted: pd.Index, what: str, name: str = "w") 
         )
 
 
-def _covering(w: W, found: Finished, new: pd.Index, kind: PredictionKind) -> W:
-    ids, fitted = store_of(w).ids, store_of(found.w).ids
-    _check_covered(ids, fitted, "fitted")
+def _needs_fitted_regions(w: W, fitted: pd.Index, new: pd.Index, kind: PredictionKind) -> bool:
+    """Without observed y, a map on which every region is new stands on its own."""
+    ids = store_of(w).ids
     _check_covered(ids, new, "new")
+    if kind != "best" and not ids[~ids.isin(new)].isin(fitted).any():
+        return False
     both = new[new.isin(fitted)]
-    # New values for all the fitted regions are a scenario. For some, more likely an accident.
-    if len(both) and (kind == "best" or len(both) < len(fitted)):
+    if len(both):
         raise ValueError(
             f"newdata has the ids {list_ids(both)}, which are among the fitted ones. Index it by "
-            "the new regions' ids in w. To predict each fitted region from the others, leave "
-            "newdata out."
+            "the new regions' ids in w. For other values in the fitted regions, or for another "
+            "map, pass all of its regions and kind='reduced'. To predict each fitted region from "
+            "the others, leave newdata out."
         )
-    if w.style != found.w.style:
+    _check_covered(ids, fitted, "fitted")
+    return True
+
+
+def _covering(w: W, found: Finished, known_ids: pd.Index) -> W:
+    ids = store_of(w).ids
+    if w.style != found.w.style and store_of(found.w).matrix.nnz:
         raise ValueError(
             f"w has the style {w.style!r}, and the fit {found.w.style!r}. Use "
             f"w.with_style({found.w.style!r})."
         )
-    known = ids.isin(fitted) | ids.isin(new)
+    known = ids.isin(known_ids)
     if not known.all():
         warn(
             f"The ids {list_ids(ids[~known])} of w are neither fitted nor new. They are left out, "
@@ -217,12 +232,14 @@ def _extended(
     w_error: WeightsLike | None,
 ) -> _Map:
     new, sample = as_ids(newdata.index), found.fitted.sample
-    w = _covering(w, found, new, kind)
+    fitted_ids = store_of(found.w).ids
+    used = slice(None if _needs_fitted_regions(w, fitted_ids, new, kind) else 0)
+    w = _covering(w, found, new.append(fitted_ids[used]))
     ids, matrix = store_of(w).ids, store_of(w).matrix
-    fitted, wanted = ids.get_indexer(store_of(found.w).ids), ids.get_indexer(new)
+    fitted, wanted = ids.get_indexer(fitted_ids[used]), ids.get_indexer(new)
     own, lags = _regressors(fit, found, newdata)
     x, k = np.empty((len(ids), sample.x.shape[1])), own.shape[1]
-    x[fitted], x[wanted, :k] = sample.x, finite_values(new, own, "newdata")
+    x[fitted], x[wanted, :k] = sample.x[used], finite_values(new, own, "newdata")
     for place, (source, order) in enumerate(lags, k):
         x[:, place] = x[:, source]
         for _ in range(order):
@@ -236,7 +253,7 @@ def _extended(
                 "The fit has case weights. Pass those of the new regions as case_weights."
             )
         precisions = np.empty(len(ids))
-        precisions[fitted] = sample.case_weights
+        precisions[fitted] = sample.case_weights[used]
         precisions[wanted] = finite_values(
             new, case_weights_of(newdata, case_weights), "case_weights"
         )
@@ -263,10 +280,10 @@ def _predicted(
     for field in process.fields(process.rhos(rho)):
         if fitted.rho is not None and kind != "trend":
             mean = process.jacobian.solve(rho, trend[:, None])[:, 0]
-        residuals = fitted.sample.y - mean[regions.fitted]
         if kind != "best":
-            shift, variances = np.zeros(len(wanted)), field.entries(wanted, wanted)
-        elif leave_one_out:
+            return mean[wanted], field.entries(wanted, wanted)
+        residuals = fitted.sample.y - mean[regions.fitted]
+        if leave_one_out:
             shift, variances = (part[wanted] for part in each_given_the_rest(field, residuals))
         else:
             shift, variances = unseen_given_seen(field, regions.fitted, residuals, wanted)

@@ -27,11 +27,13 @@ _BY_MOMENTS = (
     "BaseGM_Combo_Het",
     "BaseGM_Combo_Hom",
 )
+_ERRORS_BY_MOMENTS = ("BaseGM_Error", "BaseGM_Error_Het", "BaseGM_Error_Hom")
 _KINDS: dict[str, tuple[Model, Effects | None]] = {
     **{f"Base{name}": (family.model, family.effects) for name, family in FAMILIES.items()},
     "BaseML_Lag": ("lag", None),
     "BaseML_Error": ("error", None),
     **dict.fromkeys(_BY_MOMENTS, ("lag", None)),
+    **dict.fromkeys(_ERRORS_BY_MOMENTS, ("error", None)),
 }
 OTHER_WEIGHTS = (
     "These are not the weights of the fit: they do not give its residuals. Pass the same w, "
@@ -44,8 +46,8 @@ def _base_of(fit: object) -> str:
         if kind.__name__ in _KINDS and kind.__module__.startswith("spreg"):
             return kind.__name__
     raise TypeError(
-        "Expected a fit by nbx.fit, by one of spreg's ML lag and error classes, or by its GM_Lag "
-        f"or GM_Combo, not {type(fit).__name__}."
+        "Expected a fit by nbx.fit, by one of spreg's ML lag and error classes, or by its GM_Lag, "
+        f"GM_Error or GM_Combo, not {type(fit).__name__}."
     )
 
 
@@ -90,7 +92,7 @@ def read_fit(fit: SpregModel, given: WeightsLike, layout: Layout | None = None) 
     w = _in_row_order(fit, given)
     fitted = read_unchecked(fit, w, layout)
     y, x, sample = dense(fit.y).ravel(), dense(fit.x), fitted.sample
-    if fitted.log_likelihood is None:
+    if fitted.log_likelihood is None and fitted.rho is not None:
         gap, lagged, left = dense(fit.yend[:, -1:]).ravel(), sample.lag(y), 0
     elif fitted.rho is not None:
         gap, lagged, left = y - x @ fitted.beta, fitted.rho * sample.lag(y), fit.u.ravel()
@@ -121,6 +123,7 @@ def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Fitte
         endogenous = range(k, fit.z.shape[1] - 1)
         terms += [Term(fit.name_z[place], {0: place}) for place in endogenous]
         k += len(endogenous)
+        sample = replace(sample, x=dense(fit.z)[:, :k])
     elif (model, effects) == ("lag", "random"):
         sample = sample.with_means(1 / float(fit.phi))
     elif model == "error" and has_regimes(fit):
@@ -133,14 +136,23 @@ def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Fitte
         sample,
         betas[:k],
         float(betas[k]) if model == "lag" else None,
-        float(betas[k]) if model == "error" else None,
-        np.asarray(getattr(fit, "sig2", np.nan)).real.item(),
+        float(betas[-1]) if "Combo" in base else float(betas[k]) if model == "error" else None,
+        _error_variance(fit),
         np.real(fit.vm)[:size, :size],
         terms,
-        None if base in _BY_MOMENTS else np.asarray(fit.logll).real.item() + left_out,
+        None
+        if base in (*_BY_MOMENTS, *_ERRORS_BY_MOMENTS)
+        else np.asarray(fit.logll).real.item() + left_out,
         fit.logdet if is_ours(fit) else None,
         left_out,
     )
+
+
+def _error_variance(fit: SpregModel) -> float:
+    """The classes that allow for unequal variances report none, so theirs is the mean."""
+    if hasattr(fit, "sig2"):
+        return np.asarray(fit.sig2).real.item()
+    return float(np.square(getattr(fit, "e_filtered", fit.u)).mean())
 
 
 def _lagged_before_the_split(fit: SpregModel, sample: Sample) -> Array:
