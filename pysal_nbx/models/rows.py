@@ -12,7 +12,8 @@ from ..support.arrays import Array, Csr
 from ..support.messages import list_ids, warn
 from ..weights.access import following, store_of
 from ..weights.ids import as_floats, as_ids, as_labels, match_labels, warn_if_row_numbers
-from ..weights.panel_rows import panel_order
+from ..weights.panel_rows import cells_of
+from ..weights.periods import time_order
 from ..weights.store import Store
 from ..weights.w import W
 from .formulas.columns import column
@@ -108,7 +109,12 @@ def match_rows(data: pd.DataFrame, matrix: DesignMatrix, w: W) -> Rows:
         )
         warn_if_scattered(data, complete[order], store_of(w))
         return Rows(w, order, data.index[complete], 1)
-    order, names = panel_order(kept, regions[complete], periods[complete])
+    names = periods[complete].unique()
+    by_time = time_order(names)
+    names = names[names.map(str).argsort() if by_time is None else by_time]
+    cells = cells_of(kept, names, regions[complete], periods[complete])
+    cells.require_balance("Add those rows, or drop their regions or periods.")
+    order = cells.rows
     labels = pd.MultiIndex.from_arrays([regions[complete], periods[complete]])
     warn_if_scattered(data, complete[order[: w.n]], store_of(w))
     return Rows(w, order, labels, len(names))

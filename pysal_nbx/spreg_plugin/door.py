@@ -68,32 +68,68 @@ def model_weights(given: WeightsLike | None) -> W:
     return w
 
 
+def goes_by_position(given: WeightsLike | None) -> bool:
+    """The weights that stock spreg takes keep its rule, so that a correct script stays correct."""
+    if isinstance(given, np.ndarray) or sparse.issparse(given):
+        return True
+    return isinstance(given, LibpysalW | WSP) and not isinstance(given, W)
+
+
+def warn_of_position() -> None:
+    warn(
+        "The data's index holds the weights' ids in another order. Rows are matched by "
+        "position, as spreg does for a libpysal W; pass nbx.as_w(w) to match by label."
+    )
+
+
 def line_up(given: Arguments, names: list[str]) -> W:
     """Put the arguments ``names``, and the weights, in the order of the first labelled one."""
-    w, original = model_weights(given.get("w")), given.get("w")
+    original = given.get("w")
+    by_position = goes_by_position(original)
+    w = model_weights(original)
     ids = store_of(w).ids
     labelled = {
         name: as_labels(given[name].index)
         for name in names
         if isinstance(given[name], pd.Series | pd.DataFrame)
     }
-    of_ids = [
+    with_ids = [
         name for name, labels in labelled.items() if labels.equals(ids) or is_shuffle(labels, ids)
     ]
-    if labelled:
-        leader = (of_ids or list(labelled))[0]
-        _follow(given, names, labelled, leader)
-        if is_shuffle(labelled[leader], ids):
-            w = _weights_for(original, w, given[leader].index, _SHOWN.get(leader, leader))
+    leader = next(iter(with_ids or labelled), None)
+    if leader is not None:
+        follow_labels(given, names, labelled, leader, by_position)
+    if leader is not None and is_shuffle(labelled[leader], ids):
+        if not by_position:
+            warn_if_row_numbers(ids, given[leader].index, _SHOWN.get(leader, leader))
+            w = following(w, labelled[leader])
+        elif isinstance(original, LibpysalW | WSP):
+            warn_of_position()
     given["w"] = w
     return w
 
 
-def _follow(given: Arguments, names: list[str], labelled: dict[str, pd.Index], leader: str) -> None:
+def follow_labels(
+    given: Arguments,
+    names: list[str],
+    labelled: dict[str, pd.Index],
+    leader: str,
+    by_position: bool,
+) -> None:
+    """Put the arguments that have the leader's labels in its order."""
     labels = labelled[leader]
     moved = [name for name in labelled if is_shuffle(labelled[name], labels)]
+    if not moved:
+        return
+    numbering = pd.RangeIndex(len(labels))
+    if by_position and any(labelled[name].equals(numbering) for name in (leader, *moved)):
+        warn(
+            f"{leader} and {moved[0]} have the same row numbers in different orders. Rows are "
+            "matched by position, as spreg does; give both one index if that is not meant."
+        )
+        return
     loose = [name for name in names if name not in moved and not labels.equals(labelled.get(name))]
-    if moved and loose:
+    if loose:
         raise ValueError(
             f"{leader} and {moved[0]} have the same labels in different orders, and {loose[0]} "
             "lacks them, so its rows could follow either. Give it the same index, or put all in "
@@ -101,19 +137,6 @@ def _follow(given: Arguments, names: list[str], labelled: dict[str, pd.Index], l
         )
     for name in moved:
         given[name] = given[name].iloc[labelled[name].get_indexer(labels)]
-
-
-def _weights_for(given: WeightsLike, w: W, index: pd.Index, name: str) -> W:
-    if isinstance(given, np.ndarray) or sparse.issparse(given):
-        return w
-    if isinstance(given, LibpysalW | WSP) and not isinstance(given, W):
-        warn(
-            "The data's index holds the weights' ids in another order. Rows are matched by "
-            "position, as spreg does for a libpysal W; pass nbx.as_w(w) to match by label."
-        )
-        return w
-    warn_if_row_numbers(store_of(w).ids, index, name)
-    return following(w, as_labels(index))
 
 
 def as_numbers(data: Data, labels: pd.Index, name: str) -> Data:

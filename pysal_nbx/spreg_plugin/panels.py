@@ -71,8 +71,9 @@ def wrappers() -> Wrappers:
 def _run_in_order(
     model: SpregModel, given: Arguments, choice: Recipe | LogDet, go_on: Callable[[], None]
 ) -> None:
-    stack(given)
+    w, _ = stack(given)
     go_on()
+    vars(model)["_row_labels"] = store_of(w).ids
 
 
 def _run(

@@ -1,6 +1,6 @@
 """Put the rows of a long table in the order of a panel: by period, and then as in the weights."""
 
-from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,29 +10,48 @@ from ..support.messages import list_ids
 from .ids import positions_of
 
 
-def panel_order(ids: pd.Index, regions: pd.Index, periods: pd.Index) -> tuple[Array, pd.Index]:
-    """For each place in the panel its row in the table, and the periods in their order."""
-    region, seen = regions.factorize()
-    period, names = periods.factorize()
-    if (blank := np.flatnonzero((region < 0) | (period < 0))).size:
+class Cells(NamedTuple):
+    """A panel has a cell for each period and region, numbered period by period."""
+
+    ids: pd.Index
+    periods: pd.Index
+    # The cells that have a row, ascending, and the row of each.
+    filled: Array
+    rows: Array
+
+    @property
+    def is_balanced(self) -> bool:
+        return len(self.filled) == len(self.ids) * len(self.periods)
+
+    def labels(self, cells: Array) -> pd.MultiIndex:
+        period, region = np.divmod(cells, len(self.ids))
+        return pd.MultiIndex.from_arrays([self.ids[region], self.periods[period]])
+
+    def require_balance(self, way_out: str) -> None:
+        if not self.is_balanced:
+            empty = np.setdiff1d(np.arange(len(self.ids) * len(self.periods)), self.filled)
+            raise ValueError(
+                f"The panel is unbalanced: it lacks the pairs {list_ids(self.labels(empty))}. "
+                f"{way_out}"
+            )
+
+
+def cells_of(ids: pd.Index, in_order: pd.Index, regions: pd.Index, periods: pd.Index) -> Cells:
+    """``regions`` and ``periods`` label the rows, and ``in_order`` has each period once."""
+    region_codes, seen_regions = regions.factorize()
+    period_codes, seen_periods = periods.factorize()
+    blank = np.flatnonzero((region_codes < 0) | (period_codes < 0))
+    if blank.size:
         raise ValueError(f"The region or period is missing in rows {list_ids(blank)}. Fill it in.")
-    with suppress(TypeError):
-        by_time = names.argsort()
-        period, names = by_time.argsort()[period], names[by_time]
-    n = len(ids)
-    places = period * n + positions_of(ids, seen)[region]
-    counts = np.bincount(places, minlength=n * len(names))
-    for wrong, problem, way_out in (
-        (counts > 1, "has several rows for", "Keep one of each."),
-        (
-            counts == 0,
-            "is unbalanced: it lacks",
-            "Add those rows, or drop their regions or periods.",
-        ),
-    ):
-        if (at := np.flatnonzero(wrong)).size:
-            pairs = pd.MultiIndex.from_arrays([ids[at % n], names[at // n]])
-            raise ValueError(f"The panel {problem} the pairs {list_ids(pairs)}. {way_out}")
-    order = np.empty(len(places), np.intp)
-    order[places] = np.arange(len(places))
-    return order, pd.Index(names)
+    cell = positions_of(in_order, seen_periods)[period_codes] * len(ids)
+    cell += positions_of(ids, seen_regions)[region_codes]
+    row_at = np.full(len(ids) * len(in_order), -1)
+    row_at[cell] = np.arange(len(cell))
+    filled = np.flatnonzero(row_at >= 0)
+    cells = Cells(ids=ids, periods=in_order, filled=filled, rows=row_at[filled])
+    if len(filled) < len(cell):
+        repeated = cells.labels(np.flatnonzero(np.bincount(cell) > 1))
+        raise ValueError(
+            f"The panel has several rows for the pairs {list_ids(repeated)}. Keep one of each."
+        )
+    return cells
