@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..support.aliases import Points, RowIds
 from ..support.messages import list_ids
-from ..weights.foreign import labelled_matrix
 from ..weights.ids import as_ids, as_labels, is_shuffle
+from ..weights.square_frames import labelled_matrix
 from .inputs import holds_geometry
 
 

@@ -14,8 +14,8 @@ from ..support.memory import BYTES_PER_LINK, fits, require_links
 from ..support.messages import list_ids
 from ..support.threads import cores
 from ..weights.access import store_of
-from ..weights.foreign import labelled_matrix
 from ..weights.ids import as_ids
+from ..weights.square_frames import labelled_matrix
 from ..weights.w import W
 from .inputs import holds_geometry, order_like, points_like, read_points
 from .row_ids import with_ids

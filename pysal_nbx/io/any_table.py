@@ -3,8 +3,10 @@
 import re
 
 from ..weights.store import Store
-from .edge_table import named_columns, read_edges
-from .square_table import EDGE_WIDTH, NotSquareError, Square, find_square, read_square
+from .edge_columns import is_edge_header
+from .edge_table import read_edges
+from .square_cells import Square, has_zero_diagonal, read_square
+from .square_table import EDGE_WIDTH, NotSquareError, find_square
 from .table import Table
 from .text import Source
 
@@ -16,11 +18,11 @@ def read_table(source: Source, table: Table) -> Store:
 def read_if_square(source: Source, table: Table) -> Store | None:
     if not table.rows:
         raise source.error("the table is empty.", 1)
-    if source.layout == "edges":
+    if source.layout == "edges" or source.edge_columns:
         return None
     top, forced = table.rows[:10], source.layout == "matrix"
     widest = max(map(len, table.rows[-5:]))
-    named = [row for row in top if named_columns(row)]
+    named = [row for row in top if is_edge_header(source, row)]
     # A matrix whose ids are the letters of the alphabet has the columns i and j too.
     long_list = len(table.rows) > 2 * widest + len(top) and bool(named or widest <= EDGE_WIDTH)
     if not forced and (long_list or any(len(row) <= EDGE_WIDTH for row in named)):
@@ -40,13 +42,13 @@ def _is_matrix(source: Source, table: Table, square: Square, named: bool) -> boo
     """A table of two or three columns and as many rows can be either."""
     rows = table.rows[square.start : square.start + len(square.cells)]
     if square.named_twice or len(rows[0]) > EDGE_WIDTH:
-        return square.named_twice or square.has_zero_diagonal or not named
+        return square.named_twice or has_zero_diagonal(square.cells) or not named
     fractions = any(
         re.search(r"[.,][0-9]*[1-9]|[eE][-+]", cell) for row in rows for cell in row[:2]
     )
-    if len(rows) < 2 or not (square.has_zero_diagonal or fractions):
+    if len(rows) < 2 or not (has_zero_diagonal(square.cells) or fractions):
         return False
-    if square.has_zero_diagonal and (fractions or not _could_be_links(rows)):
+    if has_zero_diagonal(square.cells) and (fractions or not _could_be_links(rows)):
         return True
     if len(rows[0]) == 2 and square.labels is None:
         return False

@@ -48,15 +48,17 @@ def _words(source: Source, field: Array) -> Array:
     text = source.decode(b"\n".join(np.strings.strip(padded).tolist()).replace(b"\0", b" "))
     if len(words := text.split("\n")) != len(field):
         raise source.error("a field holds a line break, or the table is empty.")
-    return np.array(words, object)
+    cells = np.array(words, object)
+    cells[(field == ord("*")).all(axis=1)] = ""  # a number that is null
+    return cells
 
 
 def read(source: Source) -> Store:
     records = _records(source)
     kept = [field for field in records if field[0].upper() not in _ROW_NUMBERS]
     kept = kept if len(kept) >= 3 else records
-    if [name.upper() for name, _ in kept[1:]] != ["NID", "WEIGHT"]:
-        kept = records if len(records) == len(records[0][1]) + 1 else kept
+    if [name.upper() for name, _ in kept[1:]] != ["NID", "WEIGHT"] or source.columns:
+        kept = records if source.columns or len(records) == len(records[0][1]) + 1 else kept
         rows = [[name for name, _ in kept], *zip(*(words for _, words in kept), strict=True)]
         return read_table(source, make_table(enumerate(rows)))
     focal, neighbor, weights = (words for _, words in kept)

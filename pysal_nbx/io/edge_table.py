@@ -1,34 +1,12 @@
 """Read a table as an edge list. An island links to itself with weight 0."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..weights.store import Store
+from .edge_columns import SAMPLED_ROWS, choose_columns, is_edge_header, lacks_named_columns
 from .listing import edge_listing, is_number, resolve
 from .table import Table, unescaped
 from .text import Source
-
-_NAMES = (
-    ("focal", "from", "source", "origin", "i", "row", "id", "from_id", "src"),
-    ("neighbor", "neighbour", "to", "target", "destination", "j", "col", "nid", "to_id", "dst"),
-    ("weight", "weights", "w", "value", "x", "wt"),
-)
-
-
-def named_columns(header: Sequence[object]) -> list[int] | None:
-    """Places of the two ids and, if there is one, of the weight."""
-    names = [str(name).strip().lower() for name in header]
-    found = [
-        next((names.index(name) for name in options if name in names), None) for options in _NAMES
-    ]
-    if found[0] is None or found[1] is None:
-        return None
-    rest = [i for i, name in enumerate(names) if name and i not in found]
-    # One further column can only be the weight, unless it numbers the rows from the left.
-    if found[2] is None and len(rest) == 1 and rest[0] > max(found[0], found[1]):
-        found[2] = rest[0]
-    return [place for place in found if place is not None]
 
 
 def _layout(source: Source, rows: list[list[str]], lines: list[int]) -> tuple[int, list[int]]:
@@ -37,16 +15,18 @@ def _layout(source: Source, rows: list[list[str]], lines: list[int]) -> tuple[in
         repeats = len(rows) > start + 1 and {*row[:2]} <= {
             c for later in rows[start + 1 :] for c in later
         }
-        if (columns := named_columns(row)) and not (
-            repeats and (len(row) < 3 or is_number(row[2]))
-        ):
-            return start + 1, columns
+        is_link = repeats and (len(row) < 3 or is_number(row[2]))
+        if is_edge_header(source, row) and not is_link:
+            body = rows[start + 1 : start + 1 + SAMPLED_ROWS]
+            return start + 1, choose_columns(source, row, body)
+    if source.edge_columns:
+        raise lacks_named_columns(source, rows[0])
     filled = [sum(map(bool, row)) for row in rows[:50]]
     width = max(filled[::-1], key=filled.count, default=0)
     if width not in (2, 3):
         cause = (
             "expected a square matrix, or an edge list with two columns of ids and one of "
-            "weights. Name those focal, neighbor and weight."
+            "weights. Name those focal, neighbor and weight, or pass their names as columns=."
         )
         raise source.error(cause, lines[0] if lines else 1)
     start = next(i for i, count in enumerate(filled) if count >= 2)
@@ -67,10 +47,10 @@ def _layout(source: Source, rows: list[list[str]], lines: list[int]) -> tuple[in
     return start + header, list(range(width))
 
 
-def _with_corner(rows: list[list[str]]) -> list[list[str]]:
+def _with_corner(source: Source, rows: list[list[str]]) -> list[list[str]]:
     """R's write.table puts a name before each row, and none above those in the header."""
     for start, header in enumerate(rows[:10]):
-        if named_columns(header):
+        if is_edge_header(source, header):
             below = rows[start + 1 : start + 51]
             names = {row[0] for row in below if len(row) == len(header) + 1 and row[0].isdigit()}
             if len(names) == len(below) > 0:
@@ -83,7 +63,7 @@ def read_edges(source: Source, table: Table) -> Store:
     rows, lines, delimiter = table.rows, table.lines, table.delimiter
     # Between bare commas, a field too many is more likely a decimal comma than a row's name.
     if delimiter != "," or source.data[:1] == b'"':
-        rows = _with_corner(rows)
+        rows = _with_corner(source, rows)
     start, columns = _layout(source, rows, lines)
     width = max(len(rows[start - 1]) if start else 0, max(columns) + 1)
     for row, line in zip(rows[start:], lines[start:], strict=True):

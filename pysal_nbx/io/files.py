@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO, Literal, TypeAlias
 
@@ -17,6 +17,7 @@ from ..weights.w import W, as_w
 from . import (
     dbf,
     delimited,
+    dta,
     gal,
     geobugs,
     inla,
@@ -47,7 +48,7 @@ _BothWays: TypeAlias = Literal[
     "csv",
     "parquet",
 ]
-ReadFormat: TypeAlias = Literal[_BothWays, "arcgis_text", "xlsx", "wk1"]
+ReadFormat: TypeAlias = Literal[_BothWays, "arcgis_text", "xlsx", "wk1", "dta"]
 WriteFormat: TypeAlias = Literal[_BothWays, "inla"]
 
 _READERS: dict[str, Callable[[Source], Store]] = {
@@ -66,6 +67,7 @@ _READERS: dict[str, Callable[[Source], Store]] = {
     "parquet": parquet.read,
     "xlsx": spreadsheet.read,
     "wk1": lotus.read,
+    "dta": dta.read,
 }
 _WRITERS: dict[str, Callable[[Store, BinaryIO], None]] = {
     "gal": gal.write,
@@ -82,6 +84,7 @@ _WRITERS: dict[str, Callable[[Store, BinaryIO], None]] = {
     "csv": delimited.write,
     "parquet": parquet.write,
 }
+_TABLES = ("csv", "xlsx", "dbf", "parquet", "dta")
 _OTHER_ENDINGS = {
     "txt": "stata",
     "bugs": "geobugs",
@@ -125,6 +128,7 @@ def read(
     *,
     format: ReadFormat | None = None,
     layout: Literal["matrix", "edges"] | None = None,
+    columns: str | Sequence[str] | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     variable: str | None = None,
@@ -139,10 +143,13 @@ def read(
         The rows come in this order, and islands that the file leaves out are restored. If the file
         has no ids, these name its rows.
     format : str, optional
-        npz, gal, gwt, kwt, dat, swm, dbf, mtx, mat, stata, geobugs, arcgis_text, csv, parquet, xlsx
-        or wk1. By default it follows from the ending.
+        npz, gal, gwt, kwt, dat, swm, dbf, mtx, mat, stata, geobugs, arcgis_text, csv, parquet,
+        xlsx, dta or wk1. By default it follows from the ending.
     layout : {"matrix", "edges"}, optional
         What a table holds, if it could be either.
+    columns : str or sequence of str, optional
+        In an edge list, the columns of the focal id, the neighbour's id and, unless all weights are
+        1, the weight. Beside a square matrix, the one column of the ids.
     encoding : str, optional
         That of a text that is not Unicode.
     decimal : {".", ","}, optional
@@ -168,15 +175,23 @@ def read(
     """
     decimal = None if decimal is None else check_option("decimal", decimal, (".", ","))
     layout = None if layout is None else check_option("layout", layout, ("matrix", "edges"))
+    names = [columns] if isinstance(columns, str) else columns
+    if names is not None and not 1 <= len(names) <= 3:
+        raise ValueError(f"columns must name one, two or three columns, not {columns!r}.")
     source = Source(
-        Path(path).expanduser(),
-        None if ids is None else as_ids(ids),
-        encoding,
-        decimal,
-        variable,
-        layout,
+        path=Path(path).expanduser(),
+        ids=None if ids is None else as_ids(ids),
+        encoding=encoding,
+        decimal=decimal,
+        variable=variable,
+        layout=layout,
+        columns=None if names is None else tuple(map(str, names)),
     )
     name = _format_of(source.path, format or _sniff(source), ["npz", *_READERS])
+    if names is not None and name not in _TABLES:
+        raise source.error(
+            f"the format {name} has no named columns. For a table, pass format='csv'."
+        )
     if name != "npz":
         return from_store(_READERS[name](source))
     store, zero_policy = native.read(source)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..weights.ids import as_labels
+from ..weights.square_frames import is_numbering, without_prefix
 from .listing import find_labels
 
 _DBASE_NAME_LENGTH = 10
@@ -26,19 +27,6 @@ _SPELLINGS: list[Callable[[str], str]] = [
 ]
 
 
-def _without_prefix(header: list[str]) -> tuple[str, list[str]]:
-    """A name must start with a letter, so numbers get one: X1001, V1, W_7."""
-    prefix = header[0].rstrip("0123456789")
-    prefix = prefix if all(word.startswith(prefix) for word in header) else ""
-    return prefix, [word.removeprefix(prefix) for word in header]
-
-
-def is_numbering(header: list[str]) -> bool:
-    """Whether the names only count the columns, from 0 or from 1."""
-    numbers = _without_prefix(header)[1]
-    return any(numbers == [str(i + first) for i in range(len(header))] for first in (0, 1))
-
-
 def _by_name(labels: list[str], header: list[str]) -> Array | None:
     for spell in _SPELLINGS:
         names = as_labels(list(map(spell, header)))
@@ -49,14 +37,24 @@ def _by_name(labels: list[str], header: list[str]) -> Array | None:
     return None
 
 
+def columns_named(labels: list[str], header: list[str]) -> Array | None:
+    """For each row its column, if the header holds the rows' ids."""
+    order = _by_name(labels, header)
+    if order is None and all(word.startswith("X") for word in header):
+        # R puts X before a number, and makes 1e.05 of 1e+05.
+        order = _by_name(labels, [word[1:].replace("e.", "e+") for word in header])
+    if order is None and not is_numbering(header):
+        order = _by_name(labels, without_prefix(header)[1])
+    return order
+
+
 def column_order(labels: list[str], header: list[str]) -> list[Array]:
     """For each row its column. Gives every reading that the header allows: none, one or two."""
-    prefix, bare = _without_prefix(header)
-    if (order := _by_name(labels, header)) is not None:
+    prefix, bare = without_prefix(header)
+    if (order := columns_named(labels, header)) is not None:
         return [order]
     in_order, order = np.arange(len(labels)), _by_name(labels, bare) if prefix else None
     if order is None:
         return [in_order] * is_numbering(header)
-    # R puts X before a numeric id. Behind any other prefix, 1, 2, 3 may be ids or just a count.
-    differs = prefix != "X" and is_numbering(header) and not np.array_equal(order, in_order)
-    return [order, in_order] if differs else [order]
+    # Behind any prefix but R's, 1, 2, 3 may be ids or just a count.
+    return [order] if np.array_equal(order, in_order) else [order, in_order]

@@ -19,6 +19,8 @@ from ..weights.store import Store
 from .text import Source, composed
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0*)?")
+# Latin accents, and punctuation that is no part of a number such as 1.10.
+_STRAY_MARKS = re.compile(r"[\u0300-\u036f\u200b]|[-.,;:*'\"\u2019](?![0-9])")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 
 
@@ -159,16 +161,20 @@ def _check_claim(source: Source, listed: int, claimed: int, line: int) -> None:
         warn(f"{source.path.name}, line {line}: {gap} {advice}")
 
 
+def _bare(label: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", label).casefold()
+    return _STRAY_MARKS.sub("", "".join(decomposed.split()))
+
+
 def _warn_of_near_twins(source: Source, labels: pd.Index) -> None:
     if pd.api.types.is_numeric_dtype(labels):
         return
-    folded = ("".join(unicodedata.normalize("NFKC", str(i)).casefold().split()) for i in labels)
-    keys = pd.Index(list(folded), dtype=object)
+    keys = pd.Index([_bare(str(label)) for label in labels], dtype=object)
     if (twins := np.flatnonzero(keys.duplicated(keep=False))).size:
         warn(
             f"{source.path.name}: the ids {list_ids(labels[twins[keys[twins].argsort()]])} differ "
-            "only in case, spacing or width, and are read as different regions. If they are the "
-            "same, spell them alike in the file."
+            "only in case, spacing or width, or by an accent or a mark, and are read as different "
+            "regions. If they are the same, spell them alike in the file."
         )
 
 

@@ -2,46 +2,26 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Array, canonical
+from ..support.arrays import Array
 from ..support.messages import list_ids
-from ..weights.ids import as_labels
-from ..weights.store import Store
-from .headers import column_order, is_numbering
-from .listing import Listing, by_position, find_labels, resolve
-from .table import Table, unescaped
+from ..weights.square_frames import is_numbering
+from .headed_square import find_headed_square
+from .headers import column_order, columns_named
+from .square_cells import NO_VALUE, Square, has_zero_diagonal
+from .table import Table
 from .text import Source
 
 # An edge list has at most this many columns, if it does not name them: two ids and a weight.
 EDGE_WIDTH = 3
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*([eE][-+]?[0-9]+)?")
 _WHOLE = re.compile(r"-?[0-9]+(\.0*)?")
-_ZERO = re.compile(r"[-+]?[0.,]*([eE][-+]?[0-9]+)?|[-\u2013\u2014]")
-
-
-@dataclass
-class Square:
-    """``cells`` has its columns in the order of its rows. ``start`` is its place in the table."""
-
-    cells: Array
-    start: int
-    labels: list[str] | None = None
-    named_twice: bool = False
-
-    @property
-    def has_zero_diagonal(self) -> bool:
-        return has_zero_diagonal(self.cells)
 
 
 class NotSquareError(ValueError):
     """The table holds no square matrix, and may yet be an edge list."""
-
-
-def has_zero_diagonal(cells: Array) -> bool:
-    return all(map(_ZERO.fullmatch, cells.diagonal()))
 
 
 def _is_data(row: list[str]) -> bool:
@@ -49,8 +29,15 @@ def _is_data(row: list[str]) -> bool:
     return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in sample) >= max(len(sample), 1)
 
 
-def _are_codes(words: list[str]) -> bool:
-    return len(set(words)) == len(words) and all(map(_WHOLE.fullmatch, words))
+def _are_distinct_numbers(words: list[str]) -> bool:
+    return len(set(words)) == len(words) and all(map(_NUMERIC.fullmatch, words))
+
+
+def _are_codes(words: list[str], cells: Array) -> bool:
+    """Whether they could be the ids of ``cells``. Census tracts have decimals."""
+    if not _are_distinct_numbers(words):
+        return False
+    return all(map(_WHOLE.fullmatch, words)) or has_zero_diagonal(cells)
 
 
 def _block(source: Source, table: Table) -> tuple[int, Array]:
@@ -61,25 +48,45 @@ def _block(source: Source, table: Table) -> tuple[int, Array]:
         raise NotSquareError(source.error("the table holds no rows of numbers.", 1))
     widths = Counter(len(rows[i]) for i in data)
     width = max(widths, key=lambda size: (widths[size], size))
-    # A blank diagonal shortens the last row.
     start = next(i for i in data if len(rows[i]) == width)
     stop = next(i for i in data[::-1] if len(rows[i]) >= width - 1) + 1
-    for i in range(start, stop):
-        if len(rows[i]) != width and (len(rows[i]), i) != (width - 1, stop - 1):
-            cause = f"expected {width} fields in each row of the matrix, but found {len(rows[i])}."
-            raise NotSquareError(source.error(cause, table.lines[i]))
-    padded = [row + [""] * (width - len(row)) for row in rows[start:stop]]
-    return start, np.array(padded, object)
+    block = _with_blanks(table) if len(widths) > 1 else None
+    if block is not None:
+        return len(rows) - len(block), block
+    block = table.padded(start, stop, width)
+    if block is None:
+        i = next(i for i in range(start, stop) if len(rows[i]) != width)
+        cause = f"expected {width} fields in each row of the matrix, but found {len(rows[i])}."
+        raise NotSquareError(source.error(cause, table.lines[i]))
+    return start, block
+
+
+def _with_blanks(table: Table) -> Array | None:
+    """A table that holds just a matrix, whose rows end in blanks, under a header or none."""
+    count = len(table.rows)
+    for start, width in ((0, count), (0, count + 1), (1, count - 1)):
+        is_header = not _is_data(table.rows[0]) and len(table.rows[0]) > 1
+        block = table.padded(start, count, width) if start == is_header else None
+        if block is not None and (block[:-1, -1] == "").any() and (block[:, -1] != "").any():
+            words = set(block[:, 1:].ravel()) - {""}
+            if all(map(_NUMERIC.fullmatch, words)):
+                return block
+    return None
 
 
 def find_square(source: Source, table: Table) -> Square:
+    headed = find_headed_square(source, table)
+    if headed is not None:
+        return headed
     start, block = _block(source, table)
+    if len(block) == block.shape[1] and len({*block.diagonal()}) == 1 and block[0, 0]:
+        np.fill_diagonal(block, "0" if NO_VALUE.fullmatch(block[0, 0]) else block[0, 0])
     (height, width), first, side = block.shape, block[0].tolist(), block[:, 0].tolist()
     above = table.rows[start - 1] if start else []
     if above and above[0].startswith("#"):  # as numpy.savetxt writes a header
         above = [cell for cell in (above[0].lstrip("# "), *above[1:]) if cell]
-    side_is_text = not all(map(_NUMERIC.fullmatch, side[1:]))
-    if height == width + 1 and not side_is_text and _are_codes(first):
+    side_is_text = not all(_NUMERIC.fullmatch(word) for word in side[1:] if word)
+    if height == width + 1 and not side_is_text and _are_codes(first, block[1:]):
         return Square(block[1:], start + 1, first)
     if height == width and _has_corner(source, table, start, block, side_is_text, above):
         return _with_side(source, table, start + 1, block[1:], first[1:])
@@ -90,7 +97,11 @@ def find_square(source: Source, table: Table) -> Square:
             return Square(block, start, above)
     if height == width - 1 and len(set(side)) == height:
         square = _with_side(source, table, start, block, above)
-        if side_is_text or square.named_twice or (_are_codes(side) and square.has_zero_diagonal):
+        if (
+            side_is_text
+            or square.named_twice
+            or (_are_distinct_numbers(side) and has_zero_diagonal(square.cells))
+        ):
             return square
     cause = (
         f"found {height:,} rows of {width:,} fields, which is no square matrix, with or without "
@@ -107,13 +118,20 @@ def _has_corner(
     top, side = block[0, 1:].tolist(), block[1:, 0].tolist()
     if side_is_text or (block[0, 0] and not _NUMERIC.fullmatch(block[0, 0])):
         return len(set(top)) == len(top) and len(set(side)) == len(side)
-    if not _are_codes(top) or {*top} != {*side} or len(above) == len(block):
+    if not _are_distinct_numbers(top) or len(above) == len(block):
         return False
-    if not block[0, 0] or source.ids is not None:
-        return source.ids is None or len(source.ids) != len(block)
-    codes = np.array(top, float)
-    inner = source.numbers(block[1:, 1:].ravel(), np.full(len(top) ** 2, table.lines[start]))
-    if len(top) > 2 and (np.ptp(codes) == len(top) - 1 or codes.min() > inner.max()):
+    if columns_named(side, top) is None:
+        return False
+    if source.ids is not None:
+        return len(source.ids) != len(block)
+    are_whole = all(_WHOLE.fullmatch(word) or "e+" in word for word in top)
+    if not block[0, 0] and are_whole:
+        return True
+    words = np.array([*top, *(cell for cell in block[1:, 1:].ravel() if cell)], object)
+    numbers = source.numbers(words, np.full(len(words), table.lines[start]), table.delimiter)
+    codes, inner = np.split(numbers, [len(top)])
+    are_consecutive = are_whole and np.ptp(codes) == len(top) - 1
+    if len(top) > 2 and (are_consecutive or codes.min() > inner.max(initial=0)):
         cause = (
             "it is unclear whether the first row and column are ids or weights. Pass ids=, whose "
             "length settles it."
@@ -140,20 +158,3 @@ def _with_side(source: Source, table: Table, start: int, block: Array, above: li
         )
         raise NotSquareError(source.error(cause, table.lines[start - 1]))
     return Square(cells, start, labels)
-
-
-def read_square(source: Source, table: Table, square: Square) -> Store:
-    cells, n = square.cells, len(square.cells)
-    blank = np.flatnonzero([bool(_ZERO.fullmatch(cell)) for cell in cells.diagonal()])
-    cells[blank, blank] = "0"
-    lines = np.repeat(table.lines[square.start : square.start + n], n)
-    matrix = canonical(source.numbers(cells.ravel(), lines, table.delimiter).reshape(n, n))
-    if square.labels is None:
-        return by_position(source, matrix)
-    labels = unescaped(square.labels)
-    # V1, V2, ... only count the columns, unless the user's ids are those.
-    ids = source.ids if is_numbering(square.labels) else None
-    if ids is not None and (find_labels(ids, as_labels(labels)) < 0).all():
-        return by_position(source, matrix)
-    links = matrix.tocoo()
-    return resolve(source, Listing(labels, links.row, links.col, links.data))

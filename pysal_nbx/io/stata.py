@@ -1,15 +1,23 @@
-"""Stata's spmat text: a count, then each id followed by its neighbours or by its full row."""
+"""Stata's spmat text: a count, then a line for each region with its neighbours or its row."""
 
 from typing import BinaryIO
 
 import numpy as np
 
-from ..support.arrays import ranges
+from ..support.arrays import canonical, ranges
 from ..support.memory import require_dense
 from ..weights.store import Store
-from .listing import Listing, neighbour_places, resolve
+from .listing import Listing, by_position, neighbour_places, resolve
 from .text import Source, Words
 from .writing import by_row, integer_ids, number_words, write_lines
+
+
+def _links_all_pairs(text: Words, n: int) -> bool:
+    """Such lists of neighbours are as long as the rows of a matrix without ids."""
+    rows = text.words[1:].reshape(n, n)
+    ids = set(rows[:, 0])
+    is_zero_diagonal = set(rows.diagonal()) == {"0"}
+    return len(ids) == n and all(set(row) == ids for row in rows) and not is_zero_diagonal
 
 
 def read(source: Source) -> Store:
@@ -21,6 +29,9 @@ def read(source: Source) -> Store:
             f"{text.lines[-1]}. The count is wrong, or the file is truncated.",
             text.lines[0],
         )
+    if n > 1 and (text.sizes[1:] == n).all() and not _links_all_pairs(text, n):
+        values = source.numbers(text.words[1:], np.repeat(text.lines[1:], n))
+        return by_position(source, canonical(values.reshape(n, n)))
     regions, counts, lines = text.words[text.starts[1:]], text.sizes[1:] - 1, text.lines[1:]
     rows, entries = np.repeat(np.arange(n), counts), text.words[ranges(text.starts[1:] + 1, counts)]
     if counts[0] != n or set(entries[:n]) == set(regions):

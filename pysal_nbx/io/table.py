@@ -21,11 +21,27 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    # How many cells each row had with its blank ones, beyond those that it has now.
+    blanks: list[int]
+
+    def padded(self, start: int, stop: int, width: int) -> Array | None:
+        """Rows with their blank ends, or None if one is too long or was cut short."""
+        rows = self.rows[start:stop]
+        sizes = np.array(list(map(len, rows)))
+        is_whole = sizes + self.blanks[start:stop] >= width
+        # A blank diagonal may shorten the last row, and a triangle all of them.
+        is_whole[-1] |= sizes[-1] == width - 1
+        is_triangle = len(rows) > 2 and (np.diff(sizes) == 1).all()
+        if sizes.max() > width or not (is_whole.all() or is_triangle):
+            return None
+        return np.array([row + [""] * (width - len(row)) for row in rows], object)
 
 
 def make_table(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str = ",") -> Table:
     """From each row's line number and cells."""
-    kept, lines = [], []
+    kept = []
+    lines = []
+    blanks = []
     for line, row in rows:
         cells = [cell.strip() for cell in row]
         while cells and not cells[-1]:
@@ -33,18 +49,21 @@ def make_table(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str = ",") 
         if cells:
             kept.append(cells)
             lines.append(line)
+            blanks.append(len(row) - len(cells))
     # A title may stand to the left of the table.
     while (wide := [row for row in kept[:50] if len(row) > 1]) and not any(row[0] for row in wide):
         kept = [row[len(row) > 1 and not row[0] :] for row in kept]
-    return Table(kept, lines, delimiter)
+    return Table(kept, lines, delimiter, blanks)
 
 
 def of_values(rows: Iterable[Iterable[object]]) -> Table:
     """From typed cells, as a spreadsheet has them."""
-    return make_table((line, list(map(_word, row))) for line, row in enumerate(rows, 1))
+    return make_table((line, list(map(as_word, row))) for line, row in enumerate(rows, 1))
 
 
-def _word(value: object) -> str:
+def as_word(value: object) -> str:
+    if value is pd.NA or (isinstance(value, float) and np.isnan(value)):
+        return ""
     if isinstance(value, float | bool):
         return str(int(value)) if float(value).is_integer() else repr(float(value))
     return "" if value is None else composed(str(value))

@@ -52,6 +52,15 @@ class Source:
     decimal: str | None = None
     variable: str | None = None
     layout: str | None = None
+    columns: tuple[str, ...] | None = None
+
+    @property
+    def edge_columns(self) -> tuple[str, ...] | None:
+        return self.columns if self.columns and len(self.columns) > 1 else None
+
+    @property
+    def id_column(self) -> str | None:
+        return self.columns[0] if self.columns and len(self.columns) == 1 else None
 
     def error(self, cause: str, line: object = None) -> ValueError:
         return ValueError(f"{self.path.name}{'' if line is None else f', line {line}'}: {cause}")

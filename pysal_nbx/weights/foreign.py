@@ -14,7 +14,8 @@ from ..support.aliases import Ids, WeightsLike
 from ..support.arrays import Array, Csr, canonical, from_pairs
 from ..support.messages import list_ids
 from .dict_views import check_finite, read_dicts
-from .ids import as_ids, as_labels, match_labels, positions_of
+from .ids import as_ids, as_labels, positions_of
+from .square_frames import check_square, weights_in
 from .store import TRANSFORMS, Store
 
 if TYPE_CHECKING:
@@ -58,7 +59,8 @@ def _read(given: WeightsLike) -> Store:
     if isinstance(obj, WSP):
         return Store(as_ids(obj.id_order), _square(obj.sparse))
     if isinstance(obj, pd.DataFrame) and "geopandas" not in library:
-        return Store(as_ids(obj.index), _square(labelled_matrix(obj)))
+        ids, values = weights_in(obj)
+        return Store(ids, _square(values))
     if sparse.issparse(obj) or isinstance(obj, np.ndarray | list):
         matrix = _square(obj)
         return Store(as_ids(None, matrix.shape[0]), matrix)
@@ -75,29 +77,10 @@ def _read(given: WeightsLike) -> Store:
     )
 
 
-def _check_square(shape: tuple[int, ...]) -> None:
-    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
-        raise ValueError(
-            f"The matrix must be square and not empty, but has shape {shape}. "
-            "An edge list needs the columns 'focal' and 'neighbor'."
-        )
-
-
 def _square(given: object) -> Csr:
     matrix: Any = copy.deepcopy(given) if sparse.issparse(given) else np.asarray(given, float)
-    _check_square(matrix.shape)
+    check_square(matrix.shape)
     return canonical(matrix)
-
-
-def labelled_matrix(frame: pd.DataFrame) -> Array:
-    """The values of a square frame, with its columns in the order of its rows."""
-    _check_square(frame.shape)
-    rows, columns = as_ids(frame.index), as_labels(frame.columns)
-    if not columns.isin(rows).all():
-        # A matrix that went through a text file has text as its column labels.
-        rows, columns = rows.map(str), columns.map(str)
-    places = match_labels(rows, columns, "The matrix's header")
-    return (frame if places is None else frame.iloc[:, places]).to_numpy(float)
 
 
 def _from_libpysal(w: LibpysalW) -> Store:
@@ -147,6 +130,12 @@ def _from_igraph(graph: "igraph.Graph") -> Store:
 def _from_edge_list(edges: pd.DataFrame, ids: Ids | None) -> Store:
     focal, neighbor = as_labels(edges["focal"]), as_labels(edges["neighbor"])
     index = as_ids(focal.append(neighbor).unique().rename(None) if ids is None else ids)
+    unused = edges.drop(columns=list(EDGE_COLUMNS[:2])).select_dtypes("number").columns
+    if "weight" not in edges and len(unused):
+        raise ValueError(
+            f"It is unclear whether the edge list's weights are in {list_ids(unused)}. Name that "
+            "column 'weight', or for weights of 1 pass edges[['focal', 'neighbor']]."
+        )
     values = edges["weight"].to_numpy(float) if "weight" in edges else np.ones(len(edges))
     rows, cols = positions_of(index, focal), positions_of(index, neighbor)
     return Store(index, distinct_links(index, rows, cols, values))

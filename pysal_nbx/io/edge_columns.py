@@ -1,0 +1,109 @@
+"""Which columns of an edge list hold the two ids and the weight."""
+
+from collections.abc import Sequence
+
+from ..support.messages import list_ids
+from .listing import is_number
+from .text import Source
+
+_FOCAL = ("focal", "from", "source", "origin", "i", "from_id", "src")
+_NEIGHBOR = (
+    "neighbor",
+    "neighbour",
+    "to",
+    "target",
+    "destination",
+    "j",
+    "col",
+    "nid",
+    "to_id",
+    "dst",
+)
+# These name the focal region only if nothing else does. Otherwise they number the links.
+_MAYBE_FOCAL = ("id", "row")
+_WEIGHT = ("weight", "weights", "w", "wt")
+_ROW_NUMBERS = (
+    *_MAYBE_FOCAL,
+    "",
+    "index",
+    "unnamed: 0",
+    "fid",
+    "oid",
+    "oid_",
+    "objectid",
+    "field1",
+)
+SAMPLED_ROWS = 200
+
+
+def _folded(header: Sequence[object]) -> list[str]:
+    return [str(name).strip().casefold() for name in header]
+
+
+def _places(names: list[str], wanted: Sequence[str]) -> list[int]:
+    return [place for place, name in enumerate(names) if name in wanted]
+
+
+def is_edge_header(source: Source, header: Sequence[object]) -> bool:
+    names = _folded(header)
+    if source.edge_columns:
+        return {*_folded(source.edge_columns)} <= {*names}
+    return bool(_places(names, _FOCAL + _MAYBE_FOCAL) and _places(names, _NEIGHBOR))
+
+
+def lacks_named_columns(source: Source, header: Sequence[object]) -> ValueError:
+    return source.error(
+        f"no header has the columns {list_ids(source.columns or ())}. The table starts with "
+        f"{list_ids(header)}."
+    )
+
+
+def choose_columns(source: Source, header: Sequence[object], body: list[list[str]]) -> list[int]:
+    """The places of the two ids, and of any weight. ``body`` has the first rows."""
+    names = _folded(header)
+    if source.edge_columns:
+        ends = [_places(names, [name]) for name in _folded(source.edge_columns)]
+    else:
+        ends = [_places(names, _FOCAL) or _places(names, _MAYBE_FOCAL), _places(names, _NEIGHBOR)]
+    for candidates in ends:
+        if len(candidates) > 1:
+            raise _unclear(source, "the ids", [header[place] for place in candidates])
+    chosen = [candidates[0] for candidates in ends]
+    if source.edge_columns:
+        return chosen
+    named = _places(names, _WEIGHT)
+    candidates = named or [
+        place
+        for place, name in enumerate(names)
+        if place not in chosen and name not in _ROW_NUMBERS and _holds_numbers(body, place)
+    ]
+    if not named:
+        candidates = [p for p in candidates if p > min(chosen) or not _counts_rows(body, p)]
+    # Numbers before the ids may well be a year or a code.
+    if len(candidates) > 1 or (not named and candidates and candidates[0] < max(chosen)):
+        raise _unclear(source, "the weights", [header[place] for place in candidates])
+    return chosen + candidates
+
+
+def _cells(body: list[list[str]], place: int) -> list[str]:
+    return [row[place] for row in body if place < len(row) and row[place]]
+
+
+def _holds_numbers(body: list[list[str]], place: int) -> bool:
+    """Or is meant to: a damaged column must give an error, and not weights of 1."""
+    cells = _cells(body, place)
+    return not cells or any(
+        is_number(cell.replace(".", "").strip("%$ ")) or is_number(cell) for cell in cells
+    )
+
+
+def _counts_rows(body: list[list[str]], place: int) -> bool:
+    cells = _cells(body, place)
+    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+
+
+def _unclear(source: Source, what: str, names: list[object]) -> ValueError:
+    return source.error(
+        f"it is unclear whether {what} are in {list_ids(names)}. Name the columns by "
+        "columns=(focal, neighbor, weight), or for weights of 1 by columns=(focal, neighbor)."
+    )
