@@ -35,7 +35,9 @@ def _blocks(below: sparse.csc_array) -> tuple[Array, Array]:
     inner = np.flatnonzero(lengths)
     parent = columns.copy()
     parent[inner] = below.indices[below.indptr[inner]]
-    tree = sparse.csc_array((-np.ones(len(inner)), (parent[inner], inner)), shape=(n, n))
+    # Before 1.17.1, SciPy's triangular solver takes 32-bit indices only.
+    edges = parent[inner].astype(np.intc), inner.astype(np.intc)
+    tree = sparse.csc_array((-np.ones(len(inner)), edges), shape=(n, n))
     sizes = spsolve_triangular(tree, np.ones(n), unit_diagonal=True).astype(np.int64)
     bits = np.ceil(np.log2(np.maximum(lengths[parent], _LEAST_BLOCK))).astype(np.int64)
     last = np.where(sizes >> bits == sizes[parent] >> bits, parent, columns)

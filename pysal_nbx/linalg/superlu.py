@@ -43,6 +43,9 @@ class SuperLU(Engine):
             if "singular" not in str(error):
                 raise
             raise FactorError("the matrix is singular") from None
+        # At a zero pivot SuperLU swaps rows, and the signs of the pivots then prove nothing.
+        if self._definite and not np.array_equal(lu.perm_r, lu.perm_c):
+            raise FactorError("the matrix is not positive definite")
         pivots = lu.U.diagonal()
         logdet = log_of_pivots(pivots if self._definite else np.abs(pivots))
         return Factor(

@@ -8,7 +8,10 @@ from scipy import sparse
 
 import pysal_nbx as nbx
 from pysal_nbx.linalg import cholmod_direct, engines
+from pysal_nbx.linalg.engines import definite_engine
+from pysal_nbx.linalg.factor import FactorError
 from pysal_nbx.linalg.pencil import Pencil, coupled_traces, inverse_entries
+from pysal_nbx.support.arrays import canonical
 
 GRAPHS = {
     "map": lambda: nbx.delaunay(points(2500)).nblag(2, cumulative=True)[-1],
@@ -61,3 +64,12 @@ def test_the_users_cvxopt_options_are_left_alone(monkeypatch, supernodal):
     engine = engines.definite_engine(matrix)
     assert_allclose(engine.factor(engine.entries).logdet, np.linalg.slogdet(matrix.toarray())[1])
     assert engine.name == "CHOLMOD (one core)" and options == {"supernodal": supernodal}
+
+
+def test_an_indefinite_matrix_with_a_zero_pivot_is_refused(engine):
+    path = sparse.diags_array([np.ones(3), np.ones(3)], offsets=[-1, 1])
+    solver = definite_engine(canonical(sparse.block_diag([path] * 50)))
+    assert solver.factor_shifted(-0.5).logdet == pytest.approx(50 * np.log(5 / 16))
+    for _ in range(2):  # on new storage, and on some that was used before
+        with pytest.raises(FactorError):
+            solver.factor_shifted(-1.0)
