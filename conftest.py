@@ -19,6 +19,25 @@ settings.load_profile("seeded")
 pytest_collect_file = MANUAL.pytest()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_configure(config):
+    if getattr(config.option, "numprocesses", None):
+        # A page's examples share their variables, so a file stays with one worker.
+        config.option.dist = "loadfile"
+        # The workers fill the cores, and BLAS's idle threads would spin on them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        for item in items:
+            if item.get_closest_marker("slow"):
+                item.add_marker(pytest.mark.skip("needs --slow"))
+
+
 @pytest.fixture
 def registered():
     nbx.register()

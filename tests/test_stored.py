@@ -13,6 +13,7 @@ import pysal_nbx as nbx
 
 @pytest.fixture
 def stored():
+    pytest.importorskip("pandas", "3", reason="pandas opens no pickle of a later pandas")
     return pickle.loads(gzip.decompress((ROOT / "tests/data/release_0_1.pickle.gz").read_bytes()))
 
 

@@ -160,7 +160,7 @@ def test_overlaps_and_gaps():
 
 def test_border_lengths_against_geos():
     edges = columbus().boundary.to_numpy()
-    expected = shapely.length(shapely.intersection(edges[:, None], edges)) * (1 - np.eye(49))
+    expected = shapely.length(shapely.intersection(edges[:, None].copy(), edges)) * (1 - np.eye(49))
     assert_allclose(dense(nbx.shared_boundary(columbus())), expected, rtol=1e-10)
     degrees = geopandas.GeoSeries([box(0, 0, 1, 1), box(1, 0, 2, 1)], crs=4326)
     assert_allclose(nbx.shared_boundary(degrees).sparse.data, 6371.01 * np.pi / 180)

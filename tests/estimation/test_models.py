@@ -197,6 +197,7 @@ def test_many_badly_scaled_regressors(monkeypatch, lam):
     assert_allclose([*wide.std_err, wide.logll], [*by_qr.std_err, by_qr.logll], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     """The bounds are 2.5 binomial standard errors for 500 draws; predictions scatter less."""
     whole, covered, predicted = weights("delaunay", 200), [], []

@@ -203,6 +203,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_regimes_in_spawned_workers(tmp_path):
     (tmp_path / "script.py").write_text(SPAWNING)
     result = subprocess.run(

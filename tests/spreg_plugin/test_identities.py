@@ -221,6 +221,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_workers(tmp_path):
     (tmp_path / "script.py").write_text(WORKERS)
     result = subprocess.run(
