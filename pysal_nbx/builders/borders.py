@@ -16,7 +16,8 @@ def touching(shapes: Array, snap: float, among: Array | None = None) -> tuple[Ar
     rows, cols = shapely.STRtree(shapes).query(boxes)
     rows = picked[rows]
     keep = rows < cols if among is None else rows != cols
-    rows, cols = rows[keep], cols[keep]
+    rows = rows[keep]
+    cols = cols[keep]
     # Distances are defined for invalid polygons too; prepared copies index their edges.
     prepared = shapes.copy()
     prepared[picked] = shapely.force_2d(shapes[picked])
@@ -55,7 +56,8 @@ def _alongside(a0: Array, a1: Array, b0: Array, b1: Array, snap: float) -> Array
         (dx * ux + dy * uy, dy * ux - dx * uy) for dx, dy in ((b0 - a0).T, (b1 - a0).T)
     )
     parallel = np.abs(s1 - s0) > np.abs(h1 - h0)
-    low, high = np.maximum(np.minimum(s0, s1), 0), np.minimum(np.maximum(s0, s1), length)
+    low = np.maximum(np.minimum(s0, s1), 0)
+    high = np.minimum(np.maximum(s0, s1), length)
     tilt = (h1 - h0) / np.where(parallel, s1 - s0, 1)
     # Both ends of the stretch must be close: edges that fan out from a corner share nothing.
     apart = np.maximum(np.abs(h0 + tilt * (low - s0)), np.abs(h0 + tilt * (high - s0)))
@@ -75,7 +77,8 @@ def border_lengths(
     if not len(owners):
         return from_pairs(n, owners, owners)
     reach = snap + 4 * np.spacing(np.abs(starts).max(initial=0))
-    lengths, planar = _lengths(starts, ends, lonlat), _lengths(starts, ends, False)
+    lengths = _lengths(starts, ends, lonlat)
+    planar = _lengths(starts, ends, False)
     tree = shapely.STRtree(np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1))))
     found: list[tuple[Array, ...]] = []
     for begin in range(0, len(owners), _CHUNK):
@@ -100,7 +103,8 @@ def _overlaps(shapes: Array, pairs: tuple[Array, Array], snap: float, lonlat: bo
     broken = ~shapely.is_valid(shapes)
     valid[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
     overlap = shapely.relate_pattern(valid[pairs[0]], valid[pairs[1]], "2********")
-    rows, cols = pairs[0][overlap], pairs[1][overlap]
+    rows = pairs[0][overlap]
+    cols = pairs[1][overlap]
     inside = [
         shapely.intersection(shapely.boundary(valid[own]), valid[other])
         for own, other in ((rows, cols), (cols, rows))

@@ -97,7 +97,8 @@ def knn(
     {0: [1], 1: [0], 2: [1]}
     """
     space = read_space(points, ids, precomputed, lonlat)
-    n, nearest = len(space.ids), _nearest(space, k)
+    n = len(space.ids)
+    nearest = _nearest(space, k)
     kind = index_type(nearest.size)
     indices = np.sort(nearest.astype(kind), axis=1).ravel()
     links = sparse.csr_array(
@@ -374,7 +375,9 @@ def link_nearest(
     """
     w = as_w(w)
     check_weight(weight)
-    space, links, n = read_space(points, ids, precomputed, lonlat, w), store_of(w).links, w.n
+    space = read_space(points, ids, precomputed, lonlat, w)
+    links = store_of(w).links
+    n = w.n
     if n > 1 and not components:
         islands = np.flatnonzero(degrees(links) == 0)
         links = union(links, weight * from_edges(n, islands, space.nearest(1)[islands, 0]))
@@ -389,7 +392,8 @@ def _shortest_gaps(space: Space, labels: Array) -> tuple[Array, Array]:
     Two labels differ in some bit, so one search for each bit and side covers all outsiders.
     """
     rows = np.flatnonzero(labels != np.bincount(labels).argmax())
-    best, partner = np.full(len(rows), np.inf), np.full(len(rows), -1)
+    best = np.full(len(rows), np.inf)
+    partner = np.full(len(rows), -1)
     for bit in range(int(labels.max()).bit_length()):
         side = labels >> bit & 1
         for value in (0, 1):
@@ -397,7 +401,8 @@ def _shortest_gaps(space: Space, labels: Array) -> tuple[Array, Array]:
             found = space.nearest_among(rows[asking], np.flatnonzero(side != value))
             distances = space.between(rows[asking], found)
             closer = (distances < best[asking]) | (partner[asking] < 0)
-            best[asking[closer]], partner[asking[closer]] = distances[closer], found[closer]
+            best[asking[closer]] = distances[closer]
+            partner[asking[closer]] = found[closer]
     order = np.argsort(best, kind="stable")
     winners = order[np.unique(labels[rows[order]], return_index=True)[1]]
     return rows[winners], partner[winners]

@@ -20,15 +20,21 @@ from ..weights.w import W
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_POINT, _POLYGON, _MULTIPOLYGON, _COLLECTION = 0, 3, 6, 7
+_POINT = 0
+_POLYGON = 3
+_MULTIPOLYGON = 6
+_COLLECTION = 7
 
 
 def read_geometry(frame: Points) -> tuple[pd.Index, Array, "CRS | None"]:
     """Ids, geometries and CRS."""
     if isinstance(frame, geopandas.GeoDataFrame | geopandas.GeoSeries):
-        ids, shapes, crs = as_ids(frame.index), np.asarray(frame.geometry.array), frame.crs
+        ids = as_ids(frame.index)
+        shapes = np.asarray(frame.geometry.array)
+        crs = frame.crs
     elif holds_geometry(frame):
-        shapes, crs = np.array(list(frame), object), getattr(frame, "crs", None)
+        shapes = np.array(list(frame), object)
+        crs = getattr(frame, "crs", None)
         ids = as_ids(frame.index if isinstance(frame, pd.Series) else None, len(shapes))
     else:
         raise TypeError(
@@ -59,7 +65,8 @@ def as_polygons(ids: pd.Index, shapes: Array) -> Array:
         for i in mixed:
             parts = shapely.get_parts(shapely.get_parts(shapes[i]))
             if len(areas := parts[shapely.get_type_id(parts) == _POLYGON]):
-                shapes[i], kinds[i] = shapely.multipolygons(areas), _MULTIPOLYGON
+                shapes[i] = shapely.multipolygons(areas)
+                kinds[i] = _MULTIPOLYGON
     if (wrong := (kinds != _POLYGON) & (kinds != _MULTIPOLYGON)).any():
         raise ValueError(
             f"Polygons are needed, but the ids {list_ids(ids[wrong])} have another geometry "

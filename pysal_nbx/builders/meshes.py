@@ -32,8 +32,10 @@ def _chain(order: Array, n: int) -> Mesh:
 def _of_triangles(triangles: Array, neighbours: Array, left_out: Array, n: int) -> Mesh:
     """``neighbours`` holds the triangle opposite each corner, or -1."""
     own, corner = np.nonzero(neighbours < np.arange(len(triangles))[:, None])
-    first, second = triangles[own, corner - 1], triangles[own, corner - 2]
-    other, apex = neighbours[own, corner], triangles[own, corner]
+    first = triangles[own, corner - 1]
+    second = triangles[own, corner - 2]
+    other = neighbours[own, corner]
+    apex = triangles[own, corner]
     across = np.where(other < 0, apex, triangles.sum(axis=1)[other] - first - second)
     stand_in = np.arange(n)
     stand_in[left_out[:, 0]] = left_out[:, 2]
@@ -43,7 +45,8 @@ def _of_triangles(triangles: Array, neighbours: Array, left_out: Array, n: int) 
 def planar_mesh(points: Array) -> Mesh:
     """For points centred on the origin. Collinear ones form a chain."""
     x, y = points[np.square(points).sum(axis=1).argmax()]
-    along, across = points[:, 0] * x + points[:, 1] * y, points[:, 1] * x - points[:, 0] * y
+    along = points[:, 0] * x + points[:, 1] * y
+    across = points[:, 1] * x - points[:, 0] * y
     if len(points) < 3 or np.ptp(across) <= _STRAIGHT * np.ptp(along):
         return _chain(np.argsort(along), len(points))
     try:

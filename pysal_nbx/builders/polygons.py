@@ -45,7 +45,9 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 # spdep's snapping distances: without a CRS, in degrees, and in metres.
-_SNAP, _SNAP_DEGREES, _SNAP_METRES = 1.5e-8, 9e-8, 0.01
+_SNAP = 1.5e-8
+_SNAP_DEGREES = 9e-8
+_SNAP_METRES = 0.01
 # For Voronoi cells on a map of size 1, whose common corners differ only by rounding.
 _SNAP_CELLS = 1e-12
 
@@ -174,7 +176,8 @@ def contiguity(
     if mode == "boundary":
         links = found.joined(partial(_by_boundaries, snap=found.snap, queen=queen))
         return finish(index, binary(without_self_links(links)), silence_warnings, from_map=True)
-    links, advice = _by_vertices(found, queen), ""
+    links = _by_vertices(found, queen)
+    advice = ""
     if not silence_warnings and len(islands := np.flatnonzero(degrees(links) == 0)):
         advice = _missed_contacts(found, islands, queen)
     return finish(index, links, silence_warnings, advice, from_map=True)

@@ -26,7 +26,8 @@ def ids_for_rows(data: object, ids: RowIds, n: int) -> pd.Index:
             "Name one of its columns, or pass one id for each row."
         )
     if isinstance(ids, pd.Series) and isinstance(data, pd.Series | pd.DataFrame):
-        own, rows = as_labels(ids.index), as_labels(data.index)
+        own = as_labels(ids.index)
+        rows = as_labels(data.index)
         if is_shuffle(own, rows):
             ids = ids.iloc[own.get_indexer(rows)]
     return as_ids(ids, n)

@@ -57,7 +57,8 @@ class Space(ABC):
 
 class PointSpace(Space):
     def __init__(self, ids: pd.Index, xy: Array, lonlat: bool, crs: "CRS | None") -> None:
-        self.ids, self._lonlat = ids, lonlat
+        self.ids = ids
+        self._lonlat = lonlat
         named = f" ({crs.axis_info[0].unit_name})" if crs is not None and crs.axis_info else ""
         self.unit = (
             "kilometres, as always for longitude and latitude"
@@ -78,7 +79,8 @@ class PointSpace(Space):
         return np.sqrt(np.einsum("ij,ij->i", first, first))
 
     def nearest(self, k: int) -> Array:
-        tree, n = self._tree, len(self.ids)
+        tree = self._tree
+        n = len(self.ids)
         # Asking in the tree's own order keeps the search in cache.
         rows = tree.indices
         distances, found = query(tree, self.points[rows], min(k + 2, n))
@@ -92,13 +94,16 @@ class PointSpace(Space):
         return result
 
     def _break_ties(self, rows: Array, k: int, repeats: bool) -> Array:
-        tree, members = self._tree, np.arange(len(self.ids))
+        tree = self._tree
+        members = np.arange(len(self.ids))
         if repeats:
             # Of many identical points, only the first k + 1 can ever be chosen.
             frame = pd.DataFrame(self.points)
             members = np.flatnonzero(frame.groupby(list(frame), sort=False).cumcount() <= k)
             tree = make_tree(self.points[members])
-        result, waiting, width = np.empty((len(rows), k), np.intp), np.arange(len(rows)), k + 2
+        result = np.empty((len(rows), k), np.intp)
+        waiting = np.arange(len(rows))
+        width = k + 2
         while len(waiting):
             width = min(2 * width, tree.n)
             distances, found = query(tree, self.points[rows[waiting]], width)
@@ -114,7 +119,8 @@ class PointSpace(Space):
         return allowed[query(make_tree(self.points[allowed]), self.points[rows], 1)[1][:, 0]]
 
     def within(self, lower: float, upper: float) -> Csr:
-        tree, n = self._tree, len(self.ids)
+        tree = self._tree
+        n = len(self.ids)
         # A little wide, so that the tree's rounding never decides a pair at the bound.
         radius = chord_of(upper) + 1e-14 if self._lonlat else upper * (1 + 1e-12)
         self._check_size(radius)
@@ -126,7 +132,8 @@ class PointSpace(Space):
         )
 
     def _check_size(self, radius: float) -> None:
-        tree, n = self._tree, len(self.ids)
+        tree = self._tree
+        n = len(self.ids)
         if fits(n * n * BYTES_PER_LINK):
             return
         if radius >= np.linalg.norm(tree.maxes - tree.mins) or (self._lonlat and radius >= 2):
@@ -143,7 +150,8 @@ class MatrixSpace(Space):
     """Row i holds the distances from region i. Infinity means that there is no route."""
 
     def __init__(self, ids: pd.Index, matrix: Array) -> None:
-        self.ids, self._matrix = ids, matrix
+        self.ids = ids
+        self._matrix = matrix
         bad = ~(matrix >= 0)
         np.fill_diagonal(bad, False)
         if bad.any():
@@ -157,7 +165,8 @@ class MatrixSpace(Space):
         return np.where(rows == cols, 0, self._matrix[rows, cols])
 
     def nearest(self, k: int) -> Array:
-        n, parts = len(self.ids), []
+        n = len(self.ids)
+        parts = []
         for rows in np.array_split(np.arange(n), 1 + n * n // _BLOCK_ENTRIES):
             block = self._matrix[rows]
             block[np.arange(len(rows)), rows] = np.nan

@@ -9,7 +9,8 @@ EARTH_RADIUS_KM = 6371.01
 
 
 def on_unit_sphere(lonlat: Array) -> Array:
-    lon, lat = np.radians((lonlat[:, 0] + 180) % 360 - 180), np.radians(lonlat[:, 1])
+    lon = np.radians((lonlat[:, 0] + 180) % 360 - 180)
+    lat = np.radians(lonlat[:, 1])
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
@@ -31,6 +32,7 @@ def seen_from_centre(points: Array) -> Array:
     """Unit vectors turned so that their mean points up, with heights counted from the top."""
     mean = points.mean(axis=0)
     top = mean / size if (size := np.linalg.norm(mean)) > 1e-3 else points[0]
-    offsets, level = points - top, np.linalg.svd(top[None])[2][1:]
+    offsets = points - top
+    level = np.linalg.svd(top[None])[2][1:]
     # This form of the height keeps its digits close to the top.
     return np.column_stack([offsets @ level.T, -np.square(offsets).sum(axis=1) / 2])

@@ -52,7 +52,8 @@ class Triangulation:
         """The edges that no apex sees under an obtuse angle."""
         to_first, to_second = self._seen_from_apexes()
         edge = to_first[0] - to_second[0]
-        inside, slack = _dot(to_first, to_second), _TIE * _dot(edge, edge)
+        inside = _dot(to_first, to_second)
+        slack = _TIE * _dot(edge, edge)
         keep = (inside >= -slack).all(axis=0)
         return self.first[keep], self.second[keep]
 
@@ -73,8 +74,11 @@ class Triangulation:
         )
         if not len(edges):
             return edges, edges
-        a, b, angle = to_first[0, edges], to_second[0, edges], angles[0, edges, None]
-        aa, bb = _dot(a, a)[:, None], _dot(b, b)[:, None]
+        a = to_first[0, edges]
+        b = to_second[0, edges]
+        angle = angles[0, edges, None]
+        aa = _dot(a, a)[:, None]
+        bb = _dot(b, b)[:, None]
         to_centre = (bb * (aa - angle.real) * a + aa * (bb - angle.real) * b) / (2 * angle.imag**2)
         corners = np.vstack([self._apexes[:, edges], self.first[edges], self.second[edges]])
         radii = self._at(self._apexes[0, edges]) + to_centre - self._at(corners)
@@ -88,12 +92,16 @@ class Triangulation:
         first, second = self._gabriel_edges()
         points = self.points[self.stand_in == np.arange(len(self.points))]
         tree = make_tree(points)
-        keep, waiting, width = np.ones(len(first), bool), np.arange(len(first)), 2
+        keep = np.ones(len(first), bool)
+        waiting = np.arange(len(first))
+        width = 2
         while len(waiting):
             width = min(2 * width, tree.n)
-            a, b = self._at(first[waiting, None]), self._at(second[waiting, None])
+            a = self._at(first[waiting, None])
+            b = self._at(second[waiting, None])
             distances, found = query(tree, (a + b)[:, 0] / 2, width)
-            near, squared = np.take(points, found, axis=0), _dot(a - b, a - b)
+            near = np.take(points, found, axis=0)
+            squared = _dot(a - b, a - b)
             farther = np.maximum(*(_dot(gap, gap) for gap in (near - a, near - b)))
             blocked = (farther < squared * (1 - _TIE)).any(axis=1)
             keep[waiting[blocked]] = False
@@ -105,7 +113,8 @@ class Triangulation:
     def sphere_of_influence(self) -> tuple[Array, Array]:
         """Delaunay edges whose ends' nearest-neighbour circles cross."""
         first, second = self.delaunay()
-        a, b = self._at(first), self._at(second)
+        a = self._at(first)
+        b = self._at(second)
         lengths = arc_between(a, b) if self._on_sphere else np.hypot(*(a - b).T)
         radii = np.full(len(self.points), np.inf)
         np.minimum.at(radii, np.append(first, second), np.tile(lengths, 2))

@@ -11,7 +11,8 @@ def voronoi_cells(xy: Array) -> Array:
 
     Identical points get the same cell.
     """
-    low, size = xy.min(axis=0), np.ptp(xy, axis=0)
+    low = xy.min(axis=0)
+    size = np.ptp(xy, axis=0)
     scale = size.max() or 1.0
     distinct, place = np.unique((xy - low) / scale, axis=0, return_inverse=True)
     # Points along an axis have a box without an area.

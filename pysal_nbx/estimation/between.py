@@ -28,7 +28,8 @@ class Between:
     """``means`` has a row for each region and a column for each variable."""
 
     def __init__(self, jacobian: Jacobian, means: Array) -> None:
-        self._jacobian, structure = jacobian, jacobian.structure
+        self._jacobian = jacobian
+        structure = jacobian.structure
         self._matrix = matrix = structure.matrix
         parts = [sparse.eye_array(jacobian.n, format="csr"), matrix + matrix.T, matrix.T @ matrix]
         self._pencil = Pencil([canonical(part) for part in parts])
@@ -47,7 +48,8 @@ class Between:
 
     def whitened(self, lam: float, theta: float, means: Array) -> Array:
         """B K^(-1/2) means. Of all the ways to whiten them, this one ignores the rows' order."""
-        structure, coefficients = self._jacobian.structure, _IDENTITY + theta * _precision(lam)
+        structure = self._jacobian.structure
+        coefficients = _IDENTITY + theta * _precision(lam)
         vector = structure.to_inner(means)
         if theta:
             k = self._pencil.combined(coefficients)
@@ -61,12 +63,10 @@ class Between:
         With D = -dP/dlam, the three derivatives of the covariance, each times its inverse, are
         K^-1 D P^-1, T P K^-1 and K^-1. And P^-1 K^-1 = P^-1 - theta K^-1, K^-1 = I - theta P K^-1.
         """
-        pencil, n, p, d = (
-            self._pencil,
-            self._jacobian.n,
-            _precision(lam),
-            np.array([0, 1.0, -2 * lam]),
-        )
+        pencil = self._pencil
+        n = self._jacobian.n
+        p = _precision(lam)
+        d = np.array([0, 1.0, -2 * lam])
         k = _IDENTITY + theta * p
         self._jacobian.count(13)
         (with_d, with_p), ((dd, dp), (_, pp)) = pencil.traces(k, np.array([d, p]))
@@ -100,7 +100,8 @@ class Between:
 
 def _inverse_root(matrix: Csr, low: float, high: float, vector: Array) -> Array:
     """M^(-1/2) times a vector, for eigenvalues between ``low`` and ``high``, by Clenshaw's sum."""
-    centre, half = (high + low) / 2, (high - low) / 2 or 1.0
+    centre = (high + low) / 2
+    half = (high - low) / 2 or 1.0
     count = int(_TERMS_PER_ROOT * np.sqrt(high / low)) + 2
     terms = (
         dct((centre + (high - low) / 2 * np.cos(np.pi * (np.arange(count) + 0.5) / count)) ** -0.5)

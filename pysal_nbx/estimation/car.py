@@ -24,15 +24,14 @@ class Car(Concentrated):
         super().__init__(sample)
         assert sample.variances is not None
         precisions = sample.variances**-0.5
-        self._scale, self._symmetric = (
-            sample.weighted(precisions),
-            rescaled_by(sample.matrix, precisions),
-        )
+        self._scale = sample.weighted(precisions)
+        self._symmetric = rescaled_by(sample.matrix, precisions)
         rows = np.column_stack([sample.x, sample.y]) * self._scale[:, None]
         self._r = triangle(rows)
         check_regression(self._r, self.n, self.k)
         basis = solve_triangular(self._r, rows.T, trans="T", check_finite=False).T
-        self._squares, products = basis.T @ basis, basis.T @ (self._symmetric @ basis)
+        self._squares = basis.T @ basis
+        products = basis.T @ (self._symmetric @ basis)
         # In the eigenvectors of Q'SQ, 1 / SSE is a sum of simple fractions.
         self._products = (products + products.T) / 2
         self._eigenvalues, vectors = eigh(self._products, self._squares)
@@ -56,10 +55,12 @@ class Car(Concentrated):
         )
 
     def fit(self, jacobian: Jacobian) -> Estimate:
-        sample, k = self.sample, self.k
+        sample = self.sample
+        k = self.k
         lam, expansion = maximise(self, jacobian)
         r = lapack.dpotrf(self._squares - lam * self._products, clean=1)[0] @ self._r
-        beta, sigma2 = coefficients(r, k), r[k, k] ** 2 / self.n
+        beta = coefficients(r, k)
+        sigma2 = r[k, k] ** 2 / self.n
         traces = Traces(float(-expansion[1]), float(-expansion[2]), np.nan)
         information = np.array([[traces.square, traces.plain], [traces.plain, self.n]]) / 2
         found = covariance(sigma2, r[:k, :k], information)

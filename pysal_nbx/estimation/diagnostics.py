@@ -39,11 +39,14 @@ def pooled_score_tests(sample: Sample) -> dict[str, Test]:
 
     The variance has the divisor n - k, as in spreg.
     """
-    (n, k), lagged_y = sample.x.shape, sample.lag(sample.y)
+    n, k = sample.x.shape
+    lagged_y = sample.lag(sample.y)
     r = triangle(sample.x, sample.y)
     check_regression(r, n, k)
-    sigma2, trend = r[k, k] ** 2 / (n - k), times(sample.x, coefficients(r, k))
-    errors, lagged_trend = sample.y - trend, sample.lag(trend)
+    sigma2 = r[k, k] ** 2 / (n - k)
+    trend = times(sample.x, coefficients(r, k))
+    errors = sample.y - trend
+    lagged_trend = sample.lag(trend)
     for_lag, for_error = (
         np.einsum("i,i", errors, lag) / sigma2 for lag in (lagged_y, lagged_y - lagged_trend)
     )
@@ -65,7 +68,8 @@ def random_effects_score(matrix: Csr, u: Array, lam: float, traces: Traces) -> f
     """
     periods, n = u.shape
     b = identity_minus(lam, matrix)
-    precision, sigma2 = (b.T @ b).tocsr(), np.square(b @ u.T).mean()
+    precision = (b.T @ b).tocsr()
+    sigma2 = np.square(b @ u.T).mean()
     trace = precision.diagonal().sum()
     score = periods / 2 * (periods * np.square(precision @ u.mean(axis=0)).sum() / sigma2 - trace)
     information = np.zeros((3, 3))
@@ -77,7 +81,9 @@ def random_effects_score(matrix: Csr, u: Array, lam: float, traces: Traces) -> f
 
 def residual_test(fitted: Fitted, jacobian: Jacobian) -> Test:
     """The score test for spatial errors in a lag model (Anselin, 1988, section 8.2)."""
-    sample, rho, matrix = fitted.sample, fitted.rho, fitted.sample.matrix
+    sample = fitted.sample
+    rho = fitted.rho
+    matrix = fitted.sample.matrix
     assert rho is not None and fitted.record is not None
     if fitted.effects == "fixed":
         sample = sample.within()
@@ -91,7 +97,8 @@ def residual_test(fitted: Fitted, jacobian: Jacobian) -> Test:
 
 def hausman_test(fitted: Fitted, jacobian: Jacobian) -> Test:
     """Whether least squares and an error model estimate the same beta (Pace and LeSage, 2008)."""
-    sample, lam = fitted.sample, fitted.lam
+    sample = fitted.sample
+    lam = fitted.lam
     assert lam is not None
     if fitted.effects == "fixed":
         sample = sample.within()

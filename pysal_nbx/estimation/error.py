@@ -18,7 +18,8 @@ class Error(Concentrated):
         super().__init__(sample)
         # By rows, whatever the layout of X: the products that follow would each copy another.
         plain = np.empty((self.n, self.k + 1))
-        plain[:, :-1], plain[:, -1] = sample.x, sample.y
+        plain[:, :-1] = sample.x
+        plain[:, -1] = sample.y
         lagged = sample.lag(plain)
         if sample.lagged_x is not None:
             lagged[:, :-1] = sample.lagged_x
@@ -36,15 +37,14 @@ class Error(Concentrated):
         return coefficients(r, self.k), r
 
     def fit(self, jacobian: Jacobian) -> Estimate:
-        sample, k = self.sample, self.k
+        sample = self.sample
+        k = self.k
         lam, expansion = maximise(self, jacobian)
         beta, r = self.regression(lam)
         u = sample.y - times(sample.x, beta)
         errors = sample.weighted(u - lam * sample.lag(u))
-        sigma2, traces = (
-            float(np.square(errors).mean()),
-            jacobian.traces(lam, expansion, sample.root_weights),
-        )
+        sigma2 = float(np.square(errors).mean())
+        traces = jacobian.traces(lam, expansion, sample.root_weights)
         found = covariance(sigma2, r[:k, :k], of_one_filter(traces, sample.regions, sample.periods))
         record = record_of(jacobian, lam, traces, found[k, k], self.weight)
         height = (

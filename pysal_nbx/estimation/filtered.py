@@ -74,7 +74,8 @@ class ByCrossProducts:
         if failed or (r.diagonal() < _WELL_SEPARATED * np.sqrt(squares.diagonal())).any():
             r = triangle(plain)
         check_regression(r, len(plain), plain.shape[1] - 1)
-        self._r, inverse = r, lapack.dtrtri(r)[0]
+        self._r = r
+        inverse = lapack.dtrtri(r)[0]
         self._plain, self._lagged = (
             blas.dtrmm(1.0, inverse, rows.T, trans_a=1, overwrite_b=1).T for rows in (plain, lagged)
         )
@@ -96,12 +97,14 @@ class ByCrossProducts:
 
     def slope(self, lam: float) -> float:
         root = self._root(lam)
-        combination, (_, linear, square) = _errors_combination(root), self._terms
+        combination = _errors_combination(root)
+        _, linear, square = self._terms
         change = blas.dsymv(2 * lam, square, combination) - blas.dsymv(1.0, linear, combination)
         return float(np.einsum("i,i", combination, change) / root[-1, -1] ** 2)
 
     def triangle(self, lam: float) -> Array:
-        root, (constant, _, square) = np.triu(self._root(lam)), self._terms
+        root = np.triu(self._root(lam))
+        constant, _, square = self._terms
         inverse, singular = lapack.dtrtri(root)
         size = (constant.diagonal() + lam**2 * square.diagonal()).max()
         # Near an end of the interval the quadratic cancels, so the products are formed anew.

@@ -22,7 +22,8 @@ def direct_multipliers(matrix: Csr, rho: float, traces: Sequence[float], lags: i
     A = I - rho*W, and ``traces`` starts with tr G and tr G^2, for G = W A^-1.
     """
     n = matrix.shape[0]
-    values, slopes = [n + rho * traces[0], traces[0]], [traces[0] + rho * traces[1], traces[1]]
+    values = [n + rho * traces[0], traces[0]]
+    slopes = [traces[0] + rho * traces[1], traces[1]]
     if lags > 1:
         near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
         powers = power_traces(matrix, lags + 3 if near_zero else lags - 1)
@@ -91,7 +92,8 @@ def average_effects(fitted: Fitted, jacobian: Jacobian | None) -> tuple[Array, A
 
     ``jacobian`` is needed only for a model with a lag.
     """
-    lags, k = highest_lag(fitted.terms), len(fitted.beta)
+    lags = highest_lag(fitted.terms)
+    k = len(fitted.beta)
     if jacobian is None or fitted.rho is None:
         direct, total = _without_feedback(fitted.sample.matrix, lags)
     else:
@@ -99,12 +101,11 @@ def average_effects(fitted: Fitted, jacobian: Jacobian | None) -> tuple[Array, A
     values, slopes = np.stack([direct, total - direct, total], axis=2)
     effects, errors = np.zeros((2, len(fitted.terms), 3))
     for row, term in enumerate(fitted.terms):
-        places, gradient = list(term.places.values()), values[list(term.places)]
+        places = list(term.places.values())
+        gradient = values[list(term.places)]
         if fitted.rho is not None:
-            places, gradient = (
-                [*places, k],
-                np.vstack([gradient, combined(term, slopes, fitted.beta)]),
-            )
+            places = [*places, k]
+            gradient = np.vstack([gradient, combined(term, slopes, fitted.beta)])
         effects[row] = combined(term, values, fitted.beta)
         errors[row] = np.sqrt(
             (gradient.T @ fitted.covariance[np.ix_(places, places)] @ gradient).diagonal()
@@ -114,14 +115,14 @@ def average_effects(fitted: Fitted, jacobian: Jacobian | None) -> tuple[Array, A
 
 def regional_effects(fitted: Fitted, jacobian: Jacobian | None) -> Array:
     """The effects on each region, of shape (regions, terms, 3). Their means are the averages."""
-    matrix, rho, lags = fitted.sample.matrix, fitted.rho or 0.0, highest_lag(fitted.terms)
+    matrix = fitted.sample.matrix
+    rho = fitted.rho or 0.0
+    lags = highest_lag(fitted.terms)
     n = matrix.shape[0]
     feeds_back = jacobian is not None and rho != 0
     own = jacobian.lag_diagonal(rho) if jacobian and feeds_back else matrix.diagonal()
-    direct, total = (
-        [1 + rho * own, own],
-        [jacobian.reach(rho)[:, 0] if jacobian and feeds_back else np.ones(n)],
-    )
+    direct = [1 + rho * own, own]
+    total = [jacobian.reach(rho)[:, 0] if jacobian and feeds_back else np.ones(n)]
     near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
     powers = (
         _power_diagonals(matrix, lags + 3 * (rho != 0) if near_zero else lags - 1)
@@ -136,7 +137,8 @@ def regional_effects(fitted: Fitted, jacobian: Jacobian | None) -> Array:
                 if near_zero
                 else (direct[-1] - powers[j - 1]) / rho
             )
-    own_part, whole = np.array(direct[: lags + 1]), np.array(total)
+    own_part = np.array(direct[: lags + 1])
+    whole = np.array(total)
     by_order = np.stack([own_part, whole - own_part, whole], axis=2).reshape(lags + 1, -1)
     found = [combined(term, by_order, fitted.beta).reshape(n, 3) for term in fitted.terms]
     return np.stack(found, axis=1) if found else np.zeros((n, 0, 3))

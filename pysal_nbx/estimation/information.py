@@ -36,13 +36,16 @@ def covariance(
     ``r`` is the triangle of the whitened regressors ``x``. In a model with a lag, ``mean_slope``
     is the whitened derivative of the mean by rho, the first parameter.
     """
-    k, m = len(r), len(information)
-    spread, information = np.vstack([np.zeros((k, m)), np.eye(m)]), information.copy()
+    k = len(r)
+    m = len(information)
+    spread = np.vstack([np.zeros((k, m)), np.eye(m)])
+    information = information.copy()
     spread[-1, -1] = sigma2
     if x is not None and mean_slope is not None:
         slopes, unexplained = regress(x, r, mean_slope)
         spread[:k, 0] = -slopes
         information[0, 0] += np.square(unexplained).sum() / sigma2
-    result, inverse = spread @ inverse_of(information) @ spread.T, np.linalg.inv(r)
+    result = spread @ inverse_of(information) @ spread.T
+    inverse = np.linalg.inv(r)
     result[:k, :k] += sigma2 * inverse @ inverse.T
     return result

@@ -19,7 +19,9 @@ def lag_sse(r: Array, rhos: Array | float) -> Array:
 
 
 def lag_slope(r: Array, n: int, rho: float) -> float:
-    own, along, across = r[-2, -2], r[-2, -1], r[-1, -1]
+    own = r[-2, -2]
+    along = r[-2, -1]
+    across = r[-1, -1]
     return n * (along * (own - rho * along) - rho * across**2) / max(float(lag_sse(r, rho)), TINY)
 
 
@@ -46,16 +48,20 @@ class Lag(Concentrated):
         return lag_slope(self._r, self.n, rho)
 
     def fit(self, jacobian: Jacobian) -> Estimate:
-        sample, k = self.sample, self.k
+        sample = self.sample
+        k = self.k
         rho, expansion = maximise(self, jacobian)
-        beta, sigma2 = lag_coefficients(self._r, rho), float(lag_sse(self._r, rho)) / self.n
+        beta = lag_coefficients(self._r, rho)
+        sigma2 = float(lag_sse(self._r, rho)) / self.n
         trend = times(sample.x, beta)
-        predicted, reach = lag_mean(sample, jacobian, rho, trend), jacobian.reach(rho)
+        predicted = lag_mean(sample, jacobian, rho, trend)
+        reach = jacobian.reach(rho)
         traces = jacobian.traces(rho, expansion)
         information = of_one_filter(traces, sample.regions, sample.periods)
         found = covariance(sigma2, self._r[:k, :k], information, sample.x, sample.lag(predicted))
         record = record_of(jacobian, rho, traces, found[k, k], self.weight, reach)
-        errors, height = sample.y - rho * self._lagged_y - trend, self.at(rho, expansion[0])
+        errors = sample.y - rho * self._lagged_y - trend
+        height = self.at(rho, expansion[0])
         return Estimate(
             sample, beta, {"rho": rho}, sigma2, height, found, errors, errors, record, predicted
         )

@@ -101,7 +101,8 @@ def regress(x: Array, r: Array, values: Array) -> tuple[Array, Array]:
     slopes = np.zeros(len(r))
     for _ in range(2):
         change = np.linalg.solve(r, np.linalg.solve(r.T, times(x.T, values)))
-        values, slopes = values - times(x, change), slopes + change
+        values = values - times(x, change)
+        slopes = slopes + change
     return slopes, values
 
 

@@ -35,7 +35,8 @@ def newton(
     upper: Array | float = np.inf,
 ) -> tuple[Array, float]:
     """A local maximum within the bounds, and the value there. A scale of 0 ends the search."""
-    point, height = start, float(surface(start[None])[0])
+    point = start
+    height = float(surface(start[None])[0])
     for _ in range(_MOST_MOVES):
         if not (scale := scale_at(point)).all():
             return point, height
@@ -56,7 +57,8 @@ def newton(
             move /= 4
         if found < height and length > _UNCHECKED_MOVE:  # flat to within rounding
             return point, height
-        point, height = trial, found
+        point = trial
+        height = found
     raise ArithmeticError(
         f"The search for the maximum did not settle near {point}. The likelihood may be flat: "
         "check that X explains some of y, or fit a simpler model."
@@ -67,7 +69,8 @@ def _differences(
     surface: Surface, point: Array, height: float, scale: Array
 ) -> tuple[Array, Array]:
     m = len(point)
-    units, pairs = np.eye(m), list(combinations(range(m), 2))
+    units = np.eye(m)
+    pairs = list(combinations(range(m), 2))
     offsets = np.vstack([units, -units, *(units[i] + units[j] for i, j in pairs)])
     ahead, behind, both = np.split(surface(point + _STEP * scale * offsets) - height, [m, 2 * m])
     curvature = np.diag(ahead + behind)
@@ -116,7 +119,8 @@ def polish_jointly(
         curves = [
             jacobian.refine(rho).curve for jacobian, rho in zip(jacobians, point, strict=True)
         ]
-        surface, scale = with_logdets(data, curves), np.array(list(map(room, jacobians, point)))
+        surface = with_logdets(data, curves)
+        scale = np.array(list(map(room, jacobians, point)))
         reach = _NODES_REACH * scale
         found, height = newton(surface, point, _always(scale), point - reach, point + reach)
         settled = all(j.around(rho).settled for j, rho in zip(jacobians, found, strict=True))

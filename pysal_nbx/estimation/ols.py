@@ -12,11 +12,16 @@ def fit_ols(sample: Sample, absorbed: int = 0) -> Estimate:
     n, k = sample.x.shape
     r = triangle(sample.weighted(sample.x), sample.weighted(sample.y))
     check_regression(r, n - absorbed, k)
-    beta, sse, freedom = coefficients(r, k), r[k, k] ** 2, n - absorbed - k
-    sigma2, inverse = sse / freedom, np.linalg.inv(r[:k, :k])
+    beta = coefficients(r, k)
+    sse = r[k, k] ** 2
+    freedom = n - absorbed - k
+    sigma2 = sse / freedom
+    inverse = np.linalg.inv(r[:k, :k])
     covariance = np.zeros((k + 1, k + 1))
-    covariance[:k, :k], covariance[k, k] = sigma2 * inverse @ inverse.T, 2 * sigma2**2 / freedom
-    residuals, height = sample.y - times(sample.x, beta), concentrated(n, sse) + sample.log_weights
+    covariance[:k, :k] = sigma2 * inverse @ inverse.T
+    covariance[k, k] = 2 * sigma2**2 / freedom
+    residuals = sample.y - times(sample.x, beta)
+    height = concentrated(n, sse) + sample.log_weights
     return Estimate(
         sample, beta, {}, sigma2, float(height), covariance, residuals, sample.weighted(residuals)
     )

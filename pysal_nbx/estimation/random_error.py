@@ -45,10 +45,8 @@ class RandomError(Likelihood):
         super().__init__(sample)
         sample.require_periods()
         rows = np.column_stack([sample.x, sample.y])
-        deviations, self._means = (
-            sample.demeaned(rows),
-            np.sqrt(sample.periods) * sample.means(rows),
-        )
+        deviations = sample.demeaned(rows)
+        self._means = np.sqrt(sample.periods) * sample.means(rows)
         self._within = np.hsplit(triangle(deviations, sample.lag(deviations)), 2)
         self._between = np.hsplit(triangle(self._means, sample.matrix @ self._means), 2)
         check_regression(self._filtered(0.0, 1.0), self.n, self.k)
@@ -111,20 +109,16 @@ class RandomError(Likelihood):
         return jacobian.checked(lambda lams: np.array(list(map(best, lams))), rhos)
 
     def _maximise(self, jacobian: Jacobian, between: Between) -> tuple[float, float]:
-        surface, bounds = (
-            self._surface(jacobian, between),
-            np.array([[-np.inf, 0], [np.inf, _MOST_SPREAD]]),
-        )
+        surface = self._surface(jacobian, between)
+        bounds = np.array([[-np.inf, 0], [np.inf, _MOST_SPREAD]])
 
         def climb(start: Array) -> tuple[Array, float]:
             return newton(
                 surface, start, lambda at: np.array([room(jacobian, at[0]), _SPREAD_SCALE]), *bounds
             )
 
-        peak, pooled = (
-            climb(self._start_within(jacobian)),
-            np.array([self._start(jacobian, 1.0), 0]),
-        )
+        peak = climb(self._start_within(jacobian))
+        pooled = np.array([self._start(jacobian, 1.0), 0])
         if peak[0][1] and surface(pooled[None])[0] > peak[1] - _SECOND_START_WITHIN:
             peak = max(peak, climb(pooled), key=lambda found: found[1])
         return float(peak[0][0]), float(np.expm1(peak[0][1]))
@@ -134,11 +128,15 @@ class RandomError(Likelihood):
             return self._fit(jacobian, Between(jacobian, self._means))
 
     def _fit(self, jacobian: Jacobian, between: Between) -> Estimate:
-        sample, k, periods = self.sample, self.k, self.sample.periods
+        sample = self.sample
+        k = self.k
+        periods = self.sample.periods
         lam, theta = self._maximise(jacobian, between)
         warn_if_at_end(jacobian, lam)
-        (r, height), expansion = self._regression(between, lam, theta), jacobian.expansion(lam)
-        beta, sigma2 = coefficients(r, k), r[k, k] ** 2 / self.n
+        r, height = self._regression(between, lam, theta)
+        expansion = jacobian.expansion(lam)
+        beta = coefficients(r, k)
+        sigma2 = r[k, k] ** 2 / self.n
         u = sample.y - times(sample.x, beta)
         deviations = sample.by_period(sample.demeaned(u - lam * sample.lag(u)))
         errors = (deviations + between.whitened(lam, theta, sample.means(u))).ravel()

@@ -52,7 +52,8 @@ class RandomLag(Concentrated):
             )
 
         best = int(self._on_grid(np.array([rho]))[0].argmax())
-        low, high = _LOG_PHIS[max(best - 1, 0)], _LOG_PHIS[min(best + 1, len(_LOG_PHIS) - 1)]
+        low = _LOG_PHIS[max(best - 1, 0)]
+        high = _LOG_PHIS[min(best + 1, len(_LOG_PHIS) - 1)]
         if slope(high) >= 0 or slope(low) <= 0:
             return float(_LOG_PHIS[best])
         return float(brentq(slope, low, high, xtol=1e-13))
@@ -70,11 +71,17 @@ class RandomLag(Concentrated):
 
     def fit(self, jacobian: Jacobian) -> Estimate:
         rho, expansion = maximise(self, jacobian)
-        log_phi, k, regions = self._log_phi(rho), self.k, self.sample.regions
-        phi, r = float(np.exp(log_phi)), self._triangle(log_phi)
-        sample, beta = self.sample.with_means(phi), lag_coefficients(r, rho)
-        trend, sigma2 = times(sample.x, beta), float(lag_sse(r, rho)) / self.n
-        predicted, reach = lag_mean(sample, jacobian, rho, trend), jacobian.reach(rho)
+        log_phi = self._log_phi(rho)
+        k = self.k
+        regions = self.sample.regions
+        phi = float(np.exp(log_phi))
+        r = self._triangle(log_phi)
+        sample = self.sample.with_means(phi)
+        beta = lag_coefficients(r, rho)
+        trend = times(sample.x, beta)
+        sigma2 = float(lag_sse(r, rho)) / self.n
+        predicted = lag_mean(sample, jacobian, rho, trend)
+        reach = jacobian.reach(rho)
         traces = jacobian.traces(rho, expansion)
         # phi scales the covariance of the regions' means alone, by phi^-2.
         information = np.zeros((3, 3))
@@ -86,7 +93,8 @@ class RandomLag(Concentrated):
         )
         found = covariance(sigma2, r[:k, :k], information, sample.x, sample.lag(predicted))
         record = record_of(jacobian, rho, traces, found[k, k], self.weight, reach)
-        errors, height = sample.y - rho * sample.lag(sample.y) - trend, self.at(rho, expansion[0])
+        errors = sample.y - rho * sample.lag(sample.y) - trend
+        height = self.at(rho, expansion[0])
         return Estimate(
             sample,
             beta,

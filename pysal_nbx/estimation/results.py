@@ -74,7 +74,8 @@ def record_of(
     reach: Array | None = None,
 ) -> FitRecord:
     """``variance`` is that of rho, and ``weight`` the multiple of L in the likelihood."""
-    backend, (error, slope_error) = jacobian.backend, jacobian.errors(rho)
+    backend = jacobian.backend
+    error, slope_error = jacobian.errors(rho)
     return FitRecord(
         backend.method,
         backend.exact,

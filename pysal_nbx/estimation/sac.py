@@ -35,7 +35,8 @@ _DIVIDED_FROM = 0.05
 
 class Sac:
     def __init__(self, sample: Sample) -> None:
-        self.sample, (self.n, self.k) = sample, sample.x.shape
+        self.sample = sample
+        self.n, self.k = sample.x.shape
         self._error_matrix = sample.matrix if sample.error_matrix is None else sample.error_matrix
         self._rows = np.column_stack([sample.x, sample.y, sample.lag(sample.y)])
         r = triangle(self._rows, self._error_matrix @ self._rows)
@@ -69,7 +70,8 @@ class Sac:
         ridge = heights.max(axis=0)
         padded = np.pad(ridge, 1, constant_values=-np.inf)
         low, high = np.array([axis[[0, -1]] for axis in axes]).T
-        ends, peaks = np.array(windows).T, []
+        ends = np.array(windows).T
+        peaks = []
 
         def scale(point: Array) -> Array:
             return np.minimum(
@@ -96,7 +98,9 @@ class Sac:
             (SERIES_END * windows[0][0], SERIES_END * windows[0][1]), lag.unit, _RHO_POINTS
         )
         lams = spread_over(windows[1], error.unit, 2 * SCAN_POINTS)
-        grid, peaks, curves = self._on_grid(rhos, lams), list[Peak](), list[Curve]()
+        grid = self._on_grid(rhos, lams)
+        peaks = list[Peak]()
+        curves = list[Curve]()
 
         def farthest(first: Curve, second: Curve, axis: int) -> float:
             curves[:] = first, second
@@ -125,7 +129,8 @@ class Sac:
 
     def _maximise(self, lag: Jacobian, error: Jacobian) -> Array:
         self._units = np.array([lag.unit, error.unit])
-        windows, wider = None, [lag.window_for(0.0), error.window_for(0.0)]
+        windows = None
+        wider = [lag.window_for(0.0), error.window_for(0.0)]
         while wider != windows:
             windows = wider
             guesses, wider = self._sketch(lag, error, windows)
@@ -142,12 +147,17 @@ class Sac:
         return best
 
     def fit(self, lag: Jacobian, error: Jacobian) -> Estimate:
-        sample, k, m = self.sample, self.k, self._error_matrix
+        sample = self.sample
+        k = self.k
+        m = self._error_matrix
         rho, lam = self._maximise(lag, error).tolist()
-        expansions, r = (lag.expansion(rho), error.expansion(lam)), self._triangle(lam)
-        beta, sigma2 = lag_coefficients(r, rho), float(lag_sse(r, rho)) / self.n
+        expansions = (lag.expansion(rho), error.expansion(lam))
+        r = self._triangle(lam)
+        beta = lag_coefficients(r, rho)
+        sigma2 = float(lag_sse(r, rho)) / self.n
         trend = times(sample.x, beta)
-        predicted, reach = lag_mean(sample, lag, rho, trend), lag.reach(rho)
+        predicted = lag_mean(sample, lag, rho, trend)
+        reach = lag.reach(rho)
         h = error.traces(lam, expansions[1])
         if lag is error:
             g = lag.traces(rho, expansions[0])
@@ -165,7 +175,8 @@ class Sac:
                 [g.plain, h.plain, self.n / 2],
             ]
         )
-        u, slope = times(self._rows, np.append(-beta, [1, -rho])), sample.lag(predicted)
+        u = times(self._rows, np.append(-beta, [1, -rho]))
+        slope = sample.lag(predicted)
         x, slope, errors = (values - lam * (m @ values) for values in (sample.x, slope, u))
         found = covariance(sigma2, r[:k, :k], information, x, slope)
         record = record_of(lag, rho, g, found[k, k], reach=reach)

@@ -50,7 +50,8 @@ def maximise(likelihood: Concentrated, jacobian: Jacobian) -> tuple[float, Array
     def rest(rhos: Array) -> Array:
         return likelihood.rough_value(rhos) / likelihood.weight
 
-    window, wider = None, jacobian.window_for(0.0)
+    window = None
+    wider = jacobian.window_for(0.0)
     while wider != window:
         window = wider
         rhos = spread_over(window, jacobian.unit, SCAN_POINTS)
@@ -128,7 +129,8 @@ def _climb(slope: Callable[[float], float], rho: float, step: float, limits: Win
         further = rho + direction * min(step, 0.75 * abs(limit - rho))
         if direction * slope(further) <= 0:
             return float(brentq(slope, rho, further, xtol=1e-12 * abs(further - rho), rtol=1e-14))
-        rho, step = further, 2 * step
+        rho = further
+        step = 2 * step
     return float(rho)
 
 
@@ -161,10 +163,8 @@ def _polish(
         return rho, jacobian.formula(rho)
     bracket = list(limits)
     for _ in range(MOST_ROUNDS):
-        slope, distance = (
-            _slope_with(likelihood, jacobian.refine(rho).curve),
-            jacobian.distance(rho),
-        )
+        slope = _slope_with(likelihood, jacobian.refine(rho).curve)
+        distance = jacobian.distance(rho)
         # The slope at rho is nearly exact, so the peak lies uphill from about here.
         step = SPACING * distance
         if slope(rho) > 0:

@@ -20,7 +20,9 @@ from .sample import Sample
 from .search import is_at_end, warn_if_at_end
 
 # A small sample's likelihood can have a narrow or a second peak. A large one's is near a parabola.
-_SMALL_UP_TO, _SMALL_SCAN, _LARGE_SCAN = 5_000, 24, 6
+_SMALL_UP_TO = 5_000
+_SMALL_SCAN = 24
+_LARGE_SCAN = 6
 
 
 class Sma(Likelihood):
@@ -75,15 +77,19 @@ class Sma(Likelihood):
         return float(best[0][0])
 
     def fit(self, jacobian: Jacobian) -> Estimate:
-        sample, k, rho = self.sample, self.k, self._maximise(jacobian)
+        sample = self.sample
+        k = self.k
+        rho = self._maximise(jacobian)
         warn_if_at_end(jacobian, rho, sign=-1)
         expansion = jacobian.expansion(rho)
         whitened = sample.weighted(jacobian.solve(rho, self._rows))
         r = triangle(whitened)
-        beta, sigma2 = coefficients(r, k), r[k, k] ** 2 / self.n
+        beta = coefficients(r, k)
+        sigma2 = r[k, k] ** 2 / self.n
         traces = jacobian.traces(rho, expansion, sample.root_weights)
         found = covariance(sigma2, r[:k, :k], of_one_filter(traces, self.n))
         record = replace(record_of(jacobian, rho, traces, found[k, k]), _sign=-1)
-        u, errors = sample.y - times(sample.x, beta), times(whitened, np.append(-beta, 1))
+        u = sample.y - times(sample.x, beta)
+        errors = times(whitened, np.append(-beta, 1))
         height = self._height(r, expansion[0])
         return Estimate(sample, beta, {"lambda": -rho}, sigma2, height, found, u, errors, record)

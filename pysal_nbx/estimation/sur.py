@@ -41,7 +41,8 @@ class SurEstimate:
 class SurError:
     def __init__(self, samples: list[Sample]) -> None:
         self._separate = [_equation(number, sample) for number, sample in enumerate(samples)]
-        self._n, self._sizes = len(samples[0].y), [sample.x.shape[1] for sample in samples]
+        self._n = len(samples[0].y)
+        self._sizes = [sample.x.shape[1] for sample in samples]
         rows = np.column_stack([part for sample in samples for part in (sample.x, sample.y)])
         halves = np.hsplit(triangle(rows, samples[0].lag(rows)), 2)
         self._plain, self._lagged = (
@@ -56,12 +57,11 @@ class SurError:
             for plain, lagged, lam in zip(self._plain, self._lagged, lams, strict=True)
         ]
         bases, triangles = zip(*(np.linalg.qr(rows[:, :-1]) for rows in filtered), strict=True)
-        basis, targets, of = (
-            np.hstack(bases),
-            np.column_stack([rows[:, -1] for rows in filtered]),
-            self._equation_of,
-        )
-        member, products = of[:, None] == np.arange(len(lams)), basis.T @ basis
+        basis = np.hstack(bases)
+        targets = np.column_stack([rows[:, -1] for rows in filtered])
+        of = self._equation_of
+        member = of[:, None] == np.arange(len(lams))
+        products = basis.T @ basis
         shares = (basis.T @ targets)[member]
         for _ in range(_MOST_ROUNDS):
             errors = targets - basis @ (member * shares[:, None])
@@ -83,7 +83,8 @@ class SurError:
 
     def fit(self, jacobian: Jacobian) -> SurEstimate:
         peaks = [maximise(equation, jacobian) for equation in self._separate]
-        start, jacobians = np.array([lam for lam, _ in peaks]), [jacobian] * len(peaks)
+        start = np.array([lam for lam, _ in peaks])
+        jacobians = [jacobian] * len(peaks)
         separate = sum(
             equation.at(lam, found[0])
             for equation, (lam, found) in zip(self._separate, peaks, strict=True)
@@ -108,7 +109,8 @@ def _equation(number: int, sample: Sample) -> Error:
 
 def sur_covariance(jacobian: Jacobian, lams: Array, sigma: Array) -> Array:
     """Of the lambdas and then the upper triangle of Sigma, by rows."""
-    m, precision = len(lams), inverse_of(sigma)
+    m = len(lams)
+    precision = inverse_of(sigma)
     traces = [jacobian.traces(lam, jacobian.expansion(lam)) for lam in lams]
     products = np.diag([found.gram for found in traces])
     for i, j in combinations(range(m), 2):

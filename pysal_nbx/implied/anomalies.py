@@ -63,7 +63,9 @@ def _flips(values: Array) -> Array:
 
 def _swaps(curves: Array, sides: list[Array], limit: int) -> tuple[Array, int]:
     """Rows of (margin, link, link, grid point above, grid point below), and the full count."""
-    links, best, count = curves.shape[1], np.zeros((0, 5)), 0
+    links = curves.shape[1]
+    best = np.zeros((0, 5))
+    count = 0
     width = max(1, _BLOCK_ENTRIES // max(curves.size, 1))
     for start in range(0, links, width):
         gaps = curves[:, start : start + width, None] - curves[:, None, start:]
@@ -71,10 +73,12 @@ def _swaps(curves: Array, sides: list[Array], limit: int) -> tuple[Array, int]:
         first, second = np.nonzero(np.triu(margins.max(axis=0) > _ROUNDING, 1))
         count += len(first)
         top = np.argsort(-margins.max(axis=0)[first, second], kind="stable")[:limit]
-        first, second = first[top], second[top]
+        first = first[top]
+        second = second[top]
         for number, side in enumerate(sides):
             here = margins[:, first, second].argmax(axis=0) == number
-            a, b = first[here], second[here]
+            a = first[here]
+            b = second[here]
             along = gaps[:, a, b][side]
             found = [
                 margins[number, a, b],
@@ -126,7 +130,8 @@ def correlation_anomalies(
     R has no counterpart.
     """
     process = Process(w, model, progress)
-    rhos, ids = np.unique(process.rhos(rho, 60)), process.ids
+    rhos = np.unique(process.rhos(rho, 60))
+    ids = process.ids
     rows, cols = process.pairs(pairs, once=True)
     # Each side runs outwards from 0.
     sides = [

@@ -23,9 +23,11 @@ def _inverse_diagonal(matrix: Csr) -> Array:
 def each_given_the_rest(field: Field, values: Array) -> tuple[Array, Array]:
     form = field.sparse_form()
     if field.kind == "sma":
-        precisions, pull = _inverse_diagonal(form), _solve(form, values)
+        precisions = _inverse_diagonal(form)
+        pull = _solve(form, values)
     else:
-        precisions, pull = form.diagonal(), form @ values
+        precisions = form.diagonal()
+        pull = form @ values
     return values - pull / precisions, 1 / precisions
 
 
@@ -34,7 +36,8 @@ def unseen_given_seen(
 ) -> tuple[Array, Array]:
     form = field.sparse_form()
     rows = form[unseen]
-    own, between = canonical(rows[:, unseen]), canonical(rows[:, seen])
+    own = canonical(rows[:, unseen])
+    between = canonical(rows[:, seen])
     if field.kind != "sma":
         return -_solve(own, between @ values), _inverse_diagonal(own)
     # Here the covariance S is the sparse one: the mean is S_us S_ss^-1 r, and the variance falls

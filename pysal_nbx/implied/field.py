@@ -46,7 +46,8 @@ class Field:
 
     def sparse_form(self) -> Csr:
         """The covariance for sma, and otherwise its inverse."""
-        a, diagonal = self.filter(), sparse.diags_array
+        a = self.filter()
+        diagonal = sparse.diags_array
         if self.kind == "sma":
             return canonical(a @ diagonal(self.variances) @ a.T)
         if self.conditional_variances is None:
@@ -55,7 +56,8 @@ class Field:
         return canonical(diagonal(root / self.conditional_variances) @ a @ diagonal(root))
 
     def _times(self, right: Array) -> Array:
-        solve, variances = self.jacobian.solve, self.variances[:, None]
+        solve = self.jacobian.solve
+        variances = self.variances[:, None]
         if self.kind == "sma":
             return self.sparse_form() @ right
         if self.conditional_variances is not None:
@@ -85,9 +87,11 @@ class Field:
         """Variances and links come from a selected inverse, and other pairs from solves."""
         if self.kind == "sma":
             return entries_at(self.sparse_form(), rows, cols)
-        result, selected = np.empty(len(rows)), np.zeros(len(rows), bool)
+        result = np.empty(len(rows))
+        selected = np.zeros(len(rows), bool)
         if self._selects(len(np.unique(cols))):
-            structure, matrix = self.jacobian.structure, self.jacobian.matrix
+            structure = self.jacobian.structure
+            matrix = self.jacobian.matrix
             selected = (
                 (rows == cols)
                 | (entries_at(matrix, rows, cols) != 0)

@@ -35,7 +35,8 @@ class Process:
         w = as_w(w)
         self._kind: Kind = "sac" if second else check_option("model", model, get_args(ImpliedModel))
         store = store_of(w)
-        self.ids, self._sign = store.ids, -1 if self._kind == "sma" else 1
+        self.ids = store.ids
+        self._sign = -1 if self._kind == "sma" else 1
         self._conditional = conditional_variances(store, "sar") if self._kind == "car" else None
         self.jacobian = jacobian_for(w, progress=progress)
         self._variances = np.broadcast_to(variances, w.n)

@@ -10,7 +10,8 @@ from ..weights.w import explain
 
 def conditional_variances(store: Store, otherwise: str) -> Array:
     """Those that make (I - rho*W)^-1 M symmetric: 1 over the unstyled row sums under style W."""
-    found, matrix = store.spectrum.similarity, store.matrix
+    found = store.spectrum.similarity
+    matrix = store.matrix
     if isinstance(found, Obstacle):
         raise ValueError(
             f"{explain(found, store.ids)} No conditional variances make a CAR model of them "

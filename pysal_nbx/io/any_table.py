@@ -20,7 +20,8 @@ def read_if_square(source: Source, table: Table) -> Store | None:
         raise source.error("the table is empty.", 1)
     if source.layout == "edges" or source.edge_columns:
         return None
-    top, forced = table.rows[:10], source.layout == "matrix"
+    top = table.rows[:10]
+    forced = source.layout == "matrix"
     widest = max(map(len, table.rows[-5:]))
     named = [row for row in top if is_edge_header(source, row)]
     # A matrix whose ids are the letters of the alphabet has the columns i and j too.

@@ -96,7 +96,8 @@ def to_libpysal(w: WeightsLike) -> libpysal.weights.W:
     )
     result = libpysal.weights.W(neighbors, weights[0], list(w.id_order), silence_warnings=True)
     result.transformations[w.transform] = weights[1]
-    result.transform, result.silence_warnings = w.transform, w.silence_warnings
+    result.transform = w.transform
+    result.silence_warnings = w.silence_warnings
     return result
 
 
@@ -150,9 +151,11 @@ def to_networkx(w: WeightsLike) -> "networkx.Graph":
     -----
     In R: ``igraph::graph_from_adjacency_matrix``.
     """
-    networkx, store = require("networkx", "to_networkx"), store_of(w)
+    networkx = require("networkx", "to_networkx")
+    store = store_of(w)
     directed, rows, cols, values = _graph_edges(store.matrix)
-    graph, ids = networkx.DiGraph() if directed else networkx.Graph(), store.ids
+    graph = networkx.DiGraph() if directed else networkx.Graph()
+    ids = store.ids
     graph.add_nodes_from(ids.tolist())
     graph.add_weighted_edges_from(
         zip(ids[rows].tolist(), ids[cols].tolist(), values.tolist(), strict=True)
@@ -177,10 +180,12 @@ def to_igraph(w: WeightsLike) -> "igraph.Graph":
     -----
     In R: ``igraph::graph_from_adjacency_matrix``.
     """
-    igraph, store = require("igraph", "to_igraph"), store_of(w)
+    igraph = require("igraph", "to_igraph")
+    store = store_of(w)
     directed, rows, cols, values = _graph_edges(store.matrix)
     graph = igraph.Graph(len(store.ids), np.column_stack([rows, cols]).tolist(), directed)
-    graph.vs["name"], graph.es["weight"] = store.ids.tolist(), values.tolist()
+    graph.vs["name"] = store.ids.tolist()
+    graph.es["weight"] = values.tolist()
     return graph
 
 
@@ -204,8 +209,10 @@ def to_lines(w: WeightsLike, points: Points) -> geopandas.GeoDataFrame:
     In R: ``nb2lines``.
     """
     store = store_of(w)
-    xy, matrix = points_like(store.ids, points)[0], store.matrix
-    rows, cols = entry_rows(matrix), matrix.indices
+    xy = points_like(store.ids, points)[0]
+    matrix = store.matrix
+    rows = entry_rows(matrix)
+    cols = matrix.indices
     lines = shapely.linestrings(np.stack([xy[rows], xy[cols]], axis=1))
     table = _edge_table(store.ids, rows, cols, matrix.data)
     return geopandas.GeoDataFrame(table, geometry=lines, crs=getattr(points, "crs", None))

@@ -27,7 +27,8 @@ def _records(source: Source) -> list[tuple[str, Array]]:
         raise source.error("this is not a dBASE table, or its header is truncated.")
     if start + count * size > len(data):
         raise source.error(f"the header counts {count:,} records, but the file is truncated.")
-    fields, offset = [], 1
+    fields = []
+    offset = 1
     for at in range(32, start - 32, 32):
         if data[at] == 13:
             break

@@ -32,7 +32,8 @@ def _layout(source: Source, rows: list[list[str]], lines: list[int]) -> tuple[in
     start = next(i for i, count in enumerate(filled) if count >= 2)
     while filled[start] != width and not any(map(is_number, rows[start])):
         start += 1
-    first, others = rows[start], {cell for row in rows[start + 1 :] for cell in row[:2]}
+    first = rows[start]
+    others = {cell for row in rows[start + 1 :] for cell in row[:2]}
     if first[0] in others or first[1] in others:
         header = False
     elif width == 3:
@@ -60,7 +61,9 @@ def _with_corner(source: Source, rows: list[list[str]]) -> list[list[str]]:
 
 
 def read_edges(source: Source, table: Table) -> Store:
-    rows, lines, delimiter = table.rows, table.lines, table.delimiter
+    rows = table.rows
+    lines = table.lines
+    delimiter = table.delimiter
     # Between bare commas, a field too many is more likely a decimal comma than a row's name.
     if delimiter != "," or source.data[:1] == b'"':
         rows = _with_corner(source, rows)

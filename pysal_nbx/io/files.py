@@ -219,8 +219,10 @@ def write(
     -----
     In R: ``write.nb.gal``, ``write.sn2gwt``, ``nb2INLA``.
     """
-    w, named = as_w(w), Path(path).expanduser()
-    name, target = _format_of(named, format, ["npz", *_WRITERS]), named.resolve()
+    w = as_w(w)
+    named = Path(path).expanduser()
+    name = _format_of(named, format, ["npz", *_WRITERS])
+    target = named.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {named.parent} does not exist. Create it first.")
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")

@@ -22,15 +22,20 @@ def region_count(source: Source, text: Words) -> int:
 
 def read(source: Source) -> Store:
     text = Words(source.text)
-    n, last = region_count(source, text), len(text)
+    n = region_count(source, text)
+    last = len(text)
     if not 0 < n < last:
         raise source.error(
             f"the header counts {n:,} regions, but only {last - 1:,} lines follow, up to line "
             f"{text.lines[-1]}. The count is wrong, or the file is truncated.",
             text.lines[0],
         )
-    starts, sizes, lines = text.starts.tolist(), text.sizes.tolist(), text.lines
-    heads, counts, at = [], [], 1
+    starts = text.starts.tolist()
+    sizes = text.sizes.tolist()
+    lines = text.lines
+    heads = []
+    counts = []
+    at = 1
     while at < last:
         if sizes[at] != 2:
             raise source.error(
@@ -64,8 +69,10 @@ def read(source: Source) -> Store:
             f"{lines[-1]}. The count is wrong, or the file is truncated.",
             lines[0],
         )
-    first, rows = text.starts[heads], np.repeat(np.arange(n), counts)
-    regions, neighbours = text.words[first], text.words[ranges(first + 2, np.array(counts))]
+    first = text.starts[heads]
+    rows = np.repeat(np.arange(n), counts)
+    regions = text.words[first]
+    neighbours = text.words[ranges(first + 2, np.array(counts))]
     cols = neighbour_places(
         source, regions, neighbours, lines[np.array(heads)[rows] + 1], lines[heads]
     )
@@ -73,7 +80,8 @@ def read(source: Source) -> Store:
 
 
 def write(store: Store, file: BinaryIO) -> None:
-    words, matrix = id_words(store.ids, "GAL"), store.matrix
+    words = id_words(store.ids, "GAL")
+    matrix = store.matrix
     warn_if_weighted(store, "GAL")
     entries = zip(
         words, degrees(matrix).tolist(), by_row(matrix, words[matrix.indices]), strict=True

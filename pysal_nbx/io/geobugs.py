@@ -25,7 +25,8 @@ def _vector(source: Source, name: str) -> tuple[Array, int] | None:
         raise source.error(f"the bracket of {name} is not closed. The file may be truncated.", line)
     body = (found[1] or found[3] or "").replace("L", "")
     if span := re.fullmatch(r"\s*([0-9]{1,7}):([0-9]{1,7})\s*", body):
-        first, last = int(span[1]), int(span[2])
+        first = int(span[1])
+        last = int(span[2])
         return np.linspace(first, last, abs(last - first) + 1), line
     rows = [row.replace(",", " ").split() for row in body.split("\n")]
     words = np.array([word for row in rows for word in row], object)

@@ -53,7 +53,8 @@ def column_order(labels: list[str], header: list[str]) -> list[Array]:
     prefix, bare = without_prefix(header)
     if (order := columns_named(labels, header)) is not None:
         return [order]
-    in_order, order = np.arange(len(labels)), _by_name(labels, bare) if prefix else None
+    in_order = np.arange(len(labels))
+    order = _by_name(labels, bare) if prefix else None
     if order is None:
         return [in_order] * is_numbering(header)
     # Behind any prefix but R's, 1, 2, 3 may be ids or just a count.

@@ -120,7 +120,9 @@ def edge_listing(focal: Array, neighbor: Array, values: Array | None, text: bool
     ascending = labels[: rows.max(initial=-1) + 1].is_monotonic_increasing
     if pd.api.types.is_integer_dtype(labels) and (ascending or not grouped):
         rank = labels.argsort().argsort()
-        labels, rows, cols = labels.sort_values(), rank[rows], rank[cols]
+        labels = labels.sort_values()
+        rows = rank[rows]
+        cols = rank[cols]
     return Listing(labels, rows, cols, values, complete=False)
 
 
@@ -185,10 +187,14 @@ def resolve(source: Source, listing: Listing) -> Store:
     _warn_of_near_twins(source, labels)
     if listing.claimed:
         _check_claim(source, len(labels), *listing.claimed)
-    ids, rows, cols = labels, listing.rows, listing.cols
+    ids = labels
+    rows = listing.rows
+    cols = listing.cols
     if source.ids is not None:
-        ids, places = source.ids, match_to_ids(source, listing, labels, source.ids)
-        rows, cols = places[rows], places[cols]
+        ids = source.ids
+        places = match_to_ids(source, listing, labels, source.ids)
+        rows = places[rows]
+        cols = places[cols]
     if not len(ids):
         raise source.error("the file lists no regions.")
     try:

@@ -12,17 +12,22 @@ from .listing import by_position
 from .table import of_values
 from .text import Source
 
-_START, _END, _LABEL = b"\0\0\2\0", 1, 15
+_START = b"\0\0\2\0"
+_END = 1
+_LABEL = 15
 # Integer, number, and formula with its last value.
 _VALUE_FORMATS = {13: "<h", 14: "<d", 16: "<d"}
-_MOST_ROWS, _MOST_COLUMNS = 8192, 256
+_MOST_ROWS = 8192
+_MOST_COLUMNS = 256
 
 
 def _cells(source: Source) -> Iterator[tuple[tuple[int, int], object]]:
-    data, at = source.data, 0
+    data = source.data
+    at = 0
     while (record := struct.unpack_from("<HH", data, at))[0] != _END:
         kind, size = record
-        body, at = data[at + 4 : at + 4 + size], at + 4 + size
+        body = data[at + 4 : at + 4 + size]
+        at = at + 4 + size
         if kind == _LABEL or kind in _VALUE_FORMATS:
             column, row = struct.unpack_from("<xHH", body)
             if kind == _LABEL:  # its first character sets the alignment

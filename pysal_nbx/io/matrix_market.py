@@ -28,12 +28,14 @@ def read(source: Source) -> Store:
             "expected a header such as '%%MatrixMarket matrix coordinate real general'.", 1
         )
     layout, kind, symmetry = map(str.lower, banner.groups())
-    listed, skew = layout == "coordinate", symmetry == "skew-symmetric"
+    listed = layout == "coordinate"
+    skew = symmetry == "skew-symmetric"
     body = Words(re.sub(r"%[^\n]*", "", source.text) + "\n")
     if not len(body) or body.sizes[0] != 2 + listed:
         raise source.error("expected the size of the matrix.", body.lines[0] if len(body) else 2)
     size = [source.count(word, body.lines[0], "a size") for word in body.row(0)]
-    n, lines = size[0], body.lines[1:]
+    n = size[0]
+    lines = body.lines[1:]
     full = n * n if symmetry == "general" else n * (n + 1 - 2 * skew) // 2
     if (
         size[1] != n

@@ -58,7 +58,8 @@ def _decode(item: object) -> Hashable:
 
 
 def write(store: Store, file: BinaryIO, zero_policy: bool | None) -> None:
-    ids, listed = store.ids, store.listed
+    ids = store.ids
+    listed = store.listed
     about = {
         "transform": store.transform,
         "base_style": store.home,

@@ -81,7 +81,9 @@ def find_square(source: Source, table: Table) -> Square:
     start, block = _block(source, table)
     if len(block) == block.shape[1] and len({*block.diagonal()}) == 1 and block[0, 0]:
         np.fill_diagonal(block, "0" if NO_VALUE.fullmatch(block[0, 0]) else block[0, 0])
-    (height, width), first, side = block.shape, block[0].tolist(), block[:, 0].tolist()
+    height, width = block.shape
+    first = block[0].tolist()
+    side = block[:, 0].tolist()
     above = table.rows[start - 1] if start else []
     if above and above[0].startswith("#"):  # as numpy.savetxt writes a header
         above = [cell for cell in (above[0].lstrip("# "), *above[1:]) if cell]
@@ -115,7 +117,8 @@ def _has_corner(
     source: Source, table: Table, start: int, block: Array, side_is_text: bool, above: list[str]
 ) -> bool:
     """Whether the first row and column of a square block are ids."""
-    top, side = block[0, 1:].tolist(), block[1:, 0].tolist()
+    top = block[0, 1:].tolist()
+    side = block[1:, 0].tolist()
     if side_is_text or (block[0, 0] and not _NUMERIC.fullmatch(block[0, 0])):
         return len(set(top)) == len(top) and len(set(side)) == len(side)
     if not _are_distinct_numbers(top) or len(above) == len(block):
@@ -142,7 +145,9 @@ def _has_corner(
 
 def _with_side(source: Source, table: Table, start: int, block: Array, above: list[str]) -> Square:
     """A matrix whose first column holds ids, under a row that may be its header."""
-    labels, cells, n = block[:, 0].tolist(), block[:, 1:], len(block)
+    labels = block[:, 0].tolist()
+    cells = block[:, 1:]
+    n = len(block)
     overlap = len({cell.casefold() for cell in above} & {label.casefold() for label in labels})
     is_header = len(above) in (n, n + 1)
     orders = column_order(labels, above[-n:]) if is_header else []

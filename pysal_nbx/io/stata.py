@@ -32,8 +32,11 @@ def read(source: Source) -> Store:
     if n > 1 and (text.sizes[1:] == n).all() and not _links_all_pairs(text, n):
         values = source.numbers(text.words[1:], np.repeat(text.lines[1:], n))
         return by_position(source, canonical(values.reshape(n, n)))
-    regions, counts, lines = text.words[text.starts[1:]], text.sizes[1:] - 1, text.lines[1:]
-    rows, entries = np.repeat(np.arange(n), counts), text.words[ranges(text.starts[1:] + 1, counts)]
+    regions = text.words[text.starts[1:]]
+    counts = text.sizes[1:] - 1
+    lines = text.lines[1:]
+    rows = np.repeat(np.arange(n), counts)
+    entries = text.words[ranges(text.starts[1:] + 1, counts)]
     if counts[0] != n or set(entries[:n]) == set(regions):
         cols = neighbour_places(source, regions, entries, lines[rows], lines)
         if len(set(zip(rows.tolist(), cols.tolist(), strict=True))) < len(rows):
@@ -51,10 +54,8 @@ def read(source: Source) -> Store:
 
 def write(store: Store, file: BinaryIO) -> None:
     """Lists of neighbours for binary weights, and otherwise the full matrix."""
-    words, matrix = (
-        integer_ids(store.ids, "Stata text", 64).astype(str).astype(object),
-        store.matrix,
-    )
+    words = integer_ids(store.ids, "Stata text", 64).astype(str).astype(object)
+    matrix = store.matrix
     rows = by_row(matrix, words[matrix.indices])
     # libpysal takes a first line that goes on with 0 for a row of the full matrix.
     if (matrix.data != 1).any() or rows[0].partition(" ")[0] == "0":

@@ -34,7 +34,8 @@ def read(source: Source) -> Store:
         raise source.error(
             f"the header counts {n:,} regions, which {len(body):,} bytes cannot hold."
         )
-    heads, at = [], 2
+    heads = []
+    at = 2
     for record in range(1, n + 1):
         count = int(words[at + 1]) if at + 1 < len(words) else -1
         heads.append(at)
@@ -44,8 +45,10 @@ def read(source: Source) -> Store:
     if body[4 * at :].strip():
         raise source.error(f"data follows the {n:,} regions that the header counts.")
     first = np.array(heads)
-    regions, counts = words[first].astype(np.int64), words[first + 1].astype(np.int64)
-    rows, places = np.repeat(np.arange(n), counts), ranges(first + 2, counts)
+    regions = words[first].astype(np.int64)
+    counts = words[first + 1].astype(np.int64)
+    rows = np.repeat(np.arange(n), counts)
+    places = ranges(first + 2, counts)
     nowhere = np.full(max(n, len(rows)), None)
     cols = neighbour_places(source, regions, words[places].astype(np.int64), nowhere, nowhere)
     weights_at = (first + 2 + counts)[rows]
@@ -66,12 +69,15 @@ def read(source: Source) -> Store:
 
 
 def write(store: Store, file: BinaryIO) -> None:
-    ids, matrix = integer_ids(store.ids, "SWM", 32), store.matrix
-    standardised, counts = store.style == "W", degrees(matrix)
+    ids = integer_ids(store.ids, "SWM", 32)
+    matrix = store.matrix
+    standardised = store.style == "W"
+    counts = degrees(matrix)
     lengths = 2 + np.where(counts > 0, 3 * counts + 2, 0)
     first = np.cumsum(lengths) - lengths
     words = np.empty(lengths.sum(), "<i4")
-    words[first], words[first + 1] = ids, counts
+    words[first] = ids
+    words[first + 1] = counts
     words[ranges(first + 2, counts)] = ids[matrix.indices]
     words[ranges(first + 2 + counts, 2 * counts)] = matrix.data.astype("<f8").view("<i4")
     sums = row_sums(store.links if standardised else matrix)[counts > 0]

@@ -147,7 +147,8 @@ class Source:
     def _with_decimal_point(
         self, words: list[str], codes: Array, lines: Array, delimiter: str
     ) -> list[str]:
-        joined, decimal = "".join(words), self.decimal
+        joined = "".join(words)
+        decimal = self.decimal
         if decimal is None and "," not in joined and delimiter != ";":
             return words
         if decimal is None and "," in joined and "." in joined:
@@ -192,7 +193,9 @@ class Words:
         before = np.searchsorted(beginnings, np.flatnonzero(codes == ord("\n")))
         bounds = np.concatenate([[0], before, [len(beginnings)]])
         filled = np.flatnonzero(np.diff(bounds))
-        self.starts, self.sizes, self.lines = bounds[filled], np.diff(bounds)[filled], filled + 1
+        self.starts = bounds[filled]
+        self.sizes = np.diff(bounds)[filled]
+        self.lines = filled + 1
 
     def __len__(self) -> int:
         return len(self.lines)

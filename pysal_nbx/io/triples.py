@@ -75,7 +75,8 @@ def _lines(words: Array, rows: Array, cols: Array, values: Array) -> map:
 
 
 def write_gwt(store: Store, file: BinaryIO) -> None:
-    words, matrix = id_words(store.ids, "GWT"), store.matrix
+    words = id_words(store.ids, "GWT")
+    matrix = store.matrix
     if not degrees(matrix).all():
         warn(
             f"GWT cannot hold islands, so the ids {list_ids(store.islands)} get no line of their "

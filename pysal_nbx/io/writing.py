@@ -61,7 +61,8 @@ def number_words(values: Array) -> Array:
 
 def by_row(matrix: Csr, words: Array) -> list[str]:
     """One word for each link, joined into a line for each row."""
-    flat, bounds = words.tolist(), matrix.indptr.tolist()
+    flat = words.tolist()
+    bounds = matrix.indptr.tolist()
     return [" ".join(flat[bounds[i] : bounds[i + 1]]) for i in range(matrix.shape[0])]
 
 

@@ -36,11 +36,14 @@ def similar_product(solver: Solver, rho: float, lam: float) -> float | None:
     quarter of the difference between the traces that U + V and U - V couple.
     """
     structure = solver.structure
-    root, similarity = structure.root_scale, structure.similarity
+    root = structure.root_scale
+    similarity = structure.similarity
     if root is None or similarity is None or root.min() ** -2 > _MOST_SPREAD:
         return None
-    d, symmetric = root**2 / root.min(), similarity.symmetric
-    u, v = symmetric @ sparse.diags_array(1 / d), sparse.diags_array(d) @ symmetric
+    d = root**2 / root.min()
+    symmetric = similarity.symmetric
+    u = symmetric @ sparse.diags_array(1 / d)
+    v = sparse.diags_array(d) @ symmetric
     size = 2 * d.max() / np.sqrt(structure.distance(rho) * structure.distance(lam))
     couplings = [canonical(u + v), canonical(u - v)]
     solver.release()
@@ -56,15 +59,20 @@ def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> Cro
 
     With C = BA, F = B W C^-1 and H = M A C^-1, so each trace is tr(U (C'C)^-1) for a sparse U.
     """
-    one, other = first.structure, second.structure
+    one = first.structure
+    other = second.structure
     condition = 4 * one.unit * other.unit / (one.distance(rho) * other.distance(lam))
-    error, n = EPSILON * condition**2, one.n
+    error = EPSILON * condition**2
+    n = one.n
     fills_in = has_long_rows(one.matrix) or has_long_rows(other.matrix)
     if n <= _BY_COLUMNS_UP_TO or (n <= BY_COLUMNS_AT_MOST and (fills_in or error > TOLERANCE)):
         return _by_columns(first, rho, second, lam)
-    w, m = one.matrix, one.inner_matrix(other.outer_matrix)
-    a, b = identity_minus(rho, w), identity_minus(lam, m)
-    c, f = b @ a, b @ w
+    w = one.matrix
+    m = one.inner_matrix(other.outer_matrix)
+    a = identity_minus(rho, w)
+    b = identity_minus(lam, m)
+    c = b @ a
+    f = b @ w
     first.release()
     first.count(1)
     try:
@@ -77,7 +85,8 @@ def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> Cro
 
 
 def _by_columns(first: Solver, rho: float, second: Solver, lam: float) -> Crossed:
-    w, m = first.structure.outer_matrix, second.structure.outer_matrix
+    w = first.structure.outer_matrix
+    m = second.structure.outer_matrix
     second.release()
 
     def solve(solver: Solver, at: float, right: Array) -> Array:

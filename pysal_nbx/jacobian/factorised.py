@@ -16,7 +16,8 @@ class SparseLU(Backend):
 
     def __init__(self, solver: Solver) -> None:
         super().__init__(solver)
-        structure, report = self.structure, solver.progress.step
+        structure = self.structure
+        report = solver.progress.step
         steps = [lambda: structure.engine(self._symmetric, report)]
         if (
             structure.n >= _OVERLAP_FROM_ROWS

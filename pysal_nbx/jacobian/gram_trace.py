@@ -50,10 +50,8 @@ def gram_trace(
         return _computed(solver, rho, square_trace, scale)
     if inverted := solver.inverted:
         # The part of the trace that tr G^2 lacks changes by about twice the move, relatively.
-        ratio, move = (
-            -inverted.gram / inverted.expansion[2],
-            abs(rho - inverted.rho) / structure.distance(rho),
-        )
+        ratio = -inverted.gram / inverted.expansion[2]
+        move = abs(rho - inverted.rho) / structure.distance(rho)
         if 2 * move * (1 - 1 / ratio) <= TOLERANCE and move < _STEP:
             return float(ratio * square_trace)
     if (found := _remembered(structure, rho)) is None:
@@ -90,7 +88,8 @@ def _remembered(structure: Structure, rho: float) -> float | None:
 
 
 def _computed(solver: Solver, rho: float, square_trace: float, scale: Array | None) -> float:
-    matrix, n = solver.structure.matrix, solver.structure.n
+    matrix = solver.structure.matrix
+    n = solver.structure.n
     if n <= DENSE_UP_TO:
         return _by_columns(solver, rho, scale)
     if (inverted := solver.invert(rho, scale)) is not None:
@@ -104,7 +103,8 @@ def _computed(solver: Solver, rho: float, square_trace: float, scale: Array | No
 
 def column_blocks(solver: Solver, matrix: Csr) -> Iterator[tuple[slice, Array]]:
     n = matrix.shape[0]
-    columns, width = matrix.tocsc(), max(1, _BLOCK_ENTRIES // n)
+    columns = matrix.tocsc()
+    width = max(1, _BLOCK_ENTRIES // n)
     solver.release()  # a factor at another rho would be refined for every block
     for start in range(0, n, width):
         solver.progress.step(f"information matrix, column {start:,} of {n:,}")
@@ -174,16 +174,20 @@ def _by_scaled_rows(
 
 def _by_normal_equations(solver: Solver, rho: float, scale: Array | None) -> float:
     """For any W: tr G'G = tr(W'W (A'A)^-1), the derivative of log det(A'A + t*W'W) at t = 0."""
-    structure, n = solver.structure, solver.structure.n
+    structure = solver.structure
+    n = solver.structure.n
     matrix = structure.matrix if scale is None else rescaled_by(structure.matrix, scale)
     regular = identity_minus(rho, matrix)
-    normal, cross = canonical(regular.T @ regular), canonical(matrix.T @ matrix)
+    normal = canonical(regular.T @ regular)
+    cross = canonical(matrix.T @ matrix)
     solver.release()
     # The step must be small beside 1 / the largest eigenvalue of G'G. That eigenvalue is
     # 1 / distance^2 for a normal W, and can be far larger for others, so each factor checks it.
-    peak, pencil = 4 / structure.distance(rho) ** 2, None
+    peak = 4 / structure.distance(rho) ** 2
+    pencil = None
     while EPSILON * peak * structure.unit**2 / _STEP <= 10 * TOLERANCE:
-        step, pencil = _STEP / peak, pencil or Pencil([normal, cross])
+        step = _STEP / peak
+        pencil = pencil or Pencil([normal, cross])
         solver.count(2)
         try:
             ahead, behind = map_together(

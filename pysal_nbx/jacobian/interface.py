@@ -44,11 +44,16 @@ class Jacobian:
     """
 
     def __init__(self, backend: Backend, solver: Solver) -> None:
-        self.backend, self._solver, self.structure = backend, solver, solver.structure
-        self.n, self.matrix = self.structure.n, self.structure.outer_matrix
+        self.backend = backend
+        self._solver = solver
+        self.structure = solver.structure
+        self.n = self.structure.n
+        self.matrix = self.structure.outer_matrix
         self.formula = backend.formula(solver)
-        self.window_for, self.distance = backend.window_for, self.structure.distance
-        self.progress, self.count = solver.progress, solver.count
+        self.window_for = backend.window_for
+        self.distance = self.structure.distance
+        self.progress = solver.progress
+        self.count = solver.count
 
     @property
     def unit(self) -> float:
@@ -72,7 +77,8 @@ class Jacobian:
     # The log-determinant
 
     def is_inside(self, rhos: Array | float) -> Array:
-        low, high = self.window_for(np.min(rhos))[0], self.window_for(np.max(rhos))[1]
+        low = self.window_for(np.min(rhos))[0]
+        high = self.window_for(np.max(rhos))[1]
         return np.logical_and(rhos > low * (1 - _END_ROUNDING), rhos < high * (1 - _END_ROUNDING))
 
     def is_true_end(self, end: float) -> bool:
@@ -160,8 +166,10 @@ class Jacobian:
 
         The solution's rows come in the inner order.
         """
-        structure, solver = self.structure, self._solver
-        inner, symmetric = structure.to_inner(right), structure.root_scale is not None
+        structure = self.structure
+        solver = self._solver
+        inner = structure.to_inner(right)
+        symmetric = structure.root_scale is not None
 
         def at(rho: float) -> float:
             factor = solver.factor(rho, symmetric)
@@ -191,10 +199,8 @@ class Jacobian:
 
     def traces(self, rho: float, expansion: Array, scale: Array | None = None) -> Traces:
         """tr G = -L' and tr G^2 = -L''. With ``scale``, G is diag(scale) G diag(scale)^-1."""
-        inner, matrix = (
-            None if scale is None else self.structure.to_inner(scale),
-            self.structure.matrix,
-        )
+        inner = None if scale is None else self.structure.to_inner(scale)
+        matrix = self.structure.matrix
         if self.backend.may_factorise:
             gram = gram_trace(self._solver, rho, -expansion[2], inner)
         else:

@@ -43,7 +43,8 @@ class Interpolate(Backend):
         if not 1e-12 <= tolerance < 1:
             raise ValueError(f"tolerance must lie between 1e-12 and 1, not {tolerance!r}.")
         super().__init__(solver)
-        self._tolerance, self._source = tolerance, fastest_exact(solver)
+        self._tolerance = tolerance
+        self._source = fastest_exact(solver)
         self._low, self._high = self.interval
         self._trace = self.structure.matrix.diagonal().sum()
         self._origin = float(self._stretch(np.zeros(1))[0, 0]) - _OFFSET
@@ -62,7 +63,8 @@ class Interpolate(Backend):
         return result
 
     def _unstretch(self, u: Array) -> Array:
-        low, high = self._low, self._high
+        low = self._low
+        high = self._high
         if np.isinf(low):
             return self.structure.unit * np.sinh(u) if np.isinf(high) else high - np.exp(-u)
         if np.isinf(high):
@@ -113,12 +115,12 @@ class Interpolate(Backend):
             for piece in self._pieces[number]:
                 here = waiting & (u <= piece.stop + 1e-9)
                 x = 2 * (u[here] - piece.start) / (piece.stop - piece.start) - 1
-                found[:3, here], found[3, here] = (
-                    chebyshev.chebval(x, piece.coefficients),
-                    piece.error,
-                )
+                found[:3, here] = chebyshev.chebval(x, piece.coefficients)
+                found[3, here] = piece.error
                 waiting &= ~here
-        g, g1, g2 = found[0], found[1] * u1, found[2] * u1**2 + found[1] * u2
+        g = found[0]
+        g1 = found[1] * u1
+        g2 = found[2] * u1**2 + found[1] * u2
         return np.array(
             [
                 rhos * (rhos * g - self._trace),

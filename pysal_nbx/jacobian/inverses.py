@@ -32,7 +32,8 @@ def needs_columns(solver: Solver, lost: float) -> bool:
 
 def lag_diagonal(solver: Solver, rho: float) -> Array:
     """The diagonal of G = W A^-1. That of A^-1 is 1 + rho times it."""
-    structure, report = solver.structure, solver.progress.step
+    structure = solver.structure
+    report = solver.progress.step
     if structure.similarity:
         symmetric = structure.similarity.symmetric
         return inverse_products(identity_minus(rho, symmetric), [symmetric], report)[0]
@@ -49,7 +50,8 @@ def lag_diagonal(solver: Solver, rho: float) -> Array:
 
 def link_trace(solver: Solver, rho: float) -> float:
     """tr W'G without self-links: tr(W'A^-1) / rho, from a derivative of log det(A + tW')."""
-    structure, matrix = solver.structure, solver.structure.matrix
+    structure = solver.structure
+    matrix = solver.structure.matrix
     if structure.n <= DENSE_UP_TO:
         return float(matrix.multiply(solver.solve(rho, matrix.toarray())).sum())
     if abs(rho) * norm_bound(matrix) < _SERIES_BELOW:
@@ -61,16 +63,16 @@ def link_trace(solver: Solver, rho: float) -> float:
     if structure.similarity and structure.root_scale is not None:
         # In the symmetric form, only the symmetric part of the direction counts.
         turned = rescaled_by(structure.similarity.symmetric, structure.root_scale**2)
-        engine, direction = structure.engine(symmetric=True), canonical((turned + turned.T) / 2)
+        engine = structure.engine(symmetric=True)
+        direction = canonical((turned + turned.T) / 2)
         links = engine.entries
     else:
-        engine, direction = (
-            general_engine(canonical(binary(matrix) + binary(matrix).T)),
-            canonical(matrix.T),
-        )
+        engine = general_engine(canonical(binary(matrix) + binary(matrix).T))
+        direction = canonical(matrix.T)
         links = engine.values_of(matrix)
     step = _STEP * structure.distance(rho) / structure.unit / norm_bound(direction)
-    centre, change = engine.identity - rho * links, step * engine.values_of(direction)
+    centre = engine.identity - rho * links
+    change = step * engine.values_of(direction)
     ahead, behind = map_together(
         lambda sign: engine.factor(centre + sign * change).logdet, (1, -1), engine.parallel
     )

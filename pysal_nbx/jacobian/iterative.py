@@ -16,7 +16,8 @@ def solve_iteratively(
     matrix: Csr | csc_array, rho: float, right: Array, rough: bool = False
 ) -> Array:
     """(I - rho*W)^-1 right, column by column."""
-    n, tolerance = matrix.shape[0], 1e-4 if rough else 1e-9
+    n = matrix.shape[0]
+    tolerance = 1e-4 if rough else 1e-9
 
     def apply(vector: Array) -> Array:
         result = matrix @ vector

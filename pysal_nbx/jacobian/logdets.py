@@ -38,7 +38,9 @@ class LogDet:
     exact: bool = True
 
     def __init__(self, w: W, recipe: Recipe, progress: bool | None) -> None:
-        self._w, self._recipe, self._progress = w, recipe, progress
+        self._w = w
+        self._recipe = recipe
+        self._progress = progress
         self._backend = jacobian_for(w, recipe, progress).backend
         self.method: str = self._backend.method
         self.exact = self._backend.exact
@@ -200,7 +202,8 @@ def jacobian_for(
 ) -> Jacobian:
     store = usable_store(w)
     if not isinstance(method, LogDet):
-        recipe, shown = recipe_of(method), Progress(progress)
+        recipe = recipe_of(method)
+        shown = Progress(progress)
         with shown.task():
             solver = Solver(structure_of(store), shown)
             return Jacobian(recipe.make(solver, w), solver)

@@ -31,9 +31,11 @@ _TOLERANCE = 2e-7
 # For the slope, which fixes rho, from values that other fits left further away than new ones lie.
 _SLOPE_TOLERANCE = 1e-10
 # With four nodes, the curvature is of second order. More than six only amplify rounding.
-_LEAST_NODES, _MOST_NODES = 4, 6
+_LEAST_NODES = 4
+_MOST_NODES = 6
 # In spacings: a new node keeps this far from all others, and one that is used from those used.
-_NEW_GAP, _USED_GAP = 0.6, 0.4
+_NEW_GAP = 0.6
+_USED_GAP = 0.4
 # In d: a node further away is too close to the singularity to say anything.
 _REACH = 0.5
 # The share is itself estimated from the nodes, so it is not trusted below this.
@@ -83,9 +85,12 @@ def _corrected(guide: Curve, taylor: Array, rho: float, distance: float) -> Curv
 
 class Nodes:
     def __init__(self, solver: Solver, backend: Backend, known: Known) -> None:
-        self._structure, self._report = solver.structure, solver.progress.step
-        self._exact_values, self._shared = partial(backend.values, solver), known
-        self._invert, self._inverted = partial(backend.invert, solver), list[Inverted]()
+        self._structure = solver.structure
+        self._report = solver.progress.step
+        self._exact_values = partial(backend.values, solver)
+        self._shared = known
+        self._invert = partial(backend.invert, solver)
+        self._inverted = list[Inverted]()
         # A copy, so that other threads cannot change the curve in the middle of a search.
         self._known = Known()
         self._known.add(*known.table)
@@ -96,7 +101,8 @@ class Nodes:
 
     def add_near(self, rho: float) -> None:
         """Compute a pair of exact values, as close to rho as the existing ones allow."""
-        step, rhos = SPACING * self._structure.distance(rho), self._known.table[0]
+        step = SPACING * self._structure.distance(rho)
+        rhos = self._known.table[0]
         # The first pair lies either side of rho, which gives the slope there to second order.
         has_pair = (np.abs(rhos - rho) < 2 * step).any()
         # For dense weights, tr G'G takes a whole inverse anyway, which gives the derivatives too.
@@ -111,7 +117,8 @@ class Nodes:
             known.add(new, values)
 
     def around(self, rho: float) -> Local:
-        distance, guide = self._structure.distance(rho), self._guide(rho)
+        distance = self._structure.distance(rho)
+        guide = self._guide(rho)
         for at, expansion, _ in self._inverted[::-1]:
             if abs(at - rho) < _INVERSE_SERVES * distance:
                 taylor = (expansion - guide(at)) * [1, distance, distance**2 / 2]
@@ -123,8 +130,11 @@ class Nodes:
         if not picked:
             return Local(guide)
         rhos, values = (part[picked] for part in self._known.table)
-        x, estimate, m = (rhos - rho) / distance, guide(rhos), len(picked)
-        missed, powers = values - estimate[0], np.vander(x / SPACING, increasing=True)
+        x = (rhos - rho) / distance
+        estimate = guide(rhos)
+        m = len(picked)
+        missed = values - estimate[0]
+        powers = np.vander(x / SPACING, increasing=True)
         taylor = np.linalg.solve(powers, missed - missed[0]) / SPACING ** np.arange(m)
         taylor[0] += missed[0]
         curve = _corrected(guide, taylor, rho, distance)

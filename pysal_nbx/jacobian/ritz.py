@@ -14,7 +14,8 @@ from ..support.arrays import Array
 from .series import Curve, Find, Report, of_eigenvalues
 
 # Together these products cost about half of one factorisation of 3,000 rows.
-_WIDTH, _PRODUCTS = 16, 3
+_WIDTH = 16
+_PRODUCTS = 3
 
 
 class RitzGuide:

@@ -53,9 +53,13 @@ class Series:
     ) -> None:
         self._n = matrix.shape[0]
         self._means: dict[int, Array] = {}
-        low, high = 1 / window[0], 1 / window[1]
-        self._centre, self._half_width = (high + low) / 2, (high - low) / 2
-        self._chebyshev, self._tolerance, self._max_order = use_chebyshev, tolerance, max_order
+        low = 1 / window[0]
+        high = 1 / window[1]
+        self._centre = (high + low) / 2
+        self._half_width = (high - low) / 2
+        self._chebyshev = use_chebyshev
+        self._tolerance = tolerance
+        self._max_order = max_order
         scaled = rescaled(matrix, self._centre, self._half_width or 1.0)
         self._moments = Moments(
             scaled, use_chebyshev=use_chebyshev, symmetric=symmetric, **sampling
@@ -64,12 +68,14 @@ class Series:
     def _ratio(self, rho: float | Array) -> tuple[Any, Any, Any]:
         """The series' variable, a or q, with its derivatives by rho."""
         rest = 1 - rho * self._centre
-        a, a1 = rho * self._half_width / rest, self._half_width / rest**2
+        a = rho * self._half_width / rest
+        a1 = self._half_width / rest**2
         a2 = 2 * a1 * self._centre / rest
         if not self._chebyshev:
             return a, a1, a2
         root = np.sqrt(1 - a * a)
-        by_a, by_a2 = 1 / (root * (1 + root)), a * (1 + 2 * root) / (root**3 * (1 + root) ** 2)
+        by_a = 1 / (root * (1 + root))
+        by_a2 = a * (1 + 2 * root) / (root**3 * (1 + root) ** 2)
         return a / (1 + root), by_a * a1, by_a2 * a1**2 + by_a * a2
 
     def order_for(self, rho: float) -> int:
@@ -84,7 +90,8 @@ class Series:
         powers = np.power.outer(q, k - 1)
         shift = self._centre / (1 - rho * self._centre)
         base = self._n * np.array([np.log1p(-rho * self._centre), -shift, -(shift**2)])
-        value, by_q = -q * ((powers / k) @ traces), -(powers @ traces)
+        value = -q * ((powers / k) @ traces)
+        by_q = -(powers @ traces)
         by_q2 = -((powers[..., :-1] * k[:-1]) @ traces[1:])
         if self._chebyshev:
             value = 2 * value - self._n * np.log1p(q * q)
@@ -106,7 +113,8 @@ class Series:
 
     def cut_off_bound(self, rho: float) -> float:
         """A bound on the terms left out, since no trace exceeds n."""
-        ratio, following = abs(self._ratio(rho)[0]), self.order_for(rho) + 1
+        ratio = abs(self._ratio(rho)[0])
+        following = self.order_for(rho) + 1
         return (1 + self._chebyshev) * self._n * ratio**following / (following * (1 - ratio))
 
     def locate(self, find: Find, report: Report) -> tuple[float, Curve]:

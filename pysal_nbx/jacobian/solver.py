@@ -32,7 +32,8 @@ class Inverted(NamedTuple):
 
 class Solver:
     def __init__(self, structure: Structure, progress: Progress) -> None:
-        self.structure, self.progress = structure, progress
+        self.structure = structure
+        self.progress = progress
         self.factorisations = 0
         self.inverted: Inverted | None = None
         self._kept: tuple[float, bool, Factor] | None = None
@@ -65,7 +66,8 @@ class Solver:
 
         tr G and tr G^2 are those of H, and tr G'G is the sum of H_ij^2 d_i / d_j.
         """
-        structure, root = self.structure, self.structure.root_scale
+        structure = self.structure
+        root = self.structure.root_scale
         if (
             root is None
             or not structure.is_dense_definite
@@ -76,11 +78,13 @@ class Solver:
         self.count(1)
         factor = self.factor(rho, symmetric=True)
         assert factor.invert is not None
-        upper, d = factor.invert(), np.square(root if scale is None else root / scale)
+        upper = factor.invert()
+        d = np.square(root if scale is None else root / scale)
         diagonal = upper.diagonal() - 1
         square = gram = float(np.square(diagonal).sum())
         for start in range(0, len(d), _ROWS_AT_ONCE):
-            own, later = slice(start, start + _ROWS_AT_ONCE), slice(start, None)
+            own = slice(start, start + _ROWS_AT_ONCE)
+            later = slice(start, None)
             squares = np.square(upper[own, later])
             squares[:, :_ROWS_AT_ONCE] = np.triu(squares[:, :_ROWS_AT_ONCE], 1)
             square += 2 * squares.sum()
@@ -111,7 +115,8 @@ class Solver:
         return factor.solve(right * scale) / scale
 
     def _factor_near(self, rho: float) -> tuple[float, bool, Factor]:
-        kept, scalable = self._kept, self.structure.root_scale is not None
+        kept = self._kept
+        scalable = self.structure.root_scale is not None
         near = kept and abs(kept[0] - rho) <= _REFINED_WITHIN * max(self.structure.distance(rho), 0)
         if not kept or not near or kept[1] > scalable:
             try:
@@ -126,10 +131,8 @@ class Solver:
 
         A factor at a nearby rho, which the search leaves behind, serves by iterative refinement.
         """
-        matrix, n = (
-            self.structure.matrix.T if transposed else self.structure.matrix,
-            self.structure.n,
-        )
+        matrix = self.structure.matrix.T if transposed else self.structure.matrix
+        n = self.structure.n
         if n <= DENSE_UP_TO:
             return np.linalg.solve(np.eye(n) - rho * matrix.toarray(), right)
         near, symmetric, factor = self._factor_near(rho)

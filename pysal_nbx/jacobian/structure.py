@@ -46,14 +46,19 @@ class Structure:
     """``matrix`` has the rows in an inner order, which keeps neighbours close in memory."""
 
     def __init__(self, store: Store) -> None:
-        self.ids, self.outer_matrix, spectrum = store.ids, store.matrix, store.spectrum
-        self.n, self._order = len(store.ids), locality_order(store.matrix)
+        self.ids = store.ids
+        self.outer_matrix = store.matrix
+        spectrum = store.spectrum
+        self.n = len(store.ids)
+        self._order = locality_order(store.matrix)
         if self._order is not None:
             matrix = permuted(store.matrix, self._order)
             matrix.sort_indices()
             spectrum = Spectrum(matrix)
-        self.spectrum, self.matrix = spectrum, spectrum.matrix
-        self.logdets, self.gram_traces = Known(), Known()
+        self.spectrum = spectrum
+        self.matrix = spectrum.matrix
+        self.logdets = Known()
+        self.gram_traces = Known()
         self._engines: dict[bool, Engine] = {}
         self._guides: dict[Window, Series | RitzGuide] = {}
         self._engine_lock = threading.Lock()

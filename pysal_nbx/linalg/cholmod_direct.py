@@ -19,8 +19,15 @@ from ..support.arrays import Array, Csr, index_type, ranges
 from ..support.memory import fits
 from .factor import Engine, Factor, FactorError, Triangle, log_of_pivots, require_factor
 
-_SIZE, _POINTER, _INT, _DOUBLE = ctypes.c_size_t, ctypes.c_void_p, ctypes.c_int, ctypes.c_double
-_LONG_INDICES, _PATTERN, _REAL, _NATURAL_ORDER, _SOLVE_A = 2, 0, 1, 0, 0
+_SIZE = ctypes.c_size_t
+_POINTER = ctypes.c_void_p
+_INT = ctypes.c_int
+_DOUBLE = ctypes.c_double
+_LONG_INDICES = 2
+_PATTERN = 0
+_REAL = 1
+_NATURAL_ORDER = 0
+_SOLVE_A = 0
 _PARALLEL_FROM_ENTRIES = 200_000
 
 
@@ -112,9 +119,11 @@ class _Workspace:
         common = _Common()
         self.common = ctypes.byref(common)
         library().cholmod_l_start(self.common)
-        common.verbosity, common.quick_return = 0, 1
+        common.verbosity = 0
+        common.quick_return = 1
         # Larger supernodes mean fewer BLAS calls, each of which takes a lock shared by threads.
-        common.nrelax[:], common.zrelax[:] = (8, 32, 64), (0.8, 0.2, 0.1)
+        common.nrelax[:] = (8, 32, 64)
+        common.zrelax[:] = (0.8, 0.2, 0.1)
         self.pointer = create(source, self.common)
         self._borrowed: list[Array] = []
         weakref.finalize(self, _free, self.pointer, self.common, self._borrowed).atexit = False
@@ -125,7 +134,8 @@ class _Workspace:
     def lend_storage(self) -> None:
         """NumPy asks the kernel for huge pages, which halves the first factorisation's time."""
         self._borrowed.append(np.empty(self.factor.xsize))
-        self.factor.x, self.factor.xtype = self._borrowed[0].ctypes.data, _REAL
+        self.factor.x = self._borrowed[0].ctypes.data
+        self.factor.xtype = _REAL
         self.factor.is_ll = 1
 
 
@@ -137,13 +147,15 @@ def _free(pointer: "ctypes._Pointer[_Factor]", common: object, borrowed: list[Ar
 
 
 def _analyse(matrix: Csr) -> _Workspace:
-    indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+    indptr = matrix.indptr.astype(np.int64)
+    indices = matrix.indices.astype(np.int64)
     return _Workspace(ctypes.byref(_symmetric(indptr, indices, None)), library().cholmod_l_analyze)
 
 
 def minimum_degree(matrix: Csr) -> tuple[Array, float]:
     """A fill-reducing order for a symmetric pattern, and the entries of its Cholesky factor."""
-    analysis, n = _analyse(matrix), matrix.shape[0]
+    analysis = _analyse(matrix)
+    n = matrix.shape[0]
     fill = float(_view(analysis.factor.colcount, n).sum())
     return _view(analysis.factor.perm, n).copy(), fill
 
@@ -161,10 +173,12 @@ class DirectCholmod(Engine):
         self.parallel = size > _PARALLEL_FROM_ENTRIES and fits(2.5 * needed)
         order = _view(symbolic.perm, n)
         layout = self._lay_out(matrix, order.copy(), lower=True)
-        order[:], symbolic.ordering = np.arange(n), _NATURAL_ORDER
+        order[:] = np.arange(n)
+        symbolic.ordering = _NATURAL_ORDER
         self._indptr = layout.indptr.astype(np.int64)
         self._indices = layout.indices.astype(np.int64)
-        self._idle, self._idle_bytes = [], 8.0 * size
+        self._idle = []
+        self._idle_bytes = 8.0 * size
         if symbolic.is_super:
             self._pivot_places = self._supernodal_diagonal(symbolic)
 
@@ -214,7 +228,8 @@ class DirectCholmod(Engine):
 
 
 def _by_columns(values: Array, rows: Array, lengths: Array) -> sparse.csc_array:
-    kind, n = index_type(len(values)), len(lengths)
+    kind = index_type(len(values))
+    n = len(lengths)
     indptr = np.append(0, np.cumsum(lengths)).astype(kind)
     return sparse.csc_array((values, rows.astype(kind, copy=False), indptr), shape=(n, n))
 
@@ -222,7 +237,8 @@ def _by_columns(values: Array, rows: Array, lengths: Array) -> sparse.csc_array:
 def _simplicial_below(numeric: _Factor) -> sparse.csc_array:
     lengths = _view(numeric.nz, numeric.n) - 1
     places = ranges(_view(numeric.p, numeric.n) + 1, lengths)
-    values, rows = _view(numeric.x, numeric.nzmax, _DOUBLE), _view(numeric.i, numeric.nzmax)
+    values = _view(numeric.x, numeric.nzmax, _DOUBLE)
+    rows = _view(numeric.i, numeric.nzmax)
     return _by_columns(values[places], rows[places], lengths)
 
 

@@ -42,10 +42,12 @@ class WrappedCholmod(Engine):
         self._matrix = cvxopt.spmatrix(
             1.0, *(cvxopt.matrix(part.astype(np.int64)) for part in layout.coords), layout.shape
         )
-        self._idle, self._idle_bytes = [], 16 * fill
+        self._idle = []
+        self._idle_bytes = 16 * fill
 
     def factor(self, values: Array) -> Factor:
-        cholmod, dense = self._cvxopt.cholmod, self._cvxopt.matrix
+        cholmod = self._cvxopt.cholmod
+        dense = self._cvxopt.matrix
         with _own_options(cholmod.options):
             self._matrix.V = dense(np.asarray(values, np.float64))
             numeric = self._take_idle() or cholmod.symbolic(self._matrix)

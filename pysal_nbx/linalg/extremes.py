@@ -36,7 +36,9 @@ def dominant_modulus(apply: Callable[[Array], Array], n: int, steps: int) -> flo
 
 def _lanczos(apply: Callable[[Array], Array], n: int, steps: int) -> tuple[float, float]:
     """The largest Ritz value, and a bound on its distance from an eigenvalue."""
-    current, previous, beta = _start(n), np.zeros(n), 0.0
+    current = _start(n)
+    previous = np.zeros(n)
+    beta = 0.0
     current /= np.linalg.norm(current)
     alphas: list[float] = []
     betas: list[float] = []
@@ -50,12 +52,14 @@ def _lanczos(apply: Callable[[Array], Array], n: int, steps: int) -> tuple[float
         exhausted = beta <= 1e-13 * max(betas, default=abs(alphas[0]))
         if exhausted or step % 5 == 4:
             values, vectors = eigh_tridiagonal(alphas, betas, select="i", select_range=(step, step))
-            value, residual = float(values[0]), float(beta * abs(vectors[-1, 0]))
+            value = float(values[0])
+            residual = float(beta * abs(vectors[-1, 0]))
             if exhausted or residual <= _TOLERANCE * abs(value):
                 return value, 0.0
         betas.append(beta)
         following /= beta
-        previous, current = current, following
+        previous = current
+        current = following
     return value, residual
 
 
@@ -75,7 +79,8 @@ def largest_symmetric(matrix: Csr) -> float:
             residual *= 4
             continue
         inverse, spread = _lanczos(factor.solve, n, 40)
-        value, residual = shift - 1 / inverse, 1 / inverse - 1 / (inverse + spread)
+        value = shift - 1 / inverse
+        residual = 1 / inverse - 1 / (inverse + spread)
     return value
 
 
@@ -85,9 +90,11 @@ def largest_real(matrix: Csr) -> float:
     Walks down the real axis. At each stop the nearest eigenvalues are found; if none is real,
     the disc that they span holds no real one, and the walk goes on from its edge.
     """
-    n, bound = matrix.shape[0], norm_bound(matrix)
+    n = matrix.shape[0]
+    bound = norm_bound(matrix)
     engine = general_engine(matrix)
-    shift, wanted = bound * (1 + 1e-6), 2
+    shift = bound * (1 + 1e-6)
+    wanted = 2
     for _ in range(200):
         if shift <= 1e-6 * bound:
             return 0.0

@@ -86,14 +86,19 @@ class Engine(ABC):
         """Store ``matrix[order][:, order]``, or its lower triangle, by columns."""
         n = matrix.shape[0]
         rank = inverse_permutation(order)
-        rows, cols, data = rank[entry_rows(matrix)], rank[matrix.indices], matrix.data
+        rows = rank[entry_rows(matrix)]
+        cols = rank[matrix.indices]
+        data = matrix.data
         if lower:
             keep = np.flatnonzero(rows >= cols)
-            rows, cols, data = rows[keep], cols[keep], data[keep]
+            rows = rows[keep]
+            cols = cols[keep]
+            data = data[keep]
         diagonal = np.arange(n, dtype=rank.dtype)
         where = (np.concatenate([diagonal, rows]), np.concatenate([diagonal, cols]))
         layout = sparse.csc_array((np.concatenate([np.zeros(n), data]), where), shape=(n, n))
-        self._order, self._rank = order.astype(rank.dtype), rank
+        self._order = order.astype(rank.dtype)
+        self._rank = rank
         self.rows = self._order[layout.indices]
         self.cols = np.repeat(self._order, np.diff(layout.indptr))
         self.entries = layout.data
@@ -102,7 +107,8 @@ class Engine(ABC):
 
     def _in_order(self, solve: Solve) -> Solve:
         """Wrap a solver that works in the order given to ``_lay_out``."""
-        order, rank = self._order, self._rank
+        order = self._order
+        rank = self._rank
         return lambda right: solve(right.take(order, axis=0)).take(rank, axis=0)
 
 

@@ -20,7 +20,8 @@ class Lapack(Engine):
         self._definite = definite
         require_factor(32.0 * n * n)
         self.entries = self.values_of(matrix)
-        self._idle, self._idle_bytes = [], 8.0 * n * n
+        self._idle = []
+        self._idle_bytes = 8.0 * n * n
 
     @cached_property
     def rows(self) -> Array:  # type: ignore[override]

@@ -18,11 +18,13 @@ _PARALLEL_FROM_ENTRIES = 500_000
 
 def power_traces(matrix: Csr, order: int, symmetric: bool = False) -> Array:
     """tr M^k for k = 0 to ``order``, from products of half that order."""
-    traces, powers = [float(matrix.shape[0]), float(matrix.diagonal().sum())], [matrix]
+    traces = [float(matrix.shape[0]), float(matrix.diagonal().sum())]
+    powers = [matrix]
     for k in range(2, order + 1):
         if k % 2:
             powers.append(powers[-1] @ matrix)
-        high, low = powers[-1], powers[k // 2 - 1]
+        high = powers[-1]
+        low = powers[k // 2 - 1]
         if symmetric and high is low:
             traces.append(float(np.einsum("i,i", high.data, high.data)))
         else:
@@ -32,7 +34,8 @@ def power_traces(matrix: Csr, order: int, symmetric: bool = False) -> Array:
 
 def _column_products(first: Array, second: Array) -> Array:
     """Dot products of matching columns. Short partial sums keep float32 accurate."""
-    width, whole = first.shape[1], len(first) // 4096 * 4096
+    width = first.shape[1]
+    whole = len(first) // 4096 * 4096
     shape = (-1, 256, 16 * width)
     head = np.einsum("aij,aij->aj", first[:whole].reshape(shape), second[:whole].reshape(shape))
     tail = np.einsum("ij,ij->j", first[whole:], second[whole:], dtype=float)
@@ -67,7 +70,8 @@ class Moments:
         exact: int,
         seed: int | None,
     ) -> None:
-        self._symmetric, self._chebyshev = symmetric, use_chebyshev
+        self._symmetric = symmetric
+        self._chebyshev = use_chebyshev
         self._lock = threading.Lock()
         self._matrix = matrix
         data = matrix.data * (2 if use_chebyshev else 1)
@@ -92,7 +96,8 @@ class Moments:
         self._exact = traces
 
     def _advance(self, block: _Probes) -> None:
-        following, samples = self._single @ block.current, block.samples
+        following = self._single @ block.current
+        samples = block.samples
         first = len(samples) == 1
         if self._chebyshev and first:
             following *= 0.5
@@ -108,7 +113,9 @@ class Moments:
                     found[0] if first else 2 * found[0] - samples[1],
                     2 * found[1] - samples[0],
                 ]
-        block.previous, block.current, block.samples = block.current, following, samples + found
+        block.previous = block.current
+        block.current = following
+        block.samples = samples + found
 
     def _advance_towards(self, block: _Probes, order: int) -> None:
         """A few products at a time, so that progress shows and Ctrl-C is heard."""
@@ -144,9 +151,11 @@ def _controlled(samples: Array, exact: Array) -> Array:
     an honest standard error of the mean.
     """
     mean = samples.mean(axis=1, keepdims=True)
-    centred, known = samples - mean, slice(1, len(exact))
+    centred = samples - mean
+    known = slice(1, len(exact))
     slopes = np.linalg.lstsq(centred[known].T, centred.T, rcond=1e-3)[0].T
-    probes, used = samples.shape[1], len(exact) - 1
+    probes = samples.shape[1]
+    used = len(exact) - 1
     widening = np.sqrt((probes - 1) / (probes - 1 - used) * (probes - 2) / (probes - 2 - used))
     offset = slopes @ (mean[known] - exact[known, None])
     return mean - offset + widening * (centred - slopes @ centred[known])

@@ -59,13 +59,15 @@ class Pencil:
 
         M and the directions are given by their coefficients.
         """
-        matrices, n = list(map(self.combined, directions)), self.matrices[0].shape[0]
+        matrices = list(map(self.combined, directions))
+        n = self.matrices[0].shape[0]
         if n <= DENSE_UP_TO:
             dense = self.combined(centre).toarray()
             solved = np.array([np.linalg.solve(dense, matrix.toarray()) for matrix in matrices])
             return np.einsum("aii->a", solved), np.einsum("aij,bji->ab", solved, solved)
         factor = self.factor(centre)
-        sizes, middle = np.array([largest_ratio(factor, u) for u in matrices]), factor.logdet
+        sizes = np.array([largest_ratio(factor, u) for u in matrices])
+        middle = factor.logdet
         units = directions / sizes[:, None]
         del factor
 

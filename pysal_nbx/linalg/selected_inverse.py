@@ -30,7 +30,8 @@ def _blocks(below: sparse.csc_array) -> tuple[Array, Array]:
     A column joins its parent if their subtrees' sizes fall in the same bin. Bins are about as
     wide as the columns are long, which bounds the share of zeros in a block.
     """
-    n, lengths = below.shape[0], np.diff(below.indptr)
+    n = below.shape[0]
+    lengths = np.diff(below.indptr)
     columns = np.arange(n)
     inner = np.flatnonzero(lengths)
     parent = columns.copy()
@@ -61,27 +62,34 @@ def selected_inverse(
     members = np.argsort(block, kind="stable")
     starts = np.searchsorted(block[members], np.arange(len(ends) + 1)).tolist()
     below = triangle.below[:, members]
-    indptr, lengths = below.indptr, np.diff(below.indptr)
+    indptr = below.indptr
+    lengths = np.diff(below.indptr)
     above = block[parent[ends]]
     waiting = np.bincount(above[above != np.arange(len(ends))], minlength=len(ends)).tolist()
 
     rank = inverse_permutation(triangle.order)
-    rows, cols = rank[rows], rank[cols]
+    rows = rank[rows]
+    cols = rank[cols]
     owner = block[np.minimum(rows, cols)]
     asked = np.argsort(owner, kind="stable")
-    rows, cols = rows[asked], cols[asked]
+    rows = rows[asked]
+    cols = cols[asked]
     asked_from = np.searchsorted(owner[asked], np.arange(len(ends) + 1)).tolist()
 
-    found, place = np.empty(len(asked)), np.empty(n, np.intp)
+    found = np.empty(len(asked))
+    place = np.empty(n, np.intp)
     kept: dict[int, tuple[Array, Array]] = {}
     for number, up in zip(range(len(ends) - 1, -1, -1), above[::-1].tolist(), strict=True):
         if not number % 512:
             report(f"selected inverse, {number:,} blocks to go")
         start, stop = starts[number : number + 2]
-        own, rest = members[start:stop], below.indices[indptr[stop - 1] : indptr[stop]]
-        front, k = np.concatenate([own, rest]), stop - start
+        own = members[start:stop]
+        rest = below.indices[indptr[stop - 1] : indptr[stop]]
+        front = np.concatenate([own, rest])
+        k = stop - start
         place[front] = steps = np.arange(len(front))
-        factor, entries = np.zeros((k, len(front))), slice(indptr[start], indptr[stop])
+        factor = np.zeros((k, len(front)))
+        entries = slice(indptr[start], indptr[stop])
         factor[np.repeat(steps[:k], lengths[start:stop]), place[below.indices[entries]]] = (
             below.data[entries]
         )

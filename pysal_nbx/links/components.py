@@ -13,11 +13,9 @@ def component_labels(matrix: Csr, strong: bool = False) -> Array:
     """Weak components are numbered in the order of their first regions."""
     if strong or matrix.shape[0] < _CONTRACT_FROM:
         return csgraph.connected_components(matrix, connection="strong" if strong else "weak")[1]
-    merged, rows, cols = (
-        np.arange(matrix.shape[0], dtype=np.int32),
-        entry_rows(matrix),
-        matrix.indices,
-    )
+    merged = np.arange(matrix.shape[0], dtype=np.int32)
+    rows = entry_rows(matrix)
+    cols = matrix.indices
     count = len(merged)
     # A search from region to region waits for memory at each step. These passes stream through it.
     while len(rows):
@@ -26,10 +24,14 @@ def component_labels(matrix: Csr, strong: bool = False) -> Array:
         while not np.array_equal(further := first.take(first), first):
             first = further
         number = np.cumsum(first == np.arange(count), dtype=np.int32) - 1
-        count, number = int(number[-1]) + 1, number.take(first)
-        merged, rows, cols = number.take(merged), number.take(rows), number.take(cols)
+        count = int(number[-1]) + 1
+        number = number.take(first)
+        merged = number.take(merged)
+        rows = number.take(rows)
+        cols = number.take(cols)
         between = rows != cols
-        rows, cols = rows[between], cols[between]
+        rows = rows[between]
+        cols = cols[between]
     return merged
 
 

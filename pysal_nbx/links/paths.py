@@ -51,7 +51,8 @@ def neighbours_within(matrix: Csr, maxlag: int) -> Iterator[Csr]:
             expected = (sample @ reach).nnz * n / sample.shape[0]
             require_links(expected, f"Order {lag}", "Lower maxlag.", exact=False)
             halves = map_together(widen, [(0, n // 2), (n // 2, n)], local is not None)
-            before, within = within.nnz, sparse.vstack([half[1] for half in halves], "csr")
+            before = within.nnz
+            within = sparse.vstack([half[1] for half in halves], "csr")
             if growing := within.nnz > before and lag < maxlag:
                 reach = sparse.vstack([half[0] for half in halves], "csr")
         yield within
@@ -83,11 +84,13 @@ def path_lengths(matrix: Csr, sources: Array) -> Array:
 
 def diameter(matrix: Csr, progress: Progress) -> int:
     """The longest finite shortest path."""
-    links, order = binary(matrix), locality_order(matrix)
+    links = binary(matrix)
+    order = locality_order(matrix)
     if order is not None:
         links = canonical(permuted(links, order))
     n = links.shape[0]
-    longest, open_regions = 0, np.arange(n)
+    longest = 0
+    open_regions = np.arange(n)
     with progress.task():
         if n > 200:
             longest, open_regions = _bound_eccentricities(links, progress)
@@ -109,8 +112,10 @@ def _bound_eccentricities(links: Csr, progress: Progress) -> tuple[int, Array]:
     labels = component_labels(links, strong=True)
     weak = component_labels(links)
     backwards = None if is_symmetric(links) else transposed(links)
-    upper, lower = np.bincount(weak)[weak] - 1.0, np.zeros(n)
-    longest, turn = 0, 0
+    upper = np.bincount(weak)[weak] - 1.0
+    lower = np.zeros(n)
+    longest = 0
+    turn = 0
     # Lone regions of a directed graph bound nobody else, so they are left to the caller.
     shared = np.bincount(labels)[labels] > 1
     while len(candidates := np.flatnonzero((upper > longest) & shared)):

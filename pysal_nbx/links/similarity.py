@@ -108,7 +108,8 @@ def _of_all_pairs(matrix: Csr) -> Similarity | None:
     full /= root
     for i in range(0, n, _TILE):
         for j in range(0, i + 1, _TILE):
-            tile, mirror = full[i : i + _TILE, j : j + _TILE], full[j : j + _TILE, i : i + _TILE].T
+            tile = full[i : i + _TILE, j : j + _TILE]
+            mirror = full[j : j + _TILE, i : i + _TILE].T
             if (np.abs(tile - mirror) > _TOLERANCE * tile).any():
                 return None
     if np.ptp(root) <= 1e-14:
@@ -151,8 +152,11 @@ def is_symmetric(matrix: Csr, weights: bool = True) -> bool:
 
 def _has_symmetric_pattern(matrix: Csr) -> bool:
     """By sorting the links that point down, which unlike a transposition streams through memory."""
-    rows, cols, n = entry_rows(matrix), matrix.indices, np.int64(matrix.shape[0])
-    up, down = rows < cols, rows > cols
+    rows = entry_rows(matrix)
+    cols = matrix.indices
+    n = np.int64(matrix.shape[0])
+    up = rows < cols
+    down = rows > cols
     turned = cols[down] * n
     turned += rows[down]
     turned.sort()

@@ -22,7 +22,8 @@ def _blocks(matrix: Csr, labels: Array) -> Iterator[Array]:
     """Stacks of dense diagonal blocks, one stack for components of one size."""
     sizes = np.bincount(labels)[labels]
     order = np.lexsort((labels, sizes))
-    matrix, sizes = permuted(matrix, order), sizes[order]
+    matrix = permuted(matrix, order)
+    sizes = sizes[order]
     start = 0
     while start < len(sizes):
         size = int(sizes[start])
@@ -152,7 +153,8 @@ class Spectrum:
         if small.any():
             labels = np.unique(self.labels[small], return_inverse=True)[1]
             values = _dense_eigenvalues(core[small][:, small], labels, symmetric)
-            found, core = _largest_real_among(sign * values), core[~small][:, ~small]
+            found = _largest_real_among(sign * values)
+            core = core[~small][:, ~small]
         if (order := locality_order(core)) is not None:
             core = canonical(permuted(core, order))
         return max(found, (largest_symmetric if symmetric else largest_real)(sign * core))

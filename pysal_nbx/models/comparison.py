@@ -50,8 +50,11 @@ def compare(*fits: Fit) -> pd.DataFrame:
         raise TypeError(
             f"compare takes fits by nbx.fit, each as an argument of its own, not {kinds}."
         )
-    found, names = [_like(fits[0], fit, number) for number, fit in enumerate(fits, 1)], _names(fits)
-    counts, rows, pairs = list(map(parameter_count, found)), [], []
+    found = [_like(fits[0], fit, number) for number, fit in enumerate(fits, 1)]
+    names = _names(fits)
+    counts = list(map(parameter_count, found))
+    rows = []
+    pairs = []
     for fit, name, large, count in zip(fits, names, found, counts, strict=True):
         tests = [
             {
@@ -99,8 +102,10 @@ def _names(fits: tuple[Fit, ...]) -> list[str]:
 
 def _like(first: Fit, fit: Fit, number: int) -> Fitted:
     """The fit with its regions in the order of the first one's, which must be of the same y."""
-    (reference, w, *_), (fitted, own, *_) = finished(first, None), finished(fit, None)
-    sample, order = fitted.sample, store_of(own).ids.get_indexer(store_of(w).ids)
+    reference, w, *_ = finished(first, None)
+    fitted, own, *_ = finished(fit, None)
+    sample = fitted.sample
+    order = store_of(own).ids.get_indexer(store_of(w).ids)
     if fit.n == first.n and own.n == w.n and order.min() >= 0:
         if (order != np.arange(w.n)).any():
             sample = sample.reordered(order)

@@ -41,7 +41,8 @@ def finished(fit: AnyFit, w: WeightsLike | None) -> Finished:
         return Finished(*reading.read_fit(spreg_model(fit), w), made_by=type(fit).__name__)
     origin = fit._origin
     if w is not None:
-        given, own = as_w(w), store_of(origin.w)
+        given = as_w(w)
+        own = store_of(origin.w)
         has_ids = own.ids.isin(store_of(given).ids).all()
         if not has_ids or not same_matrix(store_of(following(given, own.ids)).matrix, own.matrix):
             raise ValueError(reading.OTHER_WEIGHTS)

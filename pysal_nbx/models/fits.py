@@ -64,7 +64,8 @@ class Fit:
     def __init__(
         self, names: list[str], estimate: Estimate, fitted: Fitted, origin: Origin
     ) -> None:
-        self._fitted, self._origin = fitted, origin
+        self._fitted = fitted
+        self._origin = origin
         values = np.append(estimate.beta, list(estimate.parameters.values()))
         self.formula: str = origin.design.formula
         self.model: Model = fitted.model
@@ -82,7 +83,8 @@ class Fit:
         self.residuals: pd.Series = pd.Series(
             estimate.errors[origin.places], origin.labels, name="residual"
         )
-        z, freedom = values / self.std_err, self.n - parameter_count(fitted) + 1
+        z = values / self.std_err
+        freedom = self.n - parameter_count(fitted) + 1
         tail = stdtr(freedom, -np.abs(z)) if self.model == "ols" else ndtr(-np.abs(z))
         self.coefficients: pd.DataFrame = pd.DataFrame(
             {"estimate": values, "se": self.std_err, "z": z, "p": 2 * tail},

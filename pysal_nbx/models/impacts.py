@@ -65,7 +65,8 @@ def impacts(
 
 
 def _table(found: Finished, by_region: bool, progress: bool | None) -> pd.DataFrame:
-    fitted, record = found.fitted, found.fitted.record
+    fitted = found.fitted
+    record = found.fitted.record
     names = pd.Index([term.name for term in fitted.terms], name="variable", tupleize_cols=False)
     # Where a fit took no factor, neither do its averages: any series will do for the solves.
     method = "auto" if record is None or record.exact or by_region else "monte_carlo"

@@ -66,7 +66,8 @@ def _implied(
     process, rho = _process(
         source, second, model, progress, f"The full {name} matrix" * (pairs is None)
     )
-    rhos, ids = process.rhos(rho), process.ids
+    rhos = process.rhos(rho)
+    ids = process.ids
     if pairs is None:
         (full,) = (
             np.hstack([block for _, block in field.columns(np.arange(len(ids)))])

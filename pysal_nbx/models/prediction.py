@@ -89,7 +89,8 @@ def predict(
     kind = check_option("kind", kind, get_args(PredictionKind))
     if newdata is None:
         found = finished(fit, w)
-        everywhere, sample = np.arange(found.w.n), found.fitted.sample
+        everywhere = np.arange(found.w.n)
+        sample = found.fitted.sample
         labels, places = (
             (fit._origin.labels, fit._origin.places)
             if isinstance(fit, Fit)
@@ -103,7 +104,8 @@ def predict(
                 "newdata must be a DataFrame indexed by the new regions' ids, not "
                 f"{type(newdata).__name__}."
             )
-        labels, given = newdata.index, as_before(w, as_w(w))
+        labels = newdata.index
+        given = as_before(w, as_w(w))
         found = (
             finished(fit, None)
             if isinstance(fit, Fit)
@@ -127,7 +129,8 @@ def _check_predicts(found: Finished, kind: PredictionKind) -> None:
 
 def _of_spreg(fit: SpregModel, w: W, new: pd.Index, kind: PredictionKind) -> Finished:
     """With weights that serve only to name the fit's rows: links to new regions change the rest."""
-    ids, count = store_of(w).ids, reading.region_count(fit)
+    ids = store_of(w).ids
+    count = reading.region_count(fit)
     if reading.has_regimes(fit):
         raise TypeError(
             f"New regions have no regime, so {type(fit).__name__} cannot predict them. Use nbx.fit "
@@ -231,15 +234,20 @@ def _extended(
     case_weights: str | Data | None,
     w_error: WeightsLike | None,
 ) -> _Map:
-    new, sample = as_ids(newdata.index), found.fitted.sample
+    new = as_ids(newdata.index)
+    sample = found.fitted.sample
     fitted_ids = store_of(found.w).ids
     used = slice(None if _needs_fitted_regions(w, fitted_ids, new, kind) else 0)
     w = _covering(w, found, new.append(fitted_ids[used]))
-    ids, matrix = store_of(w).ids, store_of(w).matrix
-    fitted, wanted = ids.get_indexer(fitted_ids[used]), ids.get_indexer(new)
+    ids = store_of(w).ids
+    matrix = store_of(w).matrix
+    fitted = ids.get_indexer(fitted_ids[used])
+    wanted = ids.get_indexer(new)
     own, lags = _regressors(fit, found, newdata)
-    x, k = np.empty((len(ids), sample.x.shape[1])), own.shape[1]
-    x[fitted], x[wanted, :k] = sample.x[used], finite_values(new, own, "newdata")
+    x = np.empty((len(ids), sample.x.shape[1]))
+    k = own.shape[1]
+    x[fitted] = sample.x[used]
+    x[wanted, :k] = finite_values(new, own, "newdata")
     for place, (source, order) in enumerate(lags, k):
         x[:, place] = x[:, source]
         for _ in range(order):
@@ -271,7 +279,8 @@ def _extended(
 def _predicted(
     found: Finished, regions: _Map, kind: PredictionKind, leave_one_out: bool
 ) -> tuple[Array, Array]:
-    fitted, wanted = found.fitted, regions.wanted
+    fitted = found.fitted
+    wanted = regions.wanted
     trend = mean = regions.x @ fitted.beta
     if fitted.model == "ols":
         precisions = np.ones(len(trend)) if regions.case_weights is None else regions.case_weights

@@ -87,10 +87,8 @@ def profile_of(
             )
             heights = Sac(fitted.sample).profile(jacobian, error, rhos, lams)
             return pd.DataFrame(heights, pd.Index(rhos, name="rho"), pd.Index(lams, name="lambda"))
-        likelihood, given = (
-            likelihood_of(fitted.model, fitted.effects, fitted.sample),
-            lam if rho is None else rho,
-        )
+        likelihood = likelihood_of(fitted.model, fitted.effects, fitted.sample)
+        given = lam if rho is None else rho
         rhos = likelihood.grid(jacobian, _POINTS) if given is None else _flat(given)
         if fitted.record is None and jacobian.backend.exact:
             own = np.array([fitted.spatial_parameter])

@@ -32,7 +32,8 @@ class Rows(NamedTuple):
 
 
 def _check_regions(ids: pd.Index, regions: pd.Index, what: str) -> None:
-    absent, unknown = ids[~ids.isin(regions)], regions[~regions.isin(ids)]
+    absent = ids[~ids.isin(regions)]
+    unknown = regions[~regions.isin(ids)]
     if len(unknown):
         raise ValueError(
             f"{what} is matched to the weights by label, but has the unknown ids "
@@ -88,14 +89,17 @@ def warn_if_no_longer_standardised(whole: Store, subset: Csr) -> None:
 
 def match_rows(data: pd.DataFrame, matrix: DesignMatrix, w: W) -> Rows:
     """The weights' order is kept."""
-    ids, complete, panel = store_of(w).ids, matrix.design.kept, matrix.design.rows.timeline
+    ids = store_of(w).ids
+    complete = matrix.design.kept
+    panel = matrix.design.rows.timeline
     if panel is None:
         regions = as_ids(data.index)
         if not regions.equals(ids):
             _check_regions(ids, regions, "The data's index")
             warn_if_row_numbers(ids, regions, "The data")
     else:
-        regions, periods = panel.regions, panel.periods
+        regions = panel.regions
+        periods = panel.periods
         _check_regions(ids, regions.unique(), f"The column {regions.name!r}")
     if len(complete) < len(data):
         _warn_of_dropped_rows(data, matrix)

@@ -17,7 +17,8 @@ from .canvas import COLOURS, GREY, axes, colour_ramp, literal, zero_line
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RHO, _LAMBDA = r"$\rho$", r"$\lambda$"
+_RHO = r"$\rho$"
+_LAMBDA = r"$\lambda$"
 # Contours, as shares of the fall from the maximum to the lowest value drawn.
 _FALLS = np.geomspace(1, 1e-3, 13)
 
@@ -53,7 +54,8 @@ def plot_logdet(
     """
     backend = w if isinstance(w, LogDet) else logdet(w, method)
     rhos = jacobian_of(backend).grid(80) if rho is None else np.atleast_1d(np.asarray(rho, float))
-    values, ax = backend(rhos), axes(ax)
+    values = backend(rhos)
+    ax = axes(ax)
     ax.plot(rhos, values, label=literal(backend.method))
     if not backend.exact:
         error = backend.error(rhos)
@@ -103,8 +105,10 @@ def plot_likelihood(
     In R: ``spautolm(llprof=)``.
     """
     found = finished(fit, w)
-    profile, fitted = profile_of(found, rho, lam, method, None), found.fitted
-    ax, top = axes(ax), (fitted.log_likelihood or 0.0) - fitted.omitted
+    profile = profile_of(found, rho, lam, method, None)
+    fitted = found.fitted
+    ax = axes(ax)
+    top = (fitted.log_likelihood or 0.0) - fitted.omitted
     if isinstance(profile, pd.DataFrame):
         heights = profile.to_numpy().T
         levels = np.append(top - (top - heights.min()) * _FALLS, top + 1e-9 * abs(top))
@@ -133,7 +137,8 @@ def _curves(
     w: WeightsLike, pairs: ChosenPairs, rho: Grid | None, model: ImpliedModel
 ) -> tuple[Array, Array, list[str]]:
     process = Process(w, model, None)
-    rhos, (rows, cols) = np.sort(process.rhos(rho, 120)), process.pairs(pairs, once=True)
+    rhos = np.sort(process.rhos(rho, 120))
+    rows, cols = process.pairs(pairs, once=True)
     names = [
         literal(f"{plain(a)} and {plain(b)}")
         for a, b in zip(process.ids[rows], process.ids[cols], strict=True)

@@ -105,7 +105,9 @@ def plot_links(w: WeightsLike, points: Points, *, ax: "Axes | None" = None) -> "
     In R: ``plot.nb``.
     """
     store = store_of(w)
-    (xy, lonlat), links, ax = points_like(store.ids, points), binary(store.matrix), axes(ax)
+    xy, lonlat = points_like(store.ids, points)
+    links = binary(store.matrix)
+    ax = axes(ax)
     width = _backdrop(ax, points, xy, lonlat)
     one_way = difference(links, transposed(links))
     labels = component_labels(links)
@@ -179,8 +181,10 @@ def plot_differences(
         2**bit * intersection(links, store_of(everything.intersection(other)).links)
         for bit, other in enumerate(named.values())
     )
-    (xy, lonlat), ax = points_like(store_of(first).ids, points), axes(ax)
-    width, in_all = _backdrop(ax, points, xy, lonlat), 2 ** len(named) - 1
+    xy, lonlat = points_like(store_of(first).ids, points)
+    ax = axes(ax)
+    width = _backdrop(ax, points, xy, lonlat)
+    in_all = 2 ** len(named) - 1
     for code in range(in_all, 0, -1):
         if (part := canonical(membership == code)).nnz:
             holders = " and ".join(

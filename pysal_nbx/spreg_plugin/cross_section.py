@@ -105,10 +105,12 @@ def _wrap_base(original: Function) -> Function:
         if (choice := choose(given["method"])) is None:
             return original(self, *args, **kwargs)
         w = fit_weights(given["w"])
-        store, full = store_of(w), dense(given["x"])
+        store = store_of(w)
+        full = dense(given["x"])
         y = finite_values(store.ids, given["y"], "y").ravel()
         x = finite_values(store.ids, full, "X").reshape(len(y), -1)
-        self.y, self.x = given["y"], given["x"] if is_lag else full
+        self.y = given["y"]
+        self.x = given["x"] if is_lag else full
         self.n, self.k = x.shape
         method = given["method"]
         self.method = str(method) if isinstance(method, str) else name_of(choice)
@@ -131,16 +133,22 @@ def _wrap_base(original: Function) -> Function:
 def fill(model: SpregModel, estimate: Estimate) -> None:
     """The attributes that all of spreg's lag and error models have, in their shapes."""
     vars(model)["_cache"] = {}
-    y, parameters = estimate.sample.y[:, None], estimate.parameters
+    y = estimate.sample.y[:, None]
+    parameters = estimate.parameters
     model.betas = np.append(estimate.beta, list(parameters.values()))[:, None]
-    model.logll, model.logdet = np.float64(estimate.log_likelihood), estimate.record
+    model.logll = np.float64(estimate.log_likelihood)
+    model.logdet = estimate.record
     model.u = estimate.residuals[:, None]
-    model.predy, model.sig2 = y - model.u, np.array([[estimate.sigma2]])
-    model.vm, model.vm1 = estimate.covariance[:-1, :-1].copy(), estimate.covariance
+    model.predy = y - model.u
+    model.sig2 = np.array([[estimate.sigma2]])
+    model.vm = estimate.covariance[:-1, :-1].copy()
+    model.vm1 = estimate.covariance
     if estimate.predicted is not None:
-        model.rho, model.predy_e = np.float64(parameters["rho"]), estimate.predicted[:, None]
+        model.rho = np.float64(parameters["rho"])
+        model.predy_e = estimate.predicted[:, None]
         model.e_pred = y - model.predy_e
     else:
-        model.lam, model.e_filtered = np.float64(parameters["lambda"]), estimate.errors[:, None]
+        model.lam = np.float64(parameters["lambda"])
+        model.e_filtered = estimate.errors[:, None]
         if len(parameters) == 1:
             model.vm1 = estimate.covariance[-2:, -2:]

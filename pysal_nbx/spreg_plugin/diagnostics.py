@@ -84,7 +84,8 @@ def _bsk_tests(
         reg = seam.part("panel", "BaseGM_ErrorPooled" if by_moments else "BaseML_ErrorPooled")(
             reg.y, reg.x, w
         )
-    lam, matrix = float(reg.betas[-1, 0]), store_of(w).matrix
+    lam = float(reg.betas[-1, 0])
+    matrix = store_of(w).matrix
     if is_ours(reg) and reg.logdet.exact:
         traces = Traces(*reg.logdet.traces)
     else:

@@ -48,11 +48,13 @@ def fit_weights(given: WeightsLike | None) -> W:
     ):
         return as_before(given, as_w(given))
     if isinstance(given, W):
-        own, shown = store_of(given).matrix, given.sparse
+        own = store_of(given).matrix
+        shown = given.sparse
         if same_pattern(own, shown) and np.array_equal(own.data, shown.data):
             return as_w(given)
     matrix = canonical(given.sparse.copy())
-    ids, transform = as_ids(given.id_order), getattr(given, "transform", "O")
+    ids = as_ids(given.id_order)
+    transform = getattr(given, "transform", "O")
     check_finite(matrix, ids)
     store = Store(ids, matrix, transform if transform in TRANSFORMS else "O")
     store.shown[store.transform] = matrix.data

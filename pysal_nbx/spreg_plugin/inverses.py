@@ -50,7 +50,8 @@ def _inverse_prod(
 
 def _dgp_mess(original: Function, u: Array, xb: Array, w: WeightsLike, rho: float) -> Array:
     """exp(alpha*W) y = X*beta + u, with alpha = log(1 - rho)."""
-    matrix, value = store_of(fit_weights(w)).matrix, np.asarray(rho, float).item()
+    matrix = store_of(fit_weights(w)).matrix
+    value = np.asarray(rho, float).item()
     if not (len(u) == len(xb) == matrix.shape[0] and value < 1):
         return original(u, xb, w, rho)
     return np.asarray(expm_multiply(-np.log1p(-value) * matrix, dense(xb + u)))
@@ -84,7 +85,8 @@ def _i_multipliers(
         or model not in ("lag", "slx", "kernel")
     ):
         return original(given, coef, model, labels)
-    w, rho = fit_weights(given), np.asarray(coef, float).item()
+    w = fit_weights(given)
+    rho = np.asarray(coef, float).item()
     matrix = store_of(w).matrix
     if model == "lag":
         with task(w, "auto") as jacobian:
@@ -96,7 +98,8 @@ def _i_multipliers(
                 for transposed in (False, True)
             ]
     else:
-        own, sums = matrix.diagonal() * (model == "kernel"), [row_sums(matrix), row_sums(matrix.T)]
+        own = matrix.diagonal() * (model == "kernel")
+        sums = [row_sums(matrix), row_sums(matrix.T)]
     # spreg lays out the table, on a matrix that costs nothing.
     table = original(sparse.csr_array(matrix.shape), 1.0, "power", labels)
     for name, values in (("Direct", own), ("EofNbrs", sums[0] - own), ("EonNbrs", sums[1] - own)):

@@ -137,12 +137,18 @@ def _wrap_base(family: Family, original: Function) -> Function:
 
 def _fill(model: SpregModel, family: Family, estimate: Estimate) -> None:
     fill(model, estimate)
-    sample, k, covariance = estimate.sample, len(estimate.beta), estimate.covariance
-    model.y, model.x, model.t, model.n = sample.y[:, None], sample.x, sample.periods, len(sample.y)
+    sample = estimate.sample
+    k = len(estimate.beta)
+    covariance = estimate.covariance
+    model.y = sample.y[:, None]
+    model.x = sample.x
+    model.t = sample.periods
+    model.n = len(sample.y)
     model.k = k + _counted(family)
     if family.model == "lag":
         # spreg's varb, which panel_Hausman reads, takes the variances as known.
-        between, rest = covariance[: k + 1, k + 1 :], covariance[k + 1 :, k + 1 :]
+        between = covariance[: k + 1, k + 1 :]
+        rest = covariance[k + 1 :, k + 1 :]
         model.varb = covariance[: k + 1, : k + 1] - between @ np.linalg.solve(rest, between.T)
     else:
         model.varb = covariance[:k, :k].copy()

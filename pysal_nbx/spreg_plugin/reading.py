@@ -65,7 +65,8 @@ def region_count(fit: SpregModel) -> int:
 
 
 def _in_row_order(fit: SpregModel, given: WeightsLike) -> W:
-    w, labels = fit_weights(given), row_ids(fit)
+    w = fit_weights(given)
+    labels = row_ids(fit)
     if region_count(fit) != w.n:
         raise ValueError(
             f"{OTHER_WEIGHTS} The fit has {region_count(fit):,} regions, and w {w.n:,}."
@@ -77,7 +78,8 @@ def separate_fits(fit: SpregModel, given: WeightsLike) -> list[tuple[Fitted, W]]
     """The parts of a fit whose regimes each have their own spatial parameter."""
     if not hasattr(fit, "multi") or not _base_of(fit):
         return None
-    w, parts = _in_row_order(fit, given), list(fit.multi.values())
+    w = _in_row_order(fit, given)
+    parts = list(fit.multi.values())
     x = np.empty((fit.n, parts[0].x.shape[1]))
     for regime, part in fit.multi.items():
         x[np.asarray(fit.regimes) == regime] = dense(part.x)
@@ -91,14 +93,21 @@ def read_fit(fit: SpregModel, given: WeightsLike, layout: Layout | None = None) 
     """Also returns the weights in the order of the fit's rows, checked against its residuals."""
     w = _in_row_order(fit, given)
     fitted = read_unchecked(fit, w, layout)
-    y, x, sample = dense(fit.y).ravel(), dense(fit.x), fitted.sample
+    y = dense(fit.y).ravel()
+    x = dense(fit.x)
+    sample = fitted.sample
     if fitted.log_likelihood is None and fitted.rho is not None:
-        gap, lagged, left = dense(fit.yend[:, -1:]).ravel(), sample.lag(y), 0
+        gap = dense(fit.yend[:, -1:]).ravel()
+        lagged = sample.lag(y)
+        left = 0
     elif fitted.rho is not None:
-        gap, lagged, left = y - x @ fitted.beta, fitted.rho * sample.lag(y), fit.u.ravel()
+        gap = y - x @ fitted.beta
+        lagged = fitted.rho * sample.lag(y)
+        left = fit.u.ravel()
     else:
         gap = y - x @ fitted.beta
-        lagged, left = fitted.lam * sample.lag(gap), np.real(fit.e_filtered).ravel()
+        lagged = fitted.lam * sample.lag(gap)
+        left = np.real(fit.e_filtered).ravel()
     mismatch = gap - lagged - left
     if fitted.effects == "random":  # only the deviations from the means are filtered so simply
         mismatch = sample.demeaned(mismatch)
@@ -114,11 +123,13 @@ def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Fitte
             f"This {type(fit).__name__} has a model of its own for each regime. Pass one of them: "
             "part = fit.multi[regime], with the weights part.w."
         )
-    (model, effects), betas = _KINDS[base], np.real(fit.betas).ravel().astype(float)
+    model, effects = _KINDS[base]
+    betas = np.real(fit.betas).ravel().astype(float)
     sample = Sample(
         dense(fit.y).ravel(), dense(fit.x), usable_store(w).matrix, fit.t if effects else 1
     )
-    terms, k = terms_of(fit, sample.lag, layout=layout), sample.x.shape[1]
+    terms = terms_of(fit, sample.lag, layout=layout)
+    k = sample.x.shape[1]
     if base in _BY_MOMENTS:
         endogenous = range(k, fit.z.shape[1] - 1)
         terms += [Term(fit.name_z[place], {0: place}) for place in endogenous]
@@ -128,7 +139,8 @@ def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Fitte
         sample = sample.with_means(1 / float(fit.phi))
     elif model == "error" and has_regimes(fit):
         sample = replace(sample, lagged_x=_lagged_before_the_split(fit, sample))
-    size, family = k + (model == "lag"), FAMILIES.get(base.removeprefix("Base"))
+    size = k + (model == "lag")
+    family = FAMILIES.get(base.removeprefix("Base"))
     left_out = omitted(fit, family) if family else 0.0
     return Fitted(
         model,
@@ -156,8 +168,10 @@ def _error_variance(fit: SpregModel) -> float:
 
 
 def _lagged_before_the_split(fit: SpregModel, sample: Sample) -> Array:
-    columns, result = columns_of(fit), np.zeros_like(sample.x)
-    lagged, regimes = sample.lag(columns.unsplit(sample.x)), np.asarray(fit.regimes)
+    columns = columns_of(fit)
+    result = np.zeros_like(sample.x)
+    lagged = sample.lag(columns.unsplit(sample.x))
+    regimes = np.asarray(fit.regimes)
     for regime, places in zip(fit.regimes_set, columns.places, strict=True):
         result[np.ix_(regimes == regime, places)] = lagged[regimes == regime]
     return result

@@ -11,7 +11,8 @@ from ..support.patches import Patches, Wrappers
 from . import cross_section, diagnostics, inverses, panels, report, sur
 from .calls import settings
 
-_patches, _lock = Patches(), threading.Lock()
+_patches = Patches()
+_lock = threading.Lock()
 
 
 def ensure_patched() -> None:
@@ -70,7 +71,8 @@ def register(default: Method | None = None, *, progress: bool | None = None) -> 
     if default is not None:
         default = resolve_method(default, SPREG_METHODS)
     ensure_patched()
-    settings.default, settings.progress = default, progress
+    settings.default = default
+    settings.progress = progress
 
 
 def unregister() -> None:

@@ -68,7 +68,8 @@ def _wrap_table(original: Function) -> Function:
             for name, row in zip(reg.name_x, values.tolist(), strict=True)
         ]
         titles = ("Coefficient", "Std.Error", "z-Statistic", "Probability")
-        header, rule = f"{'Variable':>20}" + "".join(f"{title:>16}" for title in titles), "-" * 84
+        header = f"{'Variable':>20}" + "".join(f"{title:>16}" for title in titles)
+        rule = "-" * 84
         notes = (getattr(reg, name, None) or "" for name in ("warning", "other_mid"))
         return "\n".join([text, rule, header, rule, *lines, rule, "".join(notes)]), reg
 
@@ -99,9 +100,11 @@ def _wrap_impacts(original: Function) -> Function:
             name.lower()
             for name in ([spat_impacts] if isinstance(spat_impacts, str) else spat_impacts)
         ]
-        methods, call = list(_IMPACT_METHODS) if "all" in methods else methods, current_call()
+        methods = list(_IMPACT_METHODS) if "all" in methods else methods
+        call = current_call()
         if is_ours(reg) or (call.choice is not None and {"full", "power"} & {*methods}):
-            weights, rho = fit_weights(w), np.asarray(reg.rho, float).item()
+            weights = fit_weights(w)
+            rho = np.asarray(reg.rho, float).item()
             terms = terms_of(
                 reg, store_of(weights).matrix.__matmul__, call.slx if is_ours(reg) else None
             )
@@ -126,7 +129,8 @@ def _table(
     "simple" keeps spreg's meaning: the direct effect is the coefficient, without feedback.
     "full" and "power" both give the exact effects.
     """
-    found, text = {}, f"\nSPATIAL {'DURBIN' if len(total) > 1 else 'LAG'} MODEL IMPACTS\n"
+    found = {}
+    text = f"\nSPATIAL {'DURBIN' if len(total) > 1 else 'LAG'} MODEL IMPACTS\n"
     for method in methods:
         if method not in _IMPACT_METHODS:
             text += f"Method '{method}' not supported for spatial impacts.\n"

@@ -39,7 +39,8 @@ def _expect(module: str, name: str, parameters: str, only: bool = False) -> Func
     function = vars(found).get("__init__") if inspect.isclass(found) else found
     if function is None:
         raise changed(f"spreg.{module}.{name} is missing")
-    have, wanted = list(inspect.signature(function).parameters), parameters.split()
+    have = list(inspect.signature(function).parameters)
+    wanted = parameters.split()
     if have != wanted if only else not set(wanted) <= set(have):
         raise changed(f"{name} takes ({', '.join(have)}), not ({', '.join(wanted)})")
     return function

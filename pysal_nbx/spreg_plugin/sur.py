@@ -57,7 +57,9 @@ def _fit(
     given: W,
     epsilon: float,
 ) -> None:
-    w, choice, equations = fit_weights(given), current_call().choice, range(len(bigy))
+    w = fit_weights(given)
+    choice = current_call().choice
+    equations = range(len(bigy))
     assert choice is not None
     store = store_of(w)
     warn_of_islands(w)
@@ -72,27 +74,33 @@ def _fit(
     likelihood = SurError(samples)
     with task(w, choice) as jacobian:
         estimate = likelihood.fit(jacobian)
-    model.n, model.n2, model.n_eq, model.bigy, model.bigX = w.n, w.n / 2, len(samples), bigy, big_x
+    model.n = w.n
+    model.n2 = w.n / 2
+    model.n_eq = len(samples)
+    model.bigy = bigy
+    model.bigX = big_x
     model.bigK = np.array([[sample.x.shape[1]] for sample in samples])
     model.bigylag, model.bigXlag = (
         {r: w.sparse @ data[r] for r in equations} for data in (bigy, big_x)
     )
     without_space = seam.part("sur", "BaseSUR")(bigy, big_x, iter=True)
-    model.bSUR0, model.llik = without_space.bSUR, without_space.llik
+    model.bSUR0 = without_space.bSUR
+    model.llik = without_space.llik
     # spreg's own class adds this constant back.
     constant = -model.n2 * model.n_eq * (1 + np.log(2 * np.pi))
-    model.lamols, model.clikerr = (
-        estimate.separate_lams[:, None],
-        estimate.separate_log_likelihood - constant,
-    )
-    model.lamsur, model.cliksurerr = estimate.lams[:, None], estimate.log_likelihood - constant
+    model.lamols = estimate.separate_lams[:, None]
+    model.clikerr = estimate.separate_log_likelihood - constant
+    model.lamsur = estimate.lams[:, None]
+    model.cliksurerr = estimate.log_likelihood - constant
     model.bSUR = {r: beta[:, None] for r, beta in enumerate(estimate.betas)}
-    model.varb, model.sig = estimate.beta_covariance, estimate.sigma
+    model.varb = estimate.beta_covariance
+    model.sig = estimate.sigma
     model.corr = model.sig / np.sqrt(np.outer(model.sig.diagonal(), model.sig.diagonal()))
     model.bigE = np.column_stack(
         [sample.y - sample.x @ beta for sample, beta in zip(samples, estimate.betas, strict=True)]
     )
-    model.logdet, model.method = estimate.record, name_of(choice)
+    model.logdet = estimate.record
+    model.method = name_of(choice)
 
 
 def _covariance(original: Function, n: int, n_eq: int, w: W, lam: Array, sig: Array) -> Array:

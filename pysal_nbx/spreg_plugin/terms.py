@@ -38,7 +38,8 @@ def columns_of(fit: SpregModel) -> Columns:
         return Columns(
             np.arange(k)[None], bool(k and first[0] and np.ptp(first) <= 1e-12 * abs(first[0]))
         )
-    flags, count = list(fit.cols2regi), len(fit.regimes_set)
+    flags = list(fit.cols2regi)
+    count = len(fit.regimes_set)
     if fit.constant_regi and "Error" not in type(fit).__name__:
         flags.insert(0, fit.constant_regi == "many")
     # Flags beyond X are those of rho and of endogenous regressors.
@@ -58,13 +59,16 @@ def stated_layout(count: int, lags: int, mask: object) -> Layout | None:
 
 def measured_layout(x: Array, lag: Lag, most_lags: float) -> Layout | None:
     """For a fit that does not state its lags: the columns that are the lag of an earlier one."""
-    lagged, sources = lag(x), dict[int, int]()
-    size, latest = np.abs(x).max(axis=0), x.shape[1]
+    lagged = lag(x)
+    sources = dict[int, int]()
+    size = np.abs(x).max(axis=0)
+    latest = x.shape[1]
     for column in range(x.shape[1] - 1, 0, -1):
         gaps = np.abs(lagged[:, : min(column, latest)] - x[:, [column]]).max(axis=0, initial=0)
         if not (matches := np.flatnonzero(gaps <= 1e-7 * size[column])).size:
             break
-        order, child = 1, column
+        order = 1
+        child = column
         while child := next((later for later, source in sources.items() if source == child), 0):
             order += 1
         if order > most_lags:

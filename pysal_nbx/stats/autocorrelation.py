@@ -91,13 +91,15 @@ class _Test:
         observed = float(statistic(z, matrix, c))
         if self.assumption == "permutation":
             draws = self._permuted(z, matrix, c)
-            expectation, variance = float(draws.mean()), float(draws.var(ddof=1))
+            expectation = float(draws.mean())
+            variance = float(draws.var(ddof=1))
         else:
             expectation, variance = null_moments(z, c, self.assumption == "randomisation")
         score = (
             direction * (observed - expectation) / np.sqrt(variance) if variance > 1e-15 else np.nan
         )
-        greater, less = ndtr(-score), ndtr(score)
+        greater = ndtr(-score)
+        less = ndtr(score)
         if self.assumption == "permutation":
             gaps = direction * (draws - observed)
             greater, less = (
@@ -125,8 +127,10 @@ class _Test:
         )
 
     def _permuted(self, z: Array, matrix: Csr, c: Constants) -> Array:
-        generator, progress = np.random.default_rng(self.seed), Progress(self.progress)
-        width, draws = max(1, _BLOCK_ENTRIES // len(z)), []
+        generator = np.random.default_rng(self.seed)
+        progress = Progress(self.progress)
+        width = max(1, _BLOCK_ENTRIES // len(z))
+        draws = []
         with progress.task():
             for start in range(0, self.permutations, width):
                 progress.step(f"permutation {start:,} of {self.permutations:,}")
@@ -306,7 +310,8 @@ def correlogram(
     """
     w = as_w(w)
     test = _Test(statistic, assumption, alternative, permutations, seed, adjust_n, progress)
-    z, rows = _centred(y, w), []
+    z = _centred(y, w)
+    rows = []
     for order, lag in enumerate([w, *w.nblag(maxlag)[1:]], 1):
         linked = lag.n - len(store_of(lag).islands)
         try:

@@ -23,7 +23,8 @@ def moran(z: Array, matrix: Csr, c: Constants) -> Array:
 
 
 def moran_moments(z: Array, c: Constants, randomisation: bool) -> tuple[float, float]:
-    n, s0_squared = c.n, c.s0**2
+    n = c.n
+    s0_squared = c.s0**2
     if randomisation:
         plain = n * ((c.nn - 3 * n + 3) * c.s1 - n * c.s2 + 3 * s0_squared)
         peaked = (c.nn - n) * c.s1 - 2 * n * c.s2 + 6 * s0_squared
@@ -40,7 +41,8 @@ def geary(z: Array, matrix: Csr, c: Constants) -> Array:
 
 def geary_moments(z: Array, c: Constants, randomisation: bool) -> tuple[float, float]:
     # With islands, spdep's values come out when n itself stays whole and the rest are reduced.
-    n, s0_squared = len(z), c.s0**2
+    n = len(z)
+    s0_squared = c.s0**2
     if not randomisation:
         return 1.0, ((2 * c.s1 + c.s2) * c.n1 - 4 * s0_squared) / (2 * (n + 1) * s0_squared)
     b2 = _kurtosis(z, c.n)

@@ -38,7 +38,8 @@ def row_sums(matrix: Csr | sparse.csc_array) -> Array:
     if matrix.format != "csr" or not matrix.nnz:
         return matrix @ np.ones(matrix.shape[1])
     # A product with ones would look each of them up, all over a large map's memory.
-    sums, linked = np.zeros(matrix.shape[0]), np.flatnonzero(degrees(matrix))
+    sums = np.zeros(matrix.shape[0])
+    linked = np.flatnonzero(degrees(matrix))
     sums[linked] = np.add.reduceat(matrix.data[: matrix.nnz], matrix.indptr[linked], dtype=float)
     return sums
 
@@ -111,11 +112,13 @@ def permuted(matrix: Csr, order: Array) -> Csr:
 
 def ranges(starts: Array, lengths: Array) -> Array:
     """``arange(start, start + length)`` for each start, joined."""
-    starts, lengths = starts[lengths > 0], lengths[lengths > 0]
+    starts = starts[lengths > 0]
+    lengths = lengths[lengths > 0]
     if not len(starts):
         return np.zeros(0, int)
     steps = np.ones(lengths.sum(), index_type(int((starts + lengths).max())))
-    steps[0], steps[np.cumsum(lengths[:-1])] = starts[0], np.diff(starts) - lengths[:-1] + 1
+    steps[0] = starts[0]
+    steps[np.cumsum(lengths[:-1])] = np.diff(starts) - lengths[:-1] + 1
     return np.cumsum(steps, out=steps)
 
 

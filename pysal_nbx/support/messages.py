@@ -29,9 +29,11 @@ def plain(value: object) -> object:
 
 def warn(message: str) -> None:
     """Warn from the caller's line, however deep inside this package or PySAL we are."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
 
 

@@ -26,7 +26,8 @@ def run_together(steps: Sequence[Callable[[], Any]], worthwhile: bool = True) ->
     """Results of the steps, in order. Ctrl-C drops the steps that have not started."""
     if not worthwhile or len(steps) < 2 or cores() < 2:
         return [step() for step in steps]
-    waiting, results = deque(enumerate(steps)), {}
+    waiting = deque(enumerate(steps))
+    results = {}
 
     def work() -> None:
         try:

@@ -66,7 +66,8 @@ def as_before(given: object, w: W) -> W:
 
     Repeated fits on another library's weights then share what is derived from them.
     """
-    store, key = store_of(w), id(given)
+    store = store_of(w)
+    key = id(given)
     if isinstance(given, W) and store is store_of(given):
         return w
     if (earlier := _conversions.get(key)) is None:

@@ -80,7 +80,8 @@ class DropInW(LibpysalW):
         if id_order is None:
             with suppress(TypeError):
                 keys = sorted(keys)
-        index, key_order = as_ids(keys), None
+        index = as_ids(keys)
+        key_order = None
         if keys != listed_keys:
             key_order = _order_of(as_ids(listed_keys), index, inverse=True)
         listed = read_dicts(keys, neighbors, weights or None)
@@ -138,13 +139,16 @@ class DropInW(LibpysalW):
             # As in libpysal, the weights of another transform show only under that one.
             for key, view in others.items():
                 self._held = self._held.showing(key, self.neighbors, view)
-                self._weight_views[key], self._snapshots[key] = view, Snapshot(view)
+                self._weight_views[key] = view
+                self._snapshots[key] = Snapshot(view)
             return self._held
 
     def _take_in(self, transform: str) -> None:
-        neighbors, weights = self.neighbors, self._weight_view(transform)
+        neighbors = self.neighbors
+        weights = self._weight_view(transform)
         self._hold(self._held.after_hand_edit(neighbors, weights, transform))
-        self._neighbor_view, self._weight_views[transform] = neighbors, weights
+        self._neighbor_view = neighbors
+        self._weight_views[transform] = weights
         self._snapshots = {_NEIGHBORS: Snapshot(neighbors), transform: Snapshot(weights)}
 
     def _sized(self) -> Store:
@@ -293,7 +297,8 @@ class DropInW(LibpysalW):
         changed = transform != before.transform
         if changed:
             store = before.transformed(transform)
-            data, chosen = store.data(transform), before.transform == self._chosen_transform
+            data = store.data(transform)
+            chosen = before.transform == self._chosen_transform
             if chosen and not np.allclose(data, before.data(before.transform), 1e-12, 0):
                 warn(
                     f"Setting transform = {value!r} replaces the style {before.style!r} that "
@@ -369,7 +374,8 @@ class DropInW(LibpysalW):
         self, key: str, compute: Callable[[Store], Cached], state: Callable[[], Store]
     ) -> Cached:
         """A list or dict that the caller has changed is theirs from then on, and is made anew."""
-        store, memo = state(), self._memo
+        store = state()
+        memo = self._memo
         found = memo.get(key)
         if found is None or (hasattr(found, "watch") and found.watch.edits):
             found = memo[key] = compute(store)
@@ -483,7 +489,8 @@ class DropInW(LibpysalW):
     def __getitem__(self, key: Hashable) -> dict[Any, float]:
         if any(snapshot.is_costly for snapshot in list(self._snapshots.values())):
             return dict(zip(self.neighbors[key], self.weights[key], strict=True))
-        store, keys = self._store, self._id_order
+        store = self._store
+        keys = self._id_order
         row = self.id2i[key]
         span = slice(*store.listed.indptr[row : row + 2])
         neighbors = map(keys.__getitem__, store.listed.indices[span].tolist())

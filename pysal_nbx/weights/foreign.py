@@ -85,7 +85,8 @@ def _square(given: object) -> Csr:
 
 def _from_libpysal(w: LibpysalW) -> Store:
     keys = list(w.id_order)
-    ids, transform = as_ids(keys), w.transform
+    ids = as_ids(keys)
+    transform = w.transform
     shown = read_dicts(keys, w.neighbors, w.weights)
     check_finite(shown, ids)
     try:
@@ -128,7 +129,8 @@ def _from_igraph(graph: "igraph.Graph") -> Store:
 
 
 def _from_edge_list(edges: pd.DataFrame, ids: Ids | None) -> Store:
-    focal, neighbor = as_labels(edges["focal"]), as_labels(edges["neighbor"])
+    focal = as_labels(edges["focal"])
+    neighbor = as_labels(edges["neighbor"])
     index = as_ids(focal.append(neighbor).unique().rename(None) if ids is None else ids)
     unused = edges.drop(columns=list(EDGE_COLUMNS[:2])).select_dtypes("number").columns
     if "weight" not in edges and len(unused):
@@ -137,7 +139,8 @@ def _from_edge_list(edges: pd.DataFrame, ids: Ids | None) -> Store:
             "column 'weight', or for weights of 1 pass edges[['focal', 'neighbor']]."
         )
     values = edges["weight"].to_numpy(float) if "weight" in edges else np.ones(len(edges))
-    rows, cols = positions_of(index, focal), positions_of(index, neighbor)
+    rows = positions_of(index, focal)
+    cols = positions_of(index, neighbor)
     return Store(index, distinct_links(index, rows, cols, values))
 
 

@@ -86,7 +86,8 @@ def match_labels(ids: pd.Index, labels: Ids, name: str) -> Array | None:
     labels = as_ids(labels)
     places = labels.get_indexer(ids)
     if len(labels) != len(ids) or (places < 0).any():
-        absent, unknown = ids[places < 0], labels[ids.get_indexer(labels) < 0]
+        absent = ids[places < 0]
+        unknown = labels[ids.get_indexer(labels) < 0]
         problems = [f"lacks the ids {list_ids(absent)}"] if len(absent) else []
         problems += [f"has the unknown ids {list_ids(unknown)}"] if len(unknown) else []
         raise ValueError(
@@ -191,7 +192,8 @@ def pair_positions(
         if is_one_id(ids, focal) or any(is_one_id(ids, pair) or len(pair) != 2 for pair in pairs):
             raise ValueError("Give a list of (focal, neighbor) pairs, or both focal and neighbor.")
         return positions_of(ids, [a for a, _ in pairs]), positions_of(ids, [b for _, b in pairs])
-    rows, cols = select(ids, focal), select(ids, neighbor)
+    rows = select(ids, focal)
+    cols = select(ids, neighbor)
     if len(rows) != len(cols) and 1 not in (len(rows), len(cols)):
         raise ValueError(
             f"There are {len(rows)} focal ids and {len(cols)} neighbours. "

@@ -21,7 +21,8 @@ LinkValues: TypeAlias = Data | Matrix | Mapping[Any, Any]
 def weights_on_links(store: Store, given: LinkValues) -> Csr:
     """The links of ``store`` with ``values`` as their weights; zeros are still stored."""
     values: Any = given
-    ids, links = store.ids, store.links
+    ids = store.ids
+    links = store.links
     if isinstance(values, Mapping):
         values = pd.Series(list(values.values()), pd.Index(list(values), tupleize_cols=False))
     if isinstance(values, pd.Series) and values.index.nlevels == 2 and values.dtype != object:

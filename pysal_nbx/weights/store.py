@@ -142,10 +142,12 @@ class Store:
         keys = [key for key in self.ids.tolist() if key in neighbors]
         known = set(keys)
         keys += [key for key in neighbors if key not in known]
-        ids, edited = as_ids(keys), read_dicts(keys, neighbors, weights)
+        ids = as_ids(keys)
+        edited = read_dicts(keys, neighbors, weights)
         check_finite(edited, ids)
         old = self.ids.get_indexer(ids)
-        rows, cols = old[entry_rows(edited)], old[edited.indices]
+        rows = old[entry_rows(edited)]
+        cols = old[edited.indices]
         before = canonical(with_data(self.listed, self.data(transform)))
         sizes = row_sums(abs(self.links)), row_sums(abs(before))
         unstyle = np.divide(*sizes, out=np.ones(len(self.ids)), where=sizes[1] > 0)

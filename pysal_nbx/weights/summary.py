@@ -119,7 +119,8 @@ class Summary:
 
 
 def summarise(store: Store) -> Summary:
-    matrix, ids = store.matrix, store.ids
+    matrix = store.matrix
+    ids = store.ids
     counts = degrees(matrix)
     sizes, regions = np.unique(counts, return_counts=True)
     linked = sizes[sizes > 0]

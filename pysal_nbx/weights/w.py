@@ -193,7 +193,8 @@ class W(DropInW):
         >>> nbx.grid(1, 3).with_style("W").lag([1, 2, 4]).tolist()
         [2.0, 2.5, 2.0]
         """
-        matrix, ids = self._matrix(strict=True), self._store.ids
+        matrix = self._matrix(strict=True)
+        ids = self._store.ids
         lagged = matrix @ finite_values(ids, x, "x")
         if not isinstance(x, pd.Series | pd.DataFrame):
             return lagged
@@ -454,7 +455,8 @@ class W(DropInW):
         return self._with_links(binary(merged) if (store.links.data == 1).all() else merged, names)
 
     def _combine(self, other: WeightsLike, operation: Callable[[Csr, Csr], Csr]) -> "W":
-        store, theirs = self._store, store_of(other)
+        store = self._store
+        theirs = store_of(other)
         unlabelled = hasattr(other, "shape") and not isinstance(other, pd.DataFrame)
         if unlabelled:
             theirs = store_of(other, store.ids)
@@ -605,7 +607,8 @@ class W(DropInW):
         -----
         In R: ``igraph::distances``.
         """
-        store, n = self._store, self.n
+        store = self._store
+        n = self.n
         sources = np.arange(n) if ids is None else select(store.ids, ids)
         what = f"A dense table of {len(sources):,} x {n:,} path lengths"
         require_memory(8.0 * n * len(sources), what, "Pass the ids to start from.")
@@ -774,7 +777,8 @@ class W(DropInW):
 
 
 def explain(obstacle: Obstacle, ids: pd.Index) -> str:
-    focal, neighbor = plain(ids[obstacle.row]), plain(ids[obstacle.col])
+    focal = plain(ids[obstacle.row])
+    neighbor = plain(ids[obstacle.col])
     return (
         "The weights are not similar to a symmetric matrix: "
         f"{focal!r} links to {neighbor!r}, and {obstacle.reason}."

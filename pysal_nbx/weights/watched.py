@@ -66,7 +66,8 @@ class Snapshot:
     """
 
     def __init__(self, mapping: Mapping[Any, Any]) -> None:
-        self._mapping, self._watch = mapping, getattr(mapping, "watch", None)
+        self._mapping = mapping
+        self._watch = getattr(mapping, "watch", None)
         self._edits = self._watch.edits if self._watch else 0
         self._unwatched = [
             row

@@ -107,7 +107,8 @@ def _row_products(fast: Block, slow: Block) -> Block:
     """Each column of one times each of the other. Those of ``fast`` take turns first."""
     if isinstance(fast, np.ndarray) and isinstance(slow, np.ndarray):
         return (slow[:, :, None] * fast[:, None, :]).reshape(len(fast), -1)
-    fast, slow = sparse.csr_array(fast), sparse.csr_array(slow)
+    fast = sparse.csr_array(fast)
+    slow = sparse.csr_array(slow)
     row = entry_rows(slow)
     counts = degrees(fast)[row]
     partners = ranges(fast.indptr[row], counts)

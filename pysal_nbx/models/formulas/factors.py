@@ -37,7 +37,8 @@ class Values:
         return np.asarray(self.table.index[self.table.notna().all(axis=1)])
 
     def agrees_with(self, other: Self) -> bool:
-        first, second = self.table, other.table
+        first = self.table
+        second = other.table
         if first.shape != second.shape or self.is_category != other.is_category:
             return False
         if self.is_category:
