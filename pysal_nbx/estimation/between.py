@@ -77,7 +77,7 @@ class Between:
             size = np.sqrt(
                 np.prod([largest_ratio(pencil.factor(part), matrices[2]) for part in (p, k)])
             )
-            pencil.engine.rest()
+            pencil.engine.free_storage()
             self._jacobian.count(5)
             own += (
                 theta**2 * dd

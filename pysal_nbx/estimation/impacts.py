@@ -63,10 +63,10 @@ def multipliers(
         if record
         else (-jacobian.checked(lambda at: jacobian.expansion(at[0]), np.array([rho]))[1:]).tolist()
     )
-    reach = jacobian.reach(rho)
+    reach = jacobian.total_multiplier(rho)
     total = [
         total_multipliers(jacobian.matrix, part, lags)
-        for part in (reach, jacobian.reach_slope(rho, reach))
+        for part in (reach, jacobian.total_multiplier_slope(rho, reach))
     ]
     return direct_multipliers(jacobian.matrix, rho, traces, lags), np.array(total)
 
@@ -122,7 +122,7 @@ def regional_effects(fitted: Fitted, jacobian: Jacobian | None) -> Array:
     feeds_back = jacobian is not None and rho != 0
     own = jacobian.lag_diagonal(rho) if jacobian and feeds_back else matrix.diagonal()
     direct = [1 + rho * own, own]
-    total = [jacobian.reach(rho)[:, 0] if jacobian and feeds_back else np.ones(n)]
+    total = [jacobian.total_multiplier(rho)[:, 0] if jacobian and feeds_back else np.ones(n)]
     near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
     powers = (
         _power_diagonals(matrix, lags + 3 * (rho != 0) if near_zero else lags - 1)

@@ -55,7 +55,7 @@ class Lag(Concentrated):
         sigma2 = float(lag_sse(self._r, rho)) / self.n
         trend = times(sample.x, beta)
         predicted = lag_mean(sample, jacobian, rho, trend)
-        reach = jacobian.reach(rho)
+        reach = jacobian.total_multiplier(rho)
         traces = jacobian.traces(rho, expansion)
         information = of_one_filter(traces, sample.regions, sample.periods)
         found = covariance(sigma2, self._r[:k, :k], information, sample.x, sample.lag(predicted))

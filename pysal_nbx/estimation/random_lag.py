@@ -81,7 +81,7 @@ class RandomLag(Concentrated):
         trend = times(sample.x, beta)
         sigma2 = float(lag_sse(r, rho)) / self.n
         predicted = lag_mean(sample, jacobian, rho, trend)
-        reach = jacobian.reach(rho)
+        reach = jacobian.total_multiplier(rho)
         traces = jacobian.traces(rho, expansion)
         # phi scales the covariance of the regions' means alone, by phi^-2.
         information = np.zeros((3, 3))

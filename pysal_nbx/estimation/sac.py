@@ -6,8 +6,8 @@ places, so the likelihood can have two peaks.
 
 import numpy as np
 
-from ..jacobian.backend import spread_over
-from ..jacobian.cross_traces import Crossed
+from ..jacobian.backend import points_across
+from ..jacobian.cross_traces import CrossTraces
 from ..jacobian.interface import Jacobian, Traces
 from ..jacobian.series import Curve, Window
 from ..support.arrays import Array
@@ -94,10 +94,10 @@ class Sac:
         self, lag: Jacobian, error: Jacobian, windows: list[Window]
     ) -> tuple[list[Peak], list[Window]]:
         """The peaks that may be the highest by the series, and the windows that they call for."""
-        rhos = spread_over(
+        rhos = points_across(
             (SERIES_END * windows[0][0], SERIES_END * windows[0][1]), lag.unit, _RHO_POINTS
         )
-        lams = spread_over(windows[1], error.unit, 2 * SCAN_POINTS)
+        lams = points_across(windows[1], error.unit, 2 * SCAN_POINTS)
         grid = self._on_grid(rhos, lams)
         peaks = list[Peak]()
         curves = list[Curve]()
@@ -157,11 +157,11 @@ class Sac:
         sigma2 = float(lag_sse(r, rho)) / self.n
         trend = times(sample.x, beta)
         predicted = lag_mean(sample, lag, rho, trend)
-        reach = lag.reach(rho)
+        reach = lag.total_multiplier(rho)
         h = error.traces(lam, expansions[1])
         if lag is error:
             g = lag.traces(rho, expansions[0])
-            crossed = Crossed(
+            crossed = CrossTraces(
                 g.gram, lag.transposed_product(rho, lam), _product(lag, rho, lam, g, h)
             )
         else:

@@ -13,7 +13,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.optimize import brentq
 
-from ..jacobian.backend import spread_over
+from ..jacobian.backend import points_across
 from ..jacobian.interface import Jacobian
 from ..jacobian.nodes import SPACING
 from ..jacobian.series import Curve, Window
@@ -54,7 +54,7 @@ def maximise(likelihood: Concentrated, jacobian: Jacobian) -> tuple[float, Array
     wider = jacobian.window_for(0.0)
     while wider != window:
         window = wider
-        rhos = spread_over(window, jacobian.unit, SCAN_POINTS)
+        rhos = points_across(window, jacobian.unit, SCAN_POINTS)
         scan = partial(_scan, likelihood, rhos, rest(rhos), _inside(window, jacobian.unit))
         rho, curve = jacobian.locate(scan, window)
         best = rest(np.array([rho]))[0] + curve(rho)[0]
@@ -72,7 +72,7 @@ def maximise(likelihood: Concentrated, jacobian: Jacobian) -> tuple[float, Array
 def rough_maximum(jacobian: Jacobian, rest: Callable[[Array], Array]) -> float:
     """A start for another search: the peak of ``rest`` + L by the series, on the first window."""
     window = jacobian.window_for(0.0)
-    rhos = spread_over(window, jacobian.unit, SCAN_POINTS)
+    rhos = points_across(window, jacobian.unit, SCAN_POINTS)
     known = rest(rhos)
 
     def find(curve: Curve) -> float:

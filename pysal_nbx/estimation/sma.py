@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..jacobian.backend import spread_over
+from ..jacobian.backend import points_across
 from ..jacobian.interface import Jacobian
 from ..support.arrays import Array
 from .information import covariance, of_one_filter
@@ -62,7 +62,7 @@ class Sma(Likelihood):
         That spike is no estimate, so it is taken only if there is no other peak.
         """
         count = _SMALL_SCAN if self.n <= _SMALL_UP_TO else _LARGE_SCAN
-        rhos = spread_over(jacobian.window_for(0.0), jacobian.unit, count)
+        rhos = points_across(jacobian.window_for(0.0), jacobian.unit, count)
         heights = self._heights(jacobian, rhos)
         padded = np.pad(heights, 1, constant_values=-np.inf)
         peaks = [

@@ -80,14 +80,14 @@ def _swaps(curves: Array, sides: list[Array], limit: int) -> tuple[Array, int]:
             a = first[here]
             b = second[here]
             along = gaps[:, a, b][side]
-            found = [
+            candidates = [
                 margins[number, a, b],
                 a + start,
                 b + start,
                 side[along.argmax(0)],
                 side[along.argmin(0)],
             ]
-            best = np.vstack([best, np.column_stack(found)])
+            best = np.vstack([best, np.column_stack(candidates)])
         best = best[np.argsort(-best[:, 0], kind="stable")[:limit]]
     return best, count
 

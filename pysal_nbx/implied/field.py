@@ -37,12 +37,11 @@ class Field:
 
     def filter(self) -> Csr:
         """A, or BA."""
-        first = identity_minus(self.rho, self.jacobian.matrix)
-        return (
-            first
-            if self.second is None
-            else identity_minus(self.second[1], self.second[0].matrix) @ first
-        )
+        lag_filter = identity_minus(self.rho, self.jacobian.matrix)
+        if self.second is None:
+            return lag_filter
+        error_jacobian, lam = self.second
+        return identity_minus(lam, error_jacobian.matrix) @ lag_filter
 
     def sparse_form(self) -> Csr:
         """The covariance for sma, and otherwise its inverse."""
@@ -67,9 +66,8 @@ class Field:
         if self.second is None:
             return solve(self.rho, variances * right)
         other, lam = self.second
-        return solve(
-            self.rho, other.solve(lam, variances * other.solve(lam, right, transposed=True))
-        )
+        of_errors = other.solve(lam, variances * other.solve(lam, right, transposed=True))
+        return solve(self.rho, of_errors)
 
     def columns(self, regions: Array) -> Iterator[tuple[int, Array]]:
         """Blocks of the covariance's columns, each with its offset in ``regions``."""
@@ -105,20 +103,19 @@ class Field:
                 structure.inner_places(cols[selected]),
                 self.jacobian.progress.step,
             )
-        rest = np.flatnonzero(~selected)
-        regions, column = np.unique(cols[rest], return_inverse=True)
+        others = np.flatnonzero(~selected)
+        regions, column = np.unique(cols[others], return_inverse=True)
         for start, block in self.columns(regions):
             here = (column >= start) & (column < start + block.shape[1])
-            result[rest[here]] = block[rows[rest[here]], column[here] - start]
+            result[others[here]] = block[rows[others[here]], column[here] - start]
         return result
 
     def _digits_lost(self) -> float:
-        lost = digits_lost(self.jacobian.structure, self.rho)
-        return (
-            lost
-            if self.second is None
-            else lost * (2 * self.second[0].unit / self.second[0].distance(self.second[1])) ** 2
-        )
+        rounding_error = digits_lost(self.jacobian.structure, self.rho)
+        if self.second is None:
+            return rounding_error
+        error_jacobian, lam = self.second
+        return rounding_error * (2 * error_jacobian.unit / error_jacobian.distance(lam)) ** 2
 
     def _selects(self, columns: int) -> bool:
         if columns < _SELECTED_FROM or self.jacobian.n <= DENSE_UP_TO:
@@ -127,5 +124,6 @@ class Field:
 
     def correlations(self, rows: Array, cols: Array) -> Array:
         regions, places = np.unique(np.concatenate([rows, cols]), return_inverse=True)
-        found = self.entries(np.concatenate([rows, regions]), np.concatenate([cols, regions]))
-        return found[: len(rows)] / np.sqrt(found[len(rows) :][places].reshape(2, -1).prod(axis=0))
+        covariances = self.entries(np.concatenate([rows, regions]), np.concatenate([cols, regions]))
+        variances = covariances[len(rows) :][places].reshape(2, -1)
+        return covariances[: len(rows)] / np.sqrt(variances.prod(axis=0))

@@ -58,7 +58,12 @@ class Process:
         with self.jacobian.task():
             for rho in (self._sign * rhos).tolist():
                 yield Field(
-                    self._kind, self.jacobian, rho, self._variances, self._conditional, self._second
+                    kind=self._kind,
+                    jacobian=self.jacobian,
+                    rho=rho,
+                    variances=self._variances,
+                    conditional_variances=self._conditional,
+                    second=self._second,
                 )
 
     def correlations(self, rhos: Array, rows: Array, cols: Array) -> Array:

@@ -10,11 +10,11 @@ from ..weights.w import explain
 
 def conditional_variances(store: Store, otherwise: str) -> Array:
     """Those that make (I - rho*W)^-1 M symmetric: 1 over the unstyled row sums under style W."""
-    found = store.spectrum.similarity
+    similarity = store.spectrum.similarity
     matrix = store.matrix
-    if isinstance(found, Obstacle):
+    if isinstance(similarity, Obstacle):
         raise ValueError(
-            f"{explain(found, store.ids)} No conditional variances make a CAR model of them "
+            f"{explain(similarity, store.ids)} No conditional variances make a CAR model of them "
             f"symmetric. Use w.make_symmetric(), or model={otherwise!r}."
         )
     linked = degrees(matrix) > 0
@@ -22,9 +22,9 @@ def conditional_variances(store: Store, otherwise: str) -> Array:
     unscaled = with_data(matrix, matrix.data / scaled[entry_rows(matrix)])
     if store.style in ("W", "S") and is_symmetric(unscaled):
         return np.where(linked, scaled, 1)
-    if found.log_scale is None:
+    if similarity.log_scale is None:
         return np.ones(len(linked))
-    variances = np.where(linked, np.exp(-found.log_scale), 1)
+    variances = np.where(linked, np.exp(-similarity.log_scale), 1)
     if np.allclose(matrix.data, variances[entry_rows(matrix)], 1e-12, 0):
         return variances  # binary links, scaled by row elsewhere
     # Each component's scale is free. A geometric mean of 1 does not depend on the rows' order.

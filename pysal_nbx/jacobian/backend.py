@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..support.arrays import Array
-from .known import Known
+from .remembered import RememberedValues
 from .series import Curve, Find, Window
 from .solver import Inverted, Solver
 from .structure import DENSE_UP_TO, Structure
@@ -30,16 +30,16 @@ class Backend(ABC):
 
     def locate(self, solver: Solver, find: Find, window: Window) -> tuple[float, Curve] | None:
         """Let ``find`` pick a rho from a cheap stand-in on ``window``, if there is one."""
-        series = self.structure.guide(window)
+        series = self.structure.series_approximation(window)
         return None if series is None else series.locate(find, solver.progress.step)
 
     def invert(self, solver: Solver, rho: float) -> Inverted | None:
         """L, L' and L'' from a whole inverse, where that is cheaper than more values."""
         return None
 
-    def known_values(self) -> Known:
+    def remembered_values(self) -> RememberedValues:
         """Where a search keeps its values."""
-        return Known()
+        return RememberedValues()
 
     @property
     def interval(self) -> Window:
@@ -65,7 +65,7 @@ class Backend(ABC):
         return 0.0
 
 
-def spread_over(window: Window, unit: float, count: int) -> Array:
+def points_across(window: Window, unit: float, count: int) -> Array:
     """Points inside a window, denser towards its ends, and thinning out towards infinite ones."""
     low, high = np.arcsinh(np.clip(np.array(window) / unit, -1e3, 1e3))
     shares = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2

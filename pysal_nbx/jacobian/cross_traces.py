@@ -18,10 +18,10 @@ from .solver import Solver
 # Up to this size, solving for every column is about as quick as a factor on a wider pattern.
 _BY_COLUMNS_UP_TO = 600
 # d and 1/d enter a difference of two traces, which loses a digit for each factor of ten in this.
-_MOST_SPREAD = 1e3
+_WIDEST_RANGE = 1e3
 
 
-class Crossed(NamedTuple):
+class CrossTraces(NamedTuple):
     """With F = B G B^-1, which is G if M is W: tr F'F, tr H'F and tr HF."""
 
     gram: float
@@ -38,7 +38,7 @@ def similar_product(solver: Solver, rho: float, lam: float) -> float | None:
     structure = solver.structure
     root = structure.root_scale
     similarity = structure.similarity
-    if root is None or similarity is None or root.min() ** -2 > _MOST_SPREAD:
+    if root is None or similarity is None or root.min() ** -2 > _WIDEST_RANGE:
         return None
     d = root**2 / root.min()
     symmetric = similarity.symmetric
@@ -54,7 +54,7 @@ def similar_product(solver: Solver, rho: float, lam: float) -> float | None:
     return (plus - minus) / 4
 
 
-def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> Crossed:
+def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> CrossTraces:
     """For any two sets of weights.
 
     With C = BA, F = B W C^-1 and H = M A C^-1, so each trace is tr(U (C'C)^-1) for a sparse U.
@@ -77,14 +77,15 @@ def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> Cro
     first.count(1)
     try:
         products = [f.T @ f, (m @ a).T @ f, c.T @ (m @ w)]
-        found = inverse_products(canonical(c.T @ c), products, first.progress.step)
+        diagonals = inverse_products(canonical(c.T @ c), products, first.progress.step)
     except FactorError:
         return _by_columns(first, rho, second, lam)
     warn_if_few_digits(error)
-    return Crossed(*(float(diagonal.sum()) for diagonal in found))
+    gram, transposed_product, product = (float(diagonal.sum()) for diagonal in diagonals)
+    return CrossTraces(gram=gram, transposed_product=transposed_product, product=product)
 
 
-def _by_columns(first: Solver, rho: float, second: Solver, lam: float) -> Crossed:
+def _by_columns(first: Solver, rho: float, second: Solver, lam: float) -> CrossTraces:
     w = first.structure.outer_matrix
     m = second.structure.outer_matrix
     second.release()
@@ -94,9 +95,9 @@ def _by_columns(first: Solver, rho: float, second: Solver, lam: float) -> Crosse
 
     total = np.zeros(3)
     for span, units in column_blocks(first, sparse.eye_array(w.shape[0], format="csr")):
-        spread = solve(second, lam, units)
-        g = w @ solve(first, rho, spread)
+        unfiltered = solve(second, lam, units)
+        g = w @ solve(first, rho, unfiltered)
         lagged = m @ g
         f = g - lam * lagged
-        total += [np.square(f).sum(), ((m @ spread) * f).sum(), np.trace(lagged[span])]
-    return Crossed(*total.tolist())
+        total += [np.square(f).sum(), ((m @ unfiltered) * f).sum(), np.trace(lagged[span])]
+    return CrossTraces(*total.tolist())

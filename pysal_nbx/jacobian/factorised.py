@@ -1,12 +1,14 @@
 """The back ends that factor I - rho*W anew for each rho, on a pattern analysed once."""
 
+from collections.abc import Callable
+
 from ..support.arrays import Array
 from ..support.threads import run_together
 from .backend import Backend
-from .known import Known
+from .remembered import RememberedValues
 from .solver import Inverted, Solver
 
-# From here on, the analysis of the pattern takes long enough to hide the guide's set-up.
+# From here on, the analysis of the pattern takes long enough to hide the approximation's set-up.
 _OVERLAP_FROM_ROWS = 20_000
 
 
@@ -18,19 +20,17 @@ class SparseLU(Backend):
         super().__init__(solver)
         structure = self.structure
         report = solver.progress.step
-        steps = [lambda: structure.engine(self._symmetric, report)]
-        if (
-            structure.n >= _OVERLAP_FROM_ROWS
-            and not structure.is_dense_definite
-            and (guide := structure.guide(structure.window_for(0)))
-        ):
-            steps.append(lambda: guide.curve_for(0.0, report))  # type: ignore[arg-type, return-value]
+        steps: list[Callable[[], object]] = [lambda: structure.engine(self._symmetric, report)]
+        if structure.n >= _OVERLAP_FROM_ROWS and not structure.is_dense_definite:
+            approximation = structure.series_approximation(structure.window_for(0))
+            if approximation is not None:
+                steps.append(lambda: approximation.curve_for(0.0, report))
         run_together(steps)
 
     def values(self, solver: Solver, rhos: Array) -> Array:
         return solver.logdets(rhos, self._symmetric)
 
-    def known_values(self) -> Known:
+    def remembered_values(self) -> RememberedValues:
         return self.structure.logdets
 
 

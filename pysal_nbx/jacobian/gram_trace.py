@@ -48,17 +48,19 @@ def gram_trace(
         return square_trace
     if scale is not None or structure.n <= DENSE_UP_TO:
         return _computed(solver, rho, square_trace, scale)
-    if inverted := solver.inverted:
+    inverted = solver.inverted
+    if inverted is not None:
         # The part of the trace that tr G^2 lacks changes by about twice the move, relatively.
         ratio = -inverted.gram / inverted.expansion[2]
         move = abs(rho - inverted.rho) / structure.distance(rho)
         if 2 * move * (1 - 1 / ratio) <= TOLERANCE and move < _STEP:
             return float(ratio * square_trace)
-    if (found := _remembered(structure, rho)) is None:
-        found = _computed(solver, rho, square_trace, None)
+    trace = _remembered(structure, rho)
+    if trace is None:
+        trace = _computed(solver, rho, square_trace, None)
         if digits_lost(structure, rho) < _FOUR_DIGITS:  # so that each such fit gets its warning
-            structure.gram_traces.add(rho, found)
-    return found
+            structure.gram_traces.add(rho, trace)
+    return trace
 
 
 def digits_lost(structure: Structure, rho: float) -> float:
@@ -74,8 +76,8 @@ def _remembered(structure: Structure, rho: float) -> float | None:
     """
     rhos, values = structure.gram_traces.table
     x = (rhos - rho) / structure.distance(rho)
-    # Without a guide, complex eigenvalues may put a pole nearer than the real ends.
-    most = _MOST_REMEMBERED if structure.guide(structure.window_for(rho)) else 0
+    # Without an approximation, complex eigenvalues may put a pole nearer than the real ends.
+    most = _MOST_REMEMBERED if structure.series_approximation(structure.window_for(rho)) else 0
     nearest = np.argsort(np.abs(x))[:most]
     for m in range(1, len(nearest) + 1):
         used = x[nearest[:m]]
@@ -117,7 +119,9 @@ def _by_columns(solver: Solver, rho: float, scale: Array | None) -> float:
     total = 0.0
     for span, block in column_blocks(solver, solver.structure.matrix):
         solved = solver.solve(rho, block)
-        total += np.square(solved if scale is None else solved * scale[:, None] / scale[span]).sum()
+        if scale is not None:
+            solved = solved * scale[:, None] / scale[span]
+        total += np.square(solved).sum()
     return float(total)
 
 
@@ -132,20 +136,20 @@ def _by_scaled_rows(
     structure = solver.structure
     if structure.root_scale is None:
         return None
-    # d and 1/d, each scaled to a largest entry of 1; their product is 1 / spread.
-    up = np.square(structure.root_scale if scale is None else structure.root_scale / scale)
-    up /= up.max()
-    spread = 1 / up.min()
-    down = 1 / (spread * up)
+    # d and 1/d, each scaled to a largest entry of 1; their product is 1 / d_range.
+    scaled_d = np.square(structure.root_scale if scale is None else structure.root_scale / scale)
+    scaled_d /= scaled_d.max()
+    d_range = 1 / scaled_d.min()
+    scaled_inverse_d = 1 / (d_range * scaled_d)
     distance = structure.distance(rho)
     # The pivots' errors add up partly in step, partly at random, and grow with the condition.
     rounding = EPSILON * (0.1 * structure.n + np.sqrt(structure.n) + structure.unit / distance)
-    # The four corners differ by 4 step^2 tr G'G / spread, which must stand out from the rounding.
-    least = np.sqrt(rounding * spread / (4 * TOLERANCE * square_trace))
+    # The four corners differ by 4 step^2 tr G'G / d_range, which must stand out from the rounding.
+    least_step = np.sqrt(rounding * d_range / (4 * TOLERANCE * square_trace))
     # Every row's rho must keep its sign, for the matrix to have a real symmetric form. A corner
     # moves it by up to two steps, and by four when the step is doubled to extrapolate.
     room = abs(rho) / 2.1
-    step = max(least, min(_STEP * distance, room))
+    step = max(least_step, min(_STEP * distance, room))
     extrapolate = step > 1.5 * _STEP * distance
     if step > _LONGEST_STEP * distance or (1 + extrapolate) * step > room:
         return None
@@ -153,7 +157,7 @@ def _by_scaled_rows(
     engine = structure.engine(symmetric=True)
 
     def logdet(shifts: tuple[float, float]) -> float:
-        root = np.sqrt(np.abs(rho + shifts[0] * up + shifts[1] * down))
+        root = np.sqrt(np.abs(rho + shifts[0] * scaled_d + shifts[1] * scaled_inverse_d))
         values = (-np.sign(rho) * root).take(engine.rows)
         values *= root.take(engine.cols)
         values *= engine.entries
@@ -164,10 +168,9 @@ def _by_scaled_rows(
         sums = []
         for sign in (1, -1):
             solver.count(2)
-            sums.append(
-                sum(map_together(logdet, [(h, sign * h), (-h, -sign * h)], engine.parallel))
-            )
-        return (sums[1] - sums[0]) * spread / (4 * h * h)
+            opposite_corners = [(h, sign * h), (-h, -sign * h)]
+            sums.append(sum(map_together(logdet, opposite_corners, engine.parallel)))
+        return (sums[1] - sums[0]) * d_range / (4 * h * h)
 
     return (4 * difference(step) - difference(2 * step)) / 3 if extrapolate else difference(step)
 
@@ -183,10 +186,10 @@ def _by_normal_equations(solver: Solver, rho: float, scale: Array | None) -> flo
     solver.release()
     # The step must be small beside 1 / the largest eigenvalue of G'G. That eigenvalue is
     # 1 / distance^2 for a normal W, and can be far larger for others, so each factor checks it.
-    peak = 4 / structure.distance(rho) ** 2
+    top_eigenvalue = 4 / structure.distance(rho) ** 2
     pencil = None
-    while EPSILON * peak * structure.unit**2 / _STEP <= 10 * TOLERANCE:
-        step = _STEP / peak
+    while EPSILON * top_eigenvalue * structure.unit**2 / _STEP <= 10 * TOLERANCE:
+        step = _STEP / top_eigenvalue
         pencil = pencil or Pencil([normal, cross])
         solver.count(2)
         try:
@@ -194,18 +197,19 @@ def _by_normal_equations(solver: Solver, rho: float, scale: Array | None) -> flo
                 pencil.factor, [(1, step), (1, -step)], pencil.engine.parallel
             )
         except FactorError:
-            peak /= _STEP
+            top_eigenvalue /= _STEP
             continue
-        if (found := largest_ratio(behind, cross)) <= 2 * peak:
+        measured = largest_ratio(behind, cross)
+        if measured <= 2 * top_eigenvalue:
             return (ahead.logdet - behind.logdet) / (2 * step)
-        peak = 2 * found
+        top_eigenvalue = 2 * measured
         del ahead, behind
     if n <= BY_COLUMNS_AT_MOST:
         return _by_columns(solver, rho, scale)
     del pencil
     # The entries of the inverse take no difference, which saves the digits of the step.
     solver.count(1)
-    warn_if_few_digits(EPSILON * peak * structure.unit**2)
+    warn_if_few_digits(EPSILON * top_eigenvalue * structure.unit**2)
     try:
         return float(inverse_products(normal, [cross], solver.progress.step)[0].sum())
     except FactorError:

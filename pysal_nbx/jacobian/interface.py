@@ -13,12 +13,12 @@ from ..support.arrays import Array, rescaled_by, row_sums
 from ..support.messages import list_ids
 from ..support.threads import map_together
 from . import cross_traces, inverses
-from .backend import Backend, spread_over
-from .cross_traces import Crossed
+from .backend import Backend, points_across
+from .cross_traces import CrossTraces
 from .gram_trace import gram_trace
 from .iterative import estimate_gram_trace, solve_iteratively
-from .known import Known
-from .nodes import Local, Nodes
+from .nodes import LocalCurve, Nodes
+from .remembered import RememberedValues
 from .series import Curve, Find, Window
 from .solver import Solver
 from .structure import DENSE_UP_TO
@@ -72,7 +72,7 @@ class Jacobian:
                 yield self
         finally:
             self._solver.release()
-            self.structure.rest()
+            self.structure.free_storage()
 
     # The log-determinant
 
@@ -88,7 +88,8 @@ class Jacobian:
 
     def checked(self, function: Callable[[Array], Array], rhos: Array, sign: int = 1) -> Array:
         """``function`` of rhos that must lie inside. The user gave ``sign`` times them."""
-        if (inside := self.is_inside(rhos)).all():
+        inside = self.is_inside(rhos)
+        if inside.all():
             with suppress(FactorError):
                 return function(rhos)
         low, high = sorted(sign * end for end in self.backend.interval)
@@ -104,17 +105,18 @@ class Jacobian:
             end if np.isfinite(end) else 2 * self.unit * np.sign(end)
             for end in self.backend.interval
         )
-        return spread_over((low, high), self.unit, count)
+        return points_across((low, high), self.unit, count)
 
     def values(self, rhos: Array) -> Array:
         return self.backend.values(self._solver, rhos)
 
     def locate(self, find: Find, window: Window) -> tuple[float, Curve]:
         """Let ``find`` pick a rho from a cheap stand-in for L on ``window``."""
-        if found := self.backend.locate(self._solver, find, window):
-            return found
+        located = self.backend.locate(self._solver, find, window)
+        if located is not None:
+            return located
         if window not in self._splines:
-            rhos = spread_over(window, self.unit, _SPLINE_POINTS)
+            rhos = points_across(window, self.unit, _SPLINE_POINTS)
             spline = CubicSpline(rhos, self.values(rhos))
             self._splines[window] = lambda rho: np.array([spline(rho, k) for k in range(3)])
         return find(self._splines[window]), self._splines[window]
@@ -125,16 +127,19 @@ class Jacobian:
 
     @cached_property
     def _nodes(self) -> Nodes:
-        return Nodes(self._solver, self.backend, self.backend.known_values())
+        return Nodes(self._solver, self.backend, self.backend.remembered_values())
 
-    def around(self, rho: float) -> Local:
+    def around(self, rho: float) -> LocalCurve:
         """The best curve for L near rho that needs no more work."""
-        return Local(self.formula, True, True) if self.formula else self._nodes.around(rho)
+        if self.formula:
+            return LocalCurve(self.formula, settled=True, needs_no_more=True)
+        return self._nodes.around(rho)
 
-    def refine(self, rho: float) -> Local:
+    def refine(self, rho: float) -> LocalCurve:
         """The same after one more pair of exact values, unless they would change nothing."""
-        if (found := self.around(rho)).needs_no_more:
-            return found
+        local = self.around(rho)
+        if local.needs_no_more:
+            return local
         self._nodes.add_near(rho)
         return self._nodes.around(rho)
 
@@ -142,7 +147,8 @@ class Jacobian:
         """L, L' and L'' at rho; if ``afresh``, to the last digit whatever came before."""
         if self.formula:
             return self.formula(rho)
-        return (Nodes(self._solver, self.backend, Known()) if afresh else self._nodes).at(rho)
+        nodes = Nodes(self._solver, self.backend, RememberedValues()) if afresh else self._nodes
+        return nodes.at(rho)
 
     def errors(self, rho: float) -> tuple[float, float]:
         """A bound on the error of L, and the standard error of L' where that is random."""
@@ -183,17 +189,19 @@ class Jacobian:
         """Drop the kept factor. Many solves at one rho are quicker with a factor of their own."""
         self._solver.release()
 
-    def reach(self, rho: float) -> Array:
+    def total_multiplier(self, rho: float) -> Array:
         """A^-1 times a column of ones."""
-        if (common := self.structure.spectrum.common_row_sum) is not None:
+        common = self.structure.spectrum.common_row_sum
+        if common is not None:
             return 1 + rho * row_sums(self.matrix)[:, None] / (1 - rho * common)
         return self.solve(rho, np.ones((self.n, 1)))
 
-    def reach_slope(self, rho: float, reach: Array) -> Array:
-        """The derivative of ``reach`` by rho, A^-1 W reach."""
-        if (common := self.structure.spectrum.common_row_sum) is not None:
-            return self.matrix @ reach / (1 - rho * common)
-        return self.solve(rho, self.matrix @ reach)
+    def total_multiplier_slope(self, rho: float, multiplier: Array) -> Array:
+        """The derivative of ``multiplier`` by rho, A^-1 W times it."""
+        common = self.structure.spectrum.common_row_sum
+        if common is not None:
+            return self.matrix @ multiplier / (1 - rho * common)
+        return self.solve(rho, self.matrix @ multiplier)
 
     # Traces
 
@@ -208,7 +216,7 @@ class Jacobian:
             gram = estimate_gram_trace(
                 scaled, lambda right: solve_iteratively(scaled, rho, right, rough=True)
             )
-        return Traces(float(-expansion[1]), float(-expansion[2]), float(gram))
+        return Traces(plain=float(-expansion[1]), square=float(-expansion[2]), gram=float(gram))
 
     def twin(self) -> "Jacobian":
         """Another on the same weights, which keeps a factor of its own."""
@@ -216,12 +224,13 @@ class Jacobian:
 
     def transposed_product(self, rho: float, lam: float) -> float:
         """tr H'G, for G at rho and H at lam."""
-        found = (
-            cross_traces.similar_product(self._solver, rho, lam) if self.n > DENSE_UP_TO else None
-        )
-        return self.crossed(rho, self.twin(), lam).transposed_product if found is None else found
+        if self.n > DENSE_UP_TO:
+            product = cross_traces.similar_product(self._solver, rho, lam)
+            if product is not None:
+                return product
+        return self.crossed(rho, self.twin(), lam).transposed_product
 
-    def crossed(self, rho: float, other: "Jacobian", lam: float) -> Crossed:
+    def crossed(self, rho: float, other: "Jacobian", lam: float) -> CrossTraces:
         return cross_traces.general_traces(self._solver, rho, other._solver, lam)
 
     def lag_diagonal(self, rho: float) -> Array:

@@ -80,12 +80,11 @@ class Interpolate(Backend):
         values = np.full(33, np.nan)
         for stride in (4, 2, 1):
             new = np.flatnonzero(np.isnan(values) & (np.arange(33) % stride == 0))
-            values[new] = (self._source.values(solver, rhos[new]) + rhos[new] * self._trace) / rhos[
-                new
-            ] ** 2
-            known = values[::stride]
-            coefficients = chebyshev.chebfit(x[::stride], known, len(known) - 1)
-            size = max(np.abs(known).min(), 1e-3 * np.abs(known).max())
+            logdets = self._source.values(solver, rhos[new])
+            values[new] = (logdets + rhos[new] * self._trace) / rhos[new] ** 2
+            computed = values[::stride]
+            coefficients = chebyshev.chebfit(x[::stride], computed, len(computed) - 1)
+            size = max(np.abs(computed).min(), 1e-3 * np.abs(computed).max())
             # The exact values themselves are no better than this, next to a singular matrix.
             rounding = 1e-15 / gap / np.abs(rhos).max() ** 2 + 1e-14 * size
             error = 2 * np.abs(coefficients[-2:]).sum()
@@ -94,19 +93,19 @@ class Interpolate(Backend):
         else:
             if splits < _MOST_SPLITS:
                 middle = start + half
-                return self._fit(solver, start, middle, splits + 1) + self._fit(
-                    solver, middle, stop, splits + 1
-                )
+                lower = self._fit(solver, start, middle, splits + 1)
+                upper = self._fit(solver, middle, stop, splits + 1)
+                return lower + upper
         stacked = np.zeros((len(coefficients), 3))
         for k in range(3):
             stacked[: len(coefficients) - k, k] = chebyshev.chebder(coefficients, k, 1 / half)
-        return [_Piece(start, stop, stacked, error + rounding)]
+        return [_Piece(start=start, stop=stop, coefficients=stacked, error=error + rounding)]
 
     def _interpolate(self, solver: Solver, rhos: Array) -> Array:
         """Value, slope, curvature and error."""
         u, u1, u2 = self._stretch(rhos)
         numbers = np.floor((u - self._origin) / _WIDTH).astype(int)
-        found = np.empty((4, len(rhos)))
+        in_u = np.empty((4, len(rhos)))
         for number in np.unique(numbers).tolist():
             if number not in self._pieces:
                 start = self._origin + number * _WIDTH
@@ -115,18 +114,18 @@ class Interpolate(Backend):
             for piece in self._pieces[number]:
                 here = waiting & (u <= piece.stop + 1e-9)
                 x = 2 * (u[here] - piece.start) / (piece.stop - piece.start) - 1
-                found[:3, here] = chebyshev.chebval(x, piece.coefficients)
-                found[3, here] = piece.error
+                in_u[:3, here] = chebyshev.chebval(x, piece.coefficients)
+                in_u[3, here] = piece.error
                 waiting &= ~here
-        g = found[0]
-        g1 = found[1] * u1
-        g2 = found[2] * u1**2 + found[1] * u2
+        g = in_u[0]
+        g1 = in_u[1] * u1
+        g2 = in_u[2] * u1**2 + in_u[1] * u2
         return np.array(
             [
                 rhos * (rhos * g - self._trace),
                 rhos * (2 * g + rhos * g1) - self._trace,
                 2 * g + rhos * (4 * g1 + rhos * g2),
-                rhos**2 * found[3],
+                rhos**2 * in_u[3],
             ]
         )
 

@@ -43,9 +43,8 @@ def lag_diagonal(solver: Solver, rho: float) -> Array:
     # G' = W' A (A'A)^-1
     regular = identity_minus(rho, structure.matrix)
     warn_if_few_digits(digits_lost(structure, rho), "effects of each region")
-    return inverse_products(canonical(regular.T @ regular), [structure.matrix.T @ regular], report)[
-        0
-    ]
+    normal = canonical(regular.T @ regular)
+    return inverse_products(normal, [structure.matrix.T @ regular], report)[0]
 
 
 def link_trace(solver: Solver, rho: float) -> float:

@@ -101,14 +101,11 @@ class LogDet:
         -----
         R has no counterpart.
         """
-        both = np.asarray(
-            self._evaluate(
-                lambda jacobian, rhos: np.array(
-                    [jacobian.expansion(r, afresh=True)[1:] for r in rhos]
-                ),
-                rho,
-            )
-        ).reshape(*np.shape(rho), 2)
+
+        def derivatives_at(jacobian: Jacobian, rhos: Array) -> Array:
+            return np.array([jacobian.expansion(one, afresh=True)[1:] for one in rhos])
+
+        both = np.reshape(self._evaluate(derivatives_at, rho), (*np.shape(rho), 2))
         return both[..., 0][()], both[..., 1][()]
 
     @overload

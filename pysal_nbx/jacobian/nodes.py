@@ -19,7 +19,7 @@ from numpy.polynomial import polynomial
 
 from ..support.arrays import Array
 from .backend import Backend
-from .known import Known
+from .remembered import RememberedValues
 from .series import Curve
 from .solver import Inverted, Solver
 
@@ -37,12 +37,12 @@ _MOST_NODES = 6
 _NEW_GAP = 0.6
 _USED_GAP = 0.4
 # In d: a node further away is too close to the singularity to say anything.
-_REACH = 0.5
+_FARTHEST_NODE = 0.5
 # The share is itself estimated from the nodes, so it is not trusted below this.
 _LEAST_SHARE = 1e-3
 # Without a series, complex eigenvalues may put a singularity nearer than the real ends, so the
 # share is set to call for six close nodes.
-_UNGUIDED_SHARE = 300.0
+_SHARE_WITHOUT_SERIES = 300.0
 # Nodes around rho amplify rounding in the curvature by about 4 / SPACING^2; allow a few times that.
 _MOST_AMPLIFICATION = 16.0
 # In d: how far from a dense inverse its three numbers are the best that is known.
@@ -51,7 +51,7 @@ _INVERSE_SERVES = 1e-4
 _PLACES = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
 
 
-class Local(NamedTuple):
+class LocalCurve(NamedTuple):
     """The best curve near a rho. ``settled``: it meets the tolerance there.
 
     ``needs_no_more``: it does so with room to spare, so that a new pair would change nothing.
@@ -69,89 +69,101 @@ def _flat(rho: float | Array) -> Array:
 def _nearest_apart(offsets: Array) -> list[int]:
     picked: list[int] = []
     for i in np.argsort(np.abs(offsets)).tolist():
-        if abs(offsets[i]) >= _REACH or len(picked) == _MOST_NODES:
+        if abs(offsets[i]) >= _FARTHEST_NODE or len(picked) == _MOST_NODES:
             break
         if all(abs(offsets[i] - offsets[j]) > _USED_GAP * SPACING for j in picked):
             picked.append(i)
     return picked
 
 
-def _corrected(guide: Curve, taylor: Array, rho: float, distance: float) -> Curve:
+def _corrected(approximation: Curve, taylor: Array, rho: float, distance: float) -> Curve:
     columns = np.zeros((len(taylor), 3))
     for k in range(min(3, len(taylor))):
         columns[: len(taylor) - k, k] = polynomial.polyder(taylor, k) / distance**k
-    return lambda at: guide(at) + polynomial.polyval((at - rho) / distance, columns)
+    return lambda at: approximation(at) + polynomial.polyval((at - rho) / distance, columns)
 
 
 class Nodes:
-    def __init__(self, solver: Solver, backend: Backend, known: Known) -> None:
+    def __init__(self, solver: Solver, backend: Backend, remembered: RememberedValues) -> None:
         self._structure = solver.structure
         self._report = solver.progress.step
         self._exact_values = partial(backend.values, solver)
-        self._shared = known
+        self._shared = remembered
         self._invert = partial(backend.invert, solver)
         self._inverted = list[Inverted]()
         # A copy, so that other threads cannot change the curve in the middle of a search.
-        self._known = Known()
-        self._known.add(*known.table)
+        self._remembered = RememberedValues()
+        self._remembered.add(*remembered.table)
 
-    def _guide(self, rho: float) -> Curve:
-        series = self._structure.guide(self._structure.window_for(rho))
+    def _approximation(self, rho: float) -> Curve:
+        series = self._structure.series_approximation(self._structure.window_for(rho))
         return _flat if series is None else series.curve_for(rho, self._report)
 
     def add_near(self, rho: float) -> None:
         """Compute a pair of exact values, as close to rho as the existing ones allow."""
         step = SPACING * self._structure.distance(rho)
-        rhos = self._known.table[0]
+        rhos = self._remembered.table[0]
         # The first pair lies either side of rho, which gives the slope there to second order.
         has_pair = (np.abs(rhos - rho) < 2 * step).any()
         # For dense weights, tr G'G takes a whole inverse anyway, which gives the derivatives too.
-        if has_pair and (inverted := self._invert(rho)):
-            return self._inverted.append(inverted)
+        inverted = self._invert(rho) if has_pair else None
+        if inverted is not None:
+            self._inverted.append(inverted)
+            return
         places = _PLACES if has_pair else _PLACES[1:]
         candidates = rho + step * places
         free = np.abs(candidates[:, None] - rhos).min(axis=1, initial=np.inf) > _NEW_GAP * step
-        new = candidates[free][: _LEAST_NODES if self._guide(rho) is _flat else 2]
+        count = _LEAST_NODES if self._approximation(rho) is _flat else 2
+        new = candidates[free][:count]
         values = self._exact_values(new)
-        for known in (self._known, self._shared):
-            known.add(new, values)
+        for remembered in (self._remembered, self._shared):
+            remembered.add(new, values)
 
-    def around(self, rho: float) -> Local:
+    def around(self, rho: float) -> LocalCurve:
         distance = self._structure.distance(rho)
-        guide = self._guide(rho)
+        approximation = self._approximation(rho)
         for at, expansion, _ in self._inverted[::-1]:
             if abs(at - rho) < _INVERSE_SERVES * distance:
-                taylor = (expansion - guide(at)) * [1, distance, distance**2 / 2]
+                taylor = (expansion - approximation(at)) * [1, distance, distance**2 / 2]
                 share = max(abs(2 * taylor[2] / distance**2 / expansion[2]), _LEAST_SHARE)
-                # The curvature that the guide misses changes by about twice the move.
+                # The curvature that the approximation misses changes by about twice the move.
                 settled = bool(2 * share * abs(at - rho) / distance <= _TOLERANCE)
-                return Local(_corrected(guide, taylor, at, distance), settled, settled)
-        picked = _nearest_apart((self._known.table[0] - rho) / distance)
+                curve = _corrected(approximation, taylor, at, distance)
+                return LocalCurve(curve, settled=settled, needs_no_more=settled)
+        return self._through_nodes(rho, distance, approximation)
+
+    def _through_nodes(self, rho: float, distance: float, approximation: Curve) -> LocalCurve:
+        picked = _nearest_apart((self._remembered.table[0] - rho) / distance)
         if not picked:
-            return Local(guide)
-        rhos, values = (part[picked] for part in self._known.table)
+            return LocalCurve(approximation)
+        rhos, values = (part[picked] for part in self._remembered.table)
         x = (rhos - rho) / distance
-        estimate = guide(rhos)
+        estimate = approximation(rhos)
         m = len(picked)
         missed = values - estimate[0]
         powers = np.vander(x / SPACING, increasing=True)
         taylor = np.linalg.solve(powers, missed - missed[0]) / SPACING ** np.arange(m)
         taylor[0] += missed[0]
-        curve = _corrected(guide, taylor, rho, distance)
+        curve = _corrected(approximation, taylor, rho, distance)
         if m < _LEAST_NODES:
-            return Local(curve)
+            return LocalCurve(curve)
         curvature = abs(estimate[2, 0] * distance**2 + 2 * taylor[2])
         share = max(2 * abs(taylor[2]), 3 * abs(taylor[3])) / max(curvature, 1e-300)
-        share = _UNGUIDED_SHARE if guide is _flat else min(max(share, _LEAST_SHARE), 1.0)
+        share = (
+            _SHARE_WITHOUT_SERIES if approximation is _flat else min(max(share, _LEAST_SHARE), 1.0)
+        )
         slope_error, half_error = share / m * polynomial.polyfromroots(-np.abs(x))[1:3]
         if m == _MOST_NODES and np.abs(x).max() < _MOST_NODES * SPACING:
-            return Local(curve, True, True)  # no room for better nodes
+            return LocalCurve(curve, settled=True, needs_no_more=True)  # no room for better nodes
         amplification = 2 * np.abs(np.linalg.inv(powers)[2]).sum()
         settled = bool(2 * half_error <= _TOLERANCE and amplification <= _MOST_AMPLIFICATION)
-        return Local(curve, settled, settled and slope_error <= _SLOPE_TOLERANCE)
+        needs_no_more = settled and slope_error <= _SLOPE_TOLERANCE
+        return LocalCurve(curve, settled=settled, needs_no_more=needs_no_more)
 
     def at(self, rho: float) -> Array:
         """Value, slope and curvature at rho."""
-        while not (found := self.around(rho)).settled:
+        local = self.around(rho)
+        while not local.settled:
             self.add_near(rho)
-        return found.curve(rho)
+            local = self.around(rho)
+        return local.curve(rho)

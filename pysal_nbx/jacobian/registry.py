@@ -57,11 +57,11 @@ def register_backend(name: str, factory: Factory) -> None:
 
 def resolve_method(method: object, also: tuple[str, ...] = ()) -> str:
     """The registered spelling of a name. Entry points are read only for a name not yet known."""
-    known = [*_BUILT_IN, *added_factories, *also]
-    if isinstance(method, str) and method.lower() in known:
+    names = [*_BUILT_IN, *added_factories, *also]
+    if isinstance(method, str) and method.lower() in names:
         return method.lower()
     installed = {point.name.lower(): point for point in entry_points(group=ENTRY_POINT_GROUP)}
-    name = check_option("method", method, list(dict.fromkeys([*known, *installed])))
+    name = check_option("method", method, list(dict.fromkeys([*names, *installed])))
     register_backend(name, installed[name].load())
     return name
 

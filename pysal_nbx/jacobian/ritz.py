@@ -1,4 +1,4 @@
-"""A guide for dense symmetric weights, whose few large eigenvalues would make a series scatter.
+"""An approximation for dense symmetric weights, whose few large eigenvalues would make a series scatter.
 
 A short block Krylov search finds those. The others enter through the power series, with what the
 large ones leave of tr S^k: exact for k = 1 and 2, and for 3 and 4 exact on the search's subspace
@@ -18,7 +18,7 @@ _WIDTH = 16
 _PRODUCTS = 3
 
 
-class RitzGuide:
+class RitzApproximation:
     def __init__(self, dense: Array) -> None:
         def times(block: Array) -> Array:
             # In SciPy's BLAS: the threads of NumPy's would spin on into the factorisations.
@@ -40,13 +40,13 @@ class RitzGuide:
                 for pair in ((dense, dense), (once, twice), (twice, twice))
             ),
         ]
-        rest = Polynomial(
+        remainder = Polynomial(
             [0, *((np.sum(self._values**k) - trace) / k for k, trace in enumerate(traces, 1))]
         )
-        self._rest = [rest.deriv(k) for k in range(3)]
+        self._remainder = [remainder.deriv(k) for k in range(3)]
 
     def _at(self, rho: float | Array) -> Array:
-        return of_eigenvalues(self._values, rho) + [part(rho) for part in self._rest]
+        return of_eigenvalues(self._values, rho) + [part(rho) for part in self._remainder]
 
     def curve_for(self, rho: float, report: Report) -> Curve:
         return self._at

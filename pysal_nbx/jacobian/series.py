@@ -67,10 +67,10 @@ class Series:
 
     def _ratio(self, rho: float | Array) -> tuple[Any, Any, Any]:
         """The series' variable, a or q, with its derivatives by rho."""
-        rest = 1 - rho * self._centre
-        a = rho * self._half_width / rest
-        a1 = self._half_width / rest**2
-        a2 = 2 * a1 * self._centre / rest
+        denominator = 1 - rho * self._centre
+        a = rho * self._half_width / denominator
+        a1 = self._half_width / denominator**2
+        a2 = 2 * a1 * self._centre / denominator
         if not self._chebyshev:
             return a, a1, a2
         root = np.sqrt(1 - a * a)

@@ -30,13 +30,19 @@ class Inverted(NamedTuple):
     gram: float
 
 
+class _KeptFactor(NamedTuple):
+    rho: float
+    is_symmetric: bool
+    factor: Factor
+
+
 class Solver:
     def __init__(self, structure: Structure, progress: Progress) -> None:
         self.structure = structure
         self.progress = progress
         self.factorisations = 0
         self.inverted: Inverted | None = None
-        self._kept: tuple[float, bool, Factor] | None = None
+        self._kept: _KeptFactor | None = None
 
     def count(self, factorisations: int) -> None:
         self.factorisations += factorisations
@@ -57,7 +63,7 @@ class Solver:
             factors = map_together(lambda rho: self.factor(rho, symmetric), batch)
             values += [factor.logdet for factor in factors]
             if start % 2 == 0:
-                self._kept = batch[0], symmetric, factors[0]
+                self._kept = _KeptFactor(batch[0], symmetric, factors[0])
             del factors
         return np.array(values)
 
@@ -94,12 +100,12 @@ class Solver:
         def solve(right: Array, storage: Factor = factor) -> Array:
             return blas.dsymm(1.0, upper.T, right, lower=1)
 
-        self._kept = rho, True, Factor(factor.logdet, solve, solve)
-        found = Inverted(
-            rho, np.array([factor.logdet, -diagonal.sum() / rho, -square / rho**2]), gram / rho**2
-        )
-        self.inverted = found if scale is None else self.inverted
-        return found
+        self._kept = _KeptFactor(rho, True, Factor(factor.logdet, solve, solve))
+        expansion = np.array([factor.logdet, -diagonal.sum() / rho, -square / rho**2])
+        inverted = Inverted(rho=rho, expansion=expansion, gram=gram / rho**2)
+        if scale is None:
+            self.inverted = inverted
+        return inverted
 
     def release(self) -> None:
         self._kept = None
@@ -114,11 +120,12 @@ class Solver:
         scale = (1 / root if transposed else root)[:, None]
         return factor.solve(right * scale) / scale
 
-    def _factor_near(self, rho: float) -> tuple[float, bool, Factor]:
+    def _factor_near(self, rho: float) -> _KeptFactor:
         kept = self._kept
         scalable = self.structure.root_scale is not None
-        near = kept and abs(kept[0] - rho) <= _REFINED_WITHIN * max(self.structure.distance(rho), 0)
-        if not kept or not near or kept[1] > scalable:
+        radius = _REFINED_WITHIN * max(self.structure.distance(rho), 0)
+        is_near = kept is not None and abs(kept.rho - rho) <= radius
+        if kept is None or not is_near or (kept.is_symmetric and not scalable):
             try:
                 self.logdets(np.array([rho]), scalable)
             except FactorError:  # outside the interval, the matrix may still be regular

@@ -19,8 +19,8 @@ from ..support.arrays import Array, Csr, inverse_permutation, permuted
 from ..support.progress import quietly
 from ..weights.store import Store
 from ..weights.w import explain
-from .known import Known
-from .ritz import RitzGuide
+from .remembered import RememberedValues
+from .ritz import RitzApproximation
 from .series import Series, Window
 
 # Beyond this share of the cheap bound on rho, the true end of the interval is worth finding.
@@ -28,11 +28,11 @@ NEAR_END = 0.98
 # Up to this many regions, dense algebra is quicker than setting up a sparse factor.
 DENSE_UP_TO = 200
 # A wider range of log d would make solves through the symmetric form lose digits.
-_MAX_LOG_SPREAD = 25.0
-# A guide need only put rho within a few node spacings of the maximum. Chebyshev's series gets
+_WIDEST_LOG_RANGE = 25.0
+# An approximation need only put rho within a few node spacings of the maximum. Chebyshev's series gets
 # there in fewer terms than the power series, and the probes' scatter falls with n.
-_SYMMETRIC_GUIDE = {"tolerance": 1e-3, "max_order": 96}
-_GENERAL_GUIDE = {"tolerance": 1e-2, "max_order": 64}
+_SYMMETRIC_APPROXIMATION = {"tolerance": 1e-3, "max_order": 96}
+_GENERAL_APPROXIMATION = {"tolerance": 1e-2, "max_order": 64}
 _FEWER_PROBES_FROM = 300_000
 
 
@@ -57,10 +57,10 @@ class Structure:
             spectrum = Spectrum(matrix)
         self.spectrum = spectrum
         self.matrix = spectrum.matrix
-        self.logdets = Known()
-        self.gram_traces = Known()
+        self.logdets = RememberedValues()
+        self.gram_traces = RememberedValues()
         self._engines: dict[bool, Engine] = {}
-        self._guides: dict[Window, Series | RitzGuide] = {}
+        self._approximations: dict[Window, Series | RitzApproximation] = {}
         self._engine_lock = threading.Lock()
 
     @cached_property
@@ -81,23 +81,25 @@ class Structure:
 
     @property
     def similarity(self) -> Similarity | None:
-        found = self.spectrum.similarity
-        return found if isinstance(found, Similarity) else None
+        similarity = self.spectrum.similarity
+        return similarity if isinstance(similarity, Similarity) else None
 
     def require_similarity(self, way_out: str) -> Similarity:
-        if isinstance(found := self.spectrum.similarity, Obstacle):
+        similarity = self.spectrum.similarity
+        if isinstance(similarity, Obstacle):
             ids = self.ids if self._order is None else self.ids[self._order]
-            raise ValueError(f"{explain(found, ids)} {way_out}")
-        return found
+            raise ValueError(f"{explain(similarity, ids)} {way_out}")
+        return similarity
 
     @cached_property
     def root_scale(self) -> Array | None:
         """sqrt(d) of the similarity, or None if there is none that is safe to compute with."""
         if self.similarity is None:
             return None
-        if (log_scale := self.similarity.log_scale) is None:
+        log_scale = self.similarity.log_scale
+        if log_scale is None:
             return np.ones(self.n)
-        safe = np.ptp(log_scale) < _MAX_LOG_SPREAD
+        safe = np.ptp(log_scale) < _WIDEST_LOG_RANGE
         return np.exp((log_scale - log_scale.max()) / 2) if safe else None
 
     @cached_property
@@ -115,7 +117,8 @@ class Structure:
         bound = self.spectrum.radius_bound
         end = 1 / bound if bound else np.inf
         low = self.spectrum.end(-1) if rho < -NEAR_END * end else -end
-        return low, self.spectrum.end(1) if rho > NEAR_END * end else end
+        high = self.spectrum.end(1) if rho > NEAR_END * end else end
+        return low, high
 
     def distance(self, rho: float) -> float:
         """How far rho can move, at least, before I - rho*W is singular."""
@@ -127,19 +130,21 @@ class Structure:
         matrix = self.matrix if similarity is None else similarity.symmetric
         return Series(matrix, window, use_chebyshev, similarity is not None, **options)  # type: ignore[arg-type]
 
-    def guide(self, window: Window) -> Series | RitzGuide | None:
+    def series_approximation(self, window: Window) -> Series | RitzApproximation | None:
         """A cheap estimate of the log-determinant on ``window``, where a series converges there."""
         symmetric = self.similarity is not None
         if not symmetric and max(-window[0], window[1]) > self.unit * (1 + 1e-9):
             return None
-        if window not in self._guides and self.is_dense_definite:
-            self._guides[window] = RitzGuide(self.engine(symmetric).entries.reshape(self.n, -1))
-        if window not in self._guides:
-            length = _SYMMETRIC_GUIDE if symmetric else _GENERAL_GUIDE
+        if window not in self._approximations and self.is_dense_definite:
+            self._approximations[window] = RitzApproximation(
+                self.engine(symmetric).entries.reshape(self.n, -1)
+            )
+        if window not in self._approximations:
+            length = _SYMMETRIC_APPROXIMATION if symmetric else _GENERAL_APPROXIMATION
             probes = 8 if self.n < _FEWER_PROBES_FROM else 4
-            made = self.series(window, symmetric, probes=probes, exact=2, seed=0, **length)
-            self._guides.setdefault(window, made)
-        return self._guides[window]
+            series = self.series(window, symmetric, probes=probes, exact=2, seed=0, **length)
+            self._approximations.setdefault(window, series)
+        return self._approximations[window]
 
     def engine(self, symmetric: bool, report: Callable[[str], None] = quietly) -> Engine:
         """For I - rho*S if ``symmetric``, and otherwise for I - rho*W."""
@@ -154,6 +159,6 @@ class Structure:
                 )
             return self._engines[symmetric]
 
-    def rest(self) -> None:
+    def free_storage(self) -> None:
         for engine in list(self._engines.values()):
-            engine.rest()
+            engine.free_storage()

@@ -68,7 +68,7 @@ class Engine(ABC):
         values += self.identity
         return self.factor(values)
 
-    def rest(self) -> None:
+    def free_storage(self) -> None:
         """Give back the storage that a finished task used."""
         if self._idle_bytes:
             del self._idle[int(_KEPT_BYTES // self._idle_bytes) :]

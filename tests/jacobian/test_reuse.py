@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import pysal_nbx as nbx
-from pysal_nbx.jacobian.known import Known
 from pysal_nbx.jacobian.logdets import jacobian_for
+from pysal_nbx.jacobian.remembered import RememberedValues
 
 pytestmark = pytest.mark.usefixtures("registered")
 
@@ -46,7 +46,7 @@ def test_an_edit_of_another_librarys_weights_is_seen():
 
 
 def test_what_is_kept_is_bounded_and_goes_with_the_weights():
-    known = Known()
+    known = RememberedValues()
     known.add(np.arange(5000.0), np.arange(5000.0))
     assert len(known.table[0]) < 1000 and known.table[1][-1] == 4999
     w = nbx.grid(20, 20)

@@ -8,7 +8,7 @@ from ..support.arrays import Array
 _MOST_VALUES = 512
 
 
-class Known:
+class RememberedValues:
     """Threads may share it: at worst, a value is lost and computed again."""
 
     def __init__(self) -> None:
