@@ -1,4 +1,4 @@
-"""An approximation for dense symmetric weights, whose few large eigenvalues would make a series scatter.
+"""Approximate L for dense symmetric weights, whose few large eigenvalues make a series scatter.
 
 A short block Krylov search finds those. The others enter through the power series, with what the
 large ones leave of tr S^k: exact for k = 1 and 2, and for 3 and 4 exact on the search's subspace

@@ -29,7 +29,7 @@ NEAR_END = 0.98
 DENSE_UP_TO = 200
 # A wider range of log d would make solves through the symmetric form lose digits.
 _WIDEST_LOG_RANGE = 25.0
-# An approximation need only put rho within a few node spacings of the maximum. Chebyshev's series gets
+# A series need only put rho within a few node spacings of the maximum. Chebyshev's gets
 # there in fewer terms than the power series, and the probes' scatter falls with n.
 _SYMMETRIC_APPROXIMATION = {"tolerance": 1e-3, "max_order": 96}
 _GENERAL_APPROXIMATION = {"tolerance": 1e-2, "max_order": 64}

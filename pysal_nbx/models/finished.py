@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 from ..estimation.results import Fitted
 from ..spreg_plugin import reading
-from ..spreg_plugin.seam import SpregModel
+from ..spreg_plugin.internals import SpregModel
 from ..support.aliases import WeightsLike
 from ..support.arrays import same_matrix
 from ..weights.access import following, store_of

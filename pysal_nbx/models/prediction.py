@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..implied.conditional import each_given_the_rest, unseen_given_seen
 from ..spreg_plugin import reading
-from ..spreg_plugin.seam import SpregModel
+from ..spreg_plugin.internals import SpregModel
 from ..support.aliases import Data, WeightsLike
 from ..support.arrays import Array
 from ..support.messages import check_option, list_ids, warn

@@ -12,7 +12,7 @@ from ..jacobian.logdets import LogDet, jacobian_for, recipe_of
 from ..jacobian.registry import SPREG_METHODS, Recipe, resolve_method
 from ..support.patches import Function
 from ..weights.w import W
-from .seam import SpregModel
+from .internals import SpregModel
 
 # One of our back ends, or None for spreg's own methods.
 Choice: TypeAlias = Recipe | LogDet | None

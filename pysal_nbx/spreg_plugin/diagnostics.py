@@ -13,12 +13,12 @@ from ..support.aliases import Data, WeightsLike
 from ..support.patches import Function, Wrappers
 from ..weights.access import following, store_of
 from ..weights.ids import is_shuffle
-from . import seam
+from . import internals
+from .attributes import was_fitted_by_us
 from .calls import if_ours, task
-from .cross_section import is_ours
-from .door import dense, fit_weights, naming_columns
-from .panel_door import stack
-from .seam import SpregModel
+from .inputs import dense, fit_weights, naming_columns, stacked_by_period
+from .internals import SpregModel
+from .panel_inputs import stack
 
 _SCORE_TESTS = {
     "panel_LMlag": "lag",
@@ -30,16 +30,16 @@ _SPARSE_IN_SPREG = ["LMJ", "LM1", "LM2", "LMC_spatial"]
 
 
 def wrappers() -> Wrappers:
-    found: Wrappers = {}
+    wrapped: Wrappers = {}
     for name, test in _SCORE_TESTS.items():
-        found |= seam.function(
+        wrapped |= internals.function(
             "diagnostics_panel", name, "y x w", if_ours(partial(_score_test, test))
         )
-    if seam.part("diagnostics_panel", "BSK_tests"):
-        found |= seam.function(
+    if internals.part("diagnostics_panel", "BSK_tests"):
+        wrapped |= internals.function(
             "diagnostics_panel", "BSK_tests", "reg w which GM_BSK", if_ours(_bsk_tests)
         )
-    return found
+    return wrapped
 
 
 def _score_test(
@@ -48,16 +48,13 @@ def _score_test(
     given = {"y": y, "x": x, "w": w}
     weights, wide = stack(given)
     outcome, regressors = (dense(given[name]) for name in ("y", "x"))
-    # In the wide layout, each variable has a column for each period.
-    regressors = (
-        regressors.reshape(len(outcome), -1, wide).transpose(2, 0, 1).reshape(outcome.size, -1)
-    )
+    regressors = stacked_by_period(regressors, wide)
     varying = (regressors != regressors[0]).any(axis=0)
     design = np.column_stack([np.ones(outcome.size), regressors[:, varying]])
     sample = Sample(outcome.T.ravel(), design, store_of(weights).matrix, outcome.size // weights.n)
     with naming_columns(object(), given, True, wide):  # type: ignore[arg-type]
-        found = pooled_score_tests(sample)[test]
-    return np.float64(found.statistic), np.float64(found.p)
+        result = pooled_score_tests(sample)[test]
+    return np.float64(result.statistic), np.float64(result.p)
 
 
 def _bsk_tests(
@@ -67,26 +64,22 @@ def _bsk_tests(
     which: str | list[str],
     by_moments: bool,
 ) -> pd.DataFrame:
-    names = (
-        [*_SPARSE_IN_SPREG, "LMC_RE"]
-        if which == "all"
-        else [which]
-        if isinstance(which, str)
-        else which
-    )
+    names = [which] if isinstance(which, str) else which
+    if which == "all":
+        names = [*_SPARSE_IN_SPREG, "LMC_RE"]
     w = fit_weights(given)
-    if (labels := vars(reg).get("_row_labels")) is not None and is_shuffle(labels, store_of(w).ids):
+    labels = vars(reg).get("_row_labels")
+    if labels is not None and is_shuffle(labels, store_of(w).ids):
         w = following(w, labels)
     table = original(reg, w, [name for name in names if name != "LMC_RE"])
     if "LMC_RE" not in names:
         return table
     if not type(reg).__name__.endswith("_ErrorPooled"):
-        reg = seam.part("panel", "BaseGM_ErrorPooled" if by_moments else "BaseML_ErrorPooled")(
-            reg.y, reg.x, w
-        )
+        base = "BaseGM_ErrorPooled" if by_moments else "BaseML_ErrorPooled"
+        reg = internals.part("panel", base)(reg.y, reg.x, w)
     lam = float(reg.betas[-1, 0])
     matrix = store_of(w).matrix
-    if is_ours(reg) and reg.logdet.exact:
+    if was_fitted_by_us(reg) and reg.logdet.exact:
         traces = Traces(*reg.logdet.traces)
     else:
         with task(w, "auto") as jacobian:

@@ -10,22 +10,22 @@ from ..support.aliases import WeightsLike
 from ..support.arrays import Array, row_sums
 from ..support.patches import Function, Wrappers
 from ..weights.access import store_of
-from . import seam
+from . import internals
 from .calls import if_ours, task
-from .door import dense, fit_weights
+from .inputs import dense, fit_weights
 
 
 def wrappers() -> Wrappers:
     return (
-        seam.function(
+        internals.function(
             "utils",
             "inverse_prod",
             "w data scalar post_multiply inv_method",
             if_ours(_inverse_prod),
         )
-        | seam.function("sputils", "spmultiplier", "w rho method", if_ours(_spmultiplier))
-        | seam.function("sputils", "i_multipliers", "w coef model id", if_ours(_i_multipliers))
-        | seam.function("dgp", "dgp_mess", "u xb w rho", if_ours(_dgp_mess))
+        | internals.function("sputils", "spmultiplier", "w rho method", if_ours(_spmultiplier))
+        | internals.function("sputils", "i_multipliers", "w coef model id", if_ours(_i_multipliers))
+        | internals.function("dgp", "dgp_mess", "u xb w rho", if_ours(_dgp_mess))
     )
 
 
@@ -36,10 +36,10 @@ def _inverse_prod(
     scalar: float,
     post_multiply: bool,
     how: str,
-    *rest: object,
+    *options: object,
 ) -> Array:
     if how != "true_inv" or isinstance(w, np.ndarray):
-        return original(w, data, scalar, post_multiply, how, *rest)
+        return original(w, data, scalar, post_multiply, how, *options)
     right = dense(data)
     with task(fit_weights(w), "auto") as jacobian:
         solved = jacobian.solve(
@@ -58,14 +58,14 @@ def _dgp_mess(original: Function, u: Array, xb: Array, w: WeightsLike, rho: floa
 
 
 def _spmultiplier(
-    original: Function, w: WeightsLike, rho: float, method: str, *rest: object
+    original: Function, w: WeightsLike, rho: float, method: str, *options: object
 ) -> dict[str, object]:
     if method not in ("full", "power"):
-        return original(w, rho, method, *rest)
+        return original(w, rho, method, *options)
     value = np.asarray(rho, float).item()
     with task(fit_weights(w), "auto") as jacobian:
         if not jacobian.is_inside(value):
-            return original(w, rho, method, *rest)
+            return original(w, rho, method, *options)
         direct, total = (part[0, 0] for part in multipliers(jacobian, value, 0))
     total = np.full(np.shape(rho), total)[()]
     return original(w, rho, "simple") | {

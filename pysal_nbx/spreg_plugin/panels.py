@@ -15,12 +15,12 @@ from ..jacobian.registry import Recipe
 from ..support.arrays import Array
 from ..support.patches import Function, Wrappers
 from ..weights.access import store_of, warn_of_islands
-from . import seam
+from . import internals
+from .attributes import fill, was_fitted_by_us
 from .calls import Arguments, current_call, in_our_fit, name_of, taking_method, task
-from .cross_section import fill, is_ours
-from .door import dense, fit_weights, naming_columns
-from .panel_door import stack
-from .seam import SpregModel
+from .inputs import dense, fit_weights, naming_columns
+from .internals import SpregModel
+from .panel_inputs import stack
 
 
 class Family(NamedTuple):
@@ -48,24 +48,26 @@ _WITHOUT_LIKELIHOOD = ("PooledOLS", "PanelFE", "PanelRE", "GM_ErrorPooled", "GM_
 
 
 def wrappers() -> Wrappers:
-    found: Wrappers = {}
+    wrapped: Wrappers = {}
     for name, family in FAMILIES.items():
-        if seam.part(family.module, name):
+        if internals.part(family.module, name):
             data = "bigy bigx" if family[1:] == ("lag", "random") else "y x"
-            rest = "method epsilon" if family.effects == "pooled" else "epsilon"
-            found |= seam.base_class(
-                family.module, f"Base{name}", f"{data} w {rest}", partial(_wrap_base, family)
+            options = "method epsilon" if family.effects == "pooled" else "epsilon"
+            wrapped |= internals.base_class(
+                family.module, f"Base{name}", f"{data} w {options}", partial(_wrap_base, family)
             )
             wrap = partial(taking_method, run=partial(_run, family))
-            found |= seam.user_class(family.module, name, "y x w", f"Base{name}", wrap)
+            wrapped |= internals.user_class(family.module, name, "y x w", f"Base{name}", wrap)
     for name in _WITHOUT_LIKELIHOOD:
-        if seam.part("panel", name):
-            found |= seam.user_class(
+        if internals.part("panel", name):
+            wrapped |= internals.user_class(
                 "panel", name, "y x w", None, partial(taking_method, run=_run_in_order)
             )
-    if seam.part("panel", "time_inv_check"):
-        found |= seam.function("panel", "time_inv_check", "dem_x", _unless_checked_by_us)
-    return found | seam.function("panel_utils", "demean_panel", "arr n t phi", _without_kronecker)
+    if internals.part("panel", "time_inv_check"):
+        wrapped |= internals.function("panel", "time_inv_check", "dem_x", _unless_checked_by_us)
+    return wrapped | internals.function(
+        "panel_utils", "demean_panel", "arr n t phi", _without_kronecker
+    )
 
 
 def _run_in_order(
@@ -87,8 +89,8 @@ def _run(
     given.pop("method", None)
     with naming_columns(model, given, family.effects != "fixed", wide):
         go_on()
-    if not is_ours(model):
-        raise seam.changed(f"{type(model).__name__} did its fit without the base class")
+    if not was_fitted_by_us(model):
+        raise internals.changed(f"{type(model).__name__} did its fit without the base class")
     vars(model).update(_slx=current_call().slx, _row_labels=store_of(w).ids)
 
 
@@ -148,8 +150,10 @@ def _fill(model: SpregModel, family: Family, estimate: Estimate) -> None:
     if family.model == "lag":
         # spreg's varb, which panel_Hausman reads, takes the variances as known.
         between = covariance[: k + 1, k + 1 :]
-        rest = covariance[k + 1 :, k + 1 :]
-        model.varb = covariance[: k + 1, : k + 1] - between @ np.linalg.solve(rest, between.T)
+        of_variances = covariance[k + 1 :, k + 1 :]
+        model.varb = covariance[: k + 1, : k + 1] - between @ np.linalg.solve(
+            of_variances, between.T
+        )
     else:
         model.varb = covariance[:k, :k].copy()
     if "phi" in estimate.parameters:
@@ -166,7 +170,7 @@ def _counted(family: Family) -> int:
     if family.model != "lag" or family.is_deprecated:
         return 0
     # spreg counts phi from the version on that has time effects.
-    counts_phi = "time_effects" in inspect.signature(seam.part("panel", "ML_LagRE")).parameters
+    counts_phi = "time_effects" in inspect.signature(internals.part("panel", "ML_LagRE")).parameters
     return 1 + (family.effects == "random" and counts_phi)
 
 

@@ -14,10 +14,10 @@ from ..support.messages import list_ids
 from ..weights.access import following, store_of, usable_store
 from ..weights.ids import as_floats, is_shuffle
 from ..weights.w import W
-from .cross_section import is_ours
-from .door import dense, fit_weights
+from .attributes import was_fitted_by_us
+from .inputs import dense, fit_weights
+from .internals import SpregModel
 from .panels import FAMILIES, omitted
-from .seam import SpregModel
 from .terms import Layout, columns_of, layout_of, measured_layout, terms_of
 
 _BY_MOMENTS = (
@@ -155,7 +155,7 @@ def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Fitte
         None
         if base in (*_BY_MOMENTS, *_ERRORS_BY_MOMENTS)
         else np.asarray(fit.logll).real.item() + left_out,
-        fit.logdet if is_ours(fit) else None,
+        fit.logdet if was_fitted_by_us(fit) else None,
         left_out,
     )
 

@@ -1,15 +1,18 @@
 """Join spreg and esda, and leave them again."""
 
+import copyreg
 import threading
 from importlib import import_module
 
 from ..esda_plugin import local_statistics
-from ..jacobian.registry import SPREG_METHODS, resolve_method
+from ..jacobian.logdets import recipe_of
+from ..jacobian.registry import SPREG_METHODS, Recipe, resolve_method
 from ..linalg.engines import has_cholmod
 from ..support.aliases import Method
-from ..support.patches import Patches, Wrappers
+from ..support.patches import Function, Patches, Wrappers
 from . import cross_section, diagnostics, inverses, panels, report, sur
 from .calls import settings
+from .method_names import MethodName, method_name
 
 _patches = Patches()
 _lock = threading.Lock()
@@ -33,6 +36,19 @@ def ensure_patched() -> None:
                 wrappers |= adapter.wrappers()
             _patches.apply(wrappers)
             has_cholmod()
+
+
+def _arrive_in_worker(text: str, recipe: Recipe) -> MethodName:
+    ensure_patched()
+    return method_name(text, recipe)
+
+
+def _send_to_worker(name: MethodName) -> tuple[Function, tuple[str, Recipe]]:
+    return _arrive_in_worker, (str(name), recipe_of(name.choice))
+
+
+# Under cores=True spreg pickles the method to its workers, and a spawned one has not registered.
+copyreg.pickle(MethodName, _send_to_worker)
 
 
 def register(default: Method | None = None, *, progress: bool | None = None) -> None:

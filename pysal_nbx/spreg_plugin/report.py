@@ -11,11 +11,11 @@ from ..support.aliases import WeightsLike
 from ..support.arrays import Array
 from ..support.patches import Function, Wrappers
 from ..weights.access import store_of
-from . import seam
+from . import internals
+from .attributes import was_fitted_by_us
 from .calls import current_call, task
-from .cross_section import is_ours
-from .door import fit_weights
-from .seam import SpregModel
+from .inputs import fit_weights
+from .internals import SpregModel
 from .terms import terms_of
 
 _IMPACT_METHODS = ("simple", "full", "power")
@@ -24,17 +24,23 @@ Impacts = tuple[dict[str, tuple[float, ...]], str]
 
 def wrappers() -> Wrappers:
     return (
-        seam.function("output", "_nonspat_top", "reg", _wrap_top)
-        | seam.function("output", "out_part_middle", "strSummary reg robust m latex", _wrap_table)
-        | seam.function("diagnostics", "t_stat", "reg z_stat", _wrap_tests)
-        | seam.function("output", "_spat_pseudo_r2", "reg", _wrap_pseudo_r2)
-        | seam.function("output", "_summary_impacts", "reg w spat_impacts slx_lags", _wrap_impacts)
+        internals.function("output", "_nonspat_top", "reg", _wrap_top)
+        | internals.function(
+            "output", "out_part_middle", "strSummary reg robust m latex", _wrap_table
+        )
+        | internals.function("diagnostics", "t_stat", "reg z_stat", _wrap_tests)
+        | internals.function("output", "_spat_pseudo_r2", "reg", _wrap_pseudo_r2)
+        | internals.function(
+            "output", "_summary_impacts", "reg w spat_impacts slx_lags", _wrap_impacts
+        )
     )
 
 
 def _wrap_top(original: Function) -> Function:
     def top(reg: SpregModel, *args: object, **kwargs: object) -> str:
-        line = f"{'Log-determinant':<20}:  {describe(reg.logdet)}\n" if is_ours(reg) else ""
+        line = (
+            f"{'Log-determinant':<20}:  {describe(reg.logdet)}\n" if was_fitted_by_us(reg) else ""
+        )
         return original(reg, *args, **kwargs) + line
 
     return top
@@ -43,7 +49,7 @@ def _wrap_top(original: Function) -> Function:
 def _wrap_tests(original: Function) -> Function:
     def t_stat(reg: SpregModel, z_stat: bool = False) -> list[tuple[float, float]]:
         """All at once. spreg calls SciPy for each coefficient, which shows with many dummies."""
-        if not z_stat or not is_ours(reg):
+        if not z_stat or not was_fitted_by_us(reg):
             return original(reg, z_stat)
         z = np.ravel(reg.betas)[: len(reg.vm)] / np.sqrt(reg.vm.diagonal())
         return list(zip(z, 2 * ndtr(-np.abs(z)), strict=True))
@@ -56,7 +62,13 @@ def _wrap_table(original: Function) -> Function:
         text: str, reg: SpregModel, robust: object, m: object = None, latex: bool = False
     ) -> tuple[str, SpregModel]:
         """The same table of coefficients. spreg's way to it takes longer than a small fit."""
-        if m is not None or latex or robust or not is_ours(reg) or hasattr(reg, "regimes_set"):
+        if (
+            m is not None
+            or latex
+            or robust
+            or not was_fitted_by_us(reg)
+            or hasattr(reg, "regimes_set")
+        ):
             return original(text, reg, robust, m=m, latex=latex)
         values = np.column_stack([reg.betas, reg.std_err, reg.z_stat])
         for name, column in zip(
@@ -79,7 +91,7 @@ def _wrap_table(original: Function) -> Function:
 def _wrap_pseudo_r2(original: Function) -> Function:
     def line(reg: SpregModel) -> str:
         """spreg omits this outside (-1, 1), which is not the interval of every W."""
-        if not is_ours(reg):
+        if not was_fitted_by_us(reg):
             return original(reg)
         reg.pr2_e = float(np.corrcoef(reg.y[:, 0], reg.predy_e[:, 0])[0, 1] ** 2)
         return f"Spatial Pseudo R-squared:  {reg.pr2_e:5.4f}\n"
@@ -96,26 +108,23 @@ def _wrap_impacts(original: Function) -> Function:
         *args: object,
         **kwargs: object,
     ) -> Impacts:
-        methods = [
-            name.lower()
-            for name in ([spat_impacts] if isinstance(spat_impacts, str) else spat_impacts)
-        ]
-        methods = list(_IMPACT_METHODS) if "all" in methods else methods
+        named = [spat_impacts] if isinstance(spat_impacts, str) else spat_impacts
+        methods = [name.lower() for name in named]
+        if "all" in methods:
+            methods = list(_IMPACT_METHODS)
         call = current_call()
-        if is_ours(reg) or (call.choice is not None and {"full", "power"} & {*methods}):
+        if was_fitted_by_us(reg) or (call.choice is not None and {"full", "power"} & {*methods}):
             weights = fit_weights(w)
             rho = np.asarray(reg.rho, float).item()
-            terms = terms_of(
-                reg, store_of(weights).matrix.__matmul__, call.slx if is_ours(reg) else None
-            )
+            slx = call.slx if was_fitted_by_us(reg) else None
+            terms = terms_of(reg, store_of(weights).matrix.__matmul__, slx)
             lags = highest_lag(terms)
-            if is_ours(reg):
+            if was_fitted_by_us(reg):
                 return _table(reg, methods, terms, *recorded_multipliers(reg.logdet, rho, lags))
             with task(weights, "auto") as jacobian:
                 if jacobian.is_inside(rho):
-                    return _table(
-                        reg, methods, terms, *(part[0] for part in multipliers(jacobian, rho, lags))
-                    )
+                    direct, total = multipliers(jacobian, rho, lags)
+                    return _table(reg, methods, terms, direct[0], total[0])
         return original(reg, w, spat_impacts, slx_lags, *args, **kwargs)
 
     return impacts
@@ -129,17 +138,17 @@ def _table(
     "simple" keeps spreg's meaning: the direct effect is the coefficient, without feedback.
     "full" and "power" both give the exact effects.
     """
-    found = {}
+    by_method = {}
     text = f"\nSPATIAL {'DURBIN' if len(total) > 1 else 'LAG'} MODEL IMPACTS\n"
     for method in methods:
         if method not in _IMPACT_METHODS:
             text += f"Method '{method}' not supported for spatial impacts.\n"
             method = "simple"
         direct = np.eye(len(total))[0] if method == "simple" else exact
-        found[method] = tuple(map(float, (direct[0], total[0] - direct[0], total[0])))
+        by_method[method] = tuple(map(float, (direct[0], total[0] - direct[0], total[0])))
         text += f"Impacts computed using the '{method}' method.\n"
         text += f"{'Variable':>20}{'Direct':>15}{'Indirect':>16}{'Total':>15}\n"
         for term in terms:
             own, whole = (combined(term, part, fit.betas.ravel()) for part in (direct, total))
             text += f"{term.name!s:>20}   {own:12.4f}    {whole - own:12.4f}    {whole:12.4f}\n"
-    return found, text
+    return by_method, text

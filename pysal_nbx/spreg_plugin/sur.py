@@ -15,20 +15,20 @@ from ..support.patches import Function, Wrappers
 from ..weights.access import store_of, warn_of_islands
 from ..weights.ids import finite_values
 from ..weights.w import W
-from . import seam
+from . import internals
 from .calls import Arguments, current_call, if_ours, name_of, taking_method, task
-from .door import as_numbers, dense, fit_weights, line_up
-from .seam import SpregModel
+from .inputs import as_numbers, dense, fit_weights, line_up
+from .internals import SpregModel
 
 
 def wrappers() -> Wrappers:
     wrap = partial(taking_method, run=_run)
     return (
-        seam.base_class("sur_error", "BaseSURerrorML", "bigy bigX w epsilon", if_ours(_fit))
-        | seam.user_class(
+        internals.base_class("sur_error", "BaseSURerrorML", "bigy bigX w epsilon", if_ours(_fit))
+        | internals.user_class(
             "sur_error", "SURerrorML", "bigy bigX w df regimes", "BaseSURerrorML", wrap
         )
-        | seam.function("sur_error", "surerrvm", "n n_eq w lam sig", if_ours(_covariance))
+        | internals.function("sur_error", "surerrvm", "n n_eq w lam sig", if_ours(_covariance))
     )
 
 
@@ -83,7 +83,7 @@ def _fit(
     model.bigylag, model.bigXlag = (
         {r: w.sparse @ data[r] for r in equations} for data in (bigy, big_x)
     )
-    without_space = seam.part("sur", "BaseSUR")(bigy, big_x, iter=True)
+    without_space = internals.part("sur", "BaseSUR")(bigy, big_x, iter=True)
     model.bSUR0 = without_space.bSUR
     model.llik = without_space.llik
     # spreg's own class adds this constant back.

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..estimation.results import Term
 from ..support.arrays import Array
-from .door import dense
-from .seam import SpregModel
+from .inputs import dense
+from .internals import SpregModel
 
 # For each column after the constant: the column of its regressor, and its order of lag.
 Layout: TypeAlias = list[tuple[int, int]]
@@ -35,9 +35,8 @@ def columns_of(fit: SpregModel) -> Columns:
     k = fit.x.shape[1]
     if not hasattr(fit, "regimes_set"):
         first = dense(fit.x[:, :1])
-        return Columns(
-            np.arange(k)[None], bool(k and first[0] and np.ptp(first) <= 1e-12 * abs(first[0]))
-        )
+        has_constant = bool(k and first[0] and np.ptp(first) <= 1e-12 * abs(first[0]))
+        return Columns(places=np.arange(k)[None], has_constant=has_constant)
     flags = list(fit.cols2regi)
     count = len(fit.regimes_set)
     if fit.constant_regi and "Error" not in type(fit).__name__:
@@ -65,11 +64,14 @@ def measured_layout(x: Array, lag: Lag, most_lags: float) -> Layout | None:
     latest = x.shape[1]
     for column in range(x.shape[1] - 1, 0, -1):
         gaps = np.abs(lagged[:, : min(column, latest)] - x[:, [column]]).max(axis=0, initial=0)
-        if not (matches := np.flatnonzero(gaps <= 1e-7 * size[column])).size:
+        matches = np.flatnonzero(gaps <= 1e-7 * size[column])
+        if not matches.size:
             break
+        lag_of = {source: later for later, source in sources.items()}
         order = 1
         child = column
-        while child := next((later for later, source in sources.items() if source == child), 0):
+        while child in lag_of:
+            child = lag_of[child]
             order += 1
         if order > most_lags:
             break
@@ -88,16 +90,15 @@ def layout_of(
     slx: tuple[int, object] | None = None,
 ) -> Layout:
     lags, mask = slx or vars(fit).get("_slx") or (getattr(fit, "slx_lags", None), None)
-    if isinstance(own := getattr(fit, "slx_vars", None), list) or mask is None:
+    own = getattr(fit, "slx_vars", None)
+    if isinstance(own, list) or mask is None:
         mask = own
     if lags is None and "SLX" not in getattr(fit, "title", ""):
         lags = 0
     stated = None if lags is None else stated_layout(count, lags, mask)
-    layout = (
-        stated
-        if stated is not None and (mask is not None or not lags)
-        else measure(lags or np.inf) or stated
-    )
+    if stated is not None and (mask is not None or not lags):
+        return stated
+    layout = measure(lags or np.inf) or stated
     if layout is None:
         raise ValueError(
             f"This {type(fit).__name__} does not say which of its columns are lags, and these "

@@ -35,8 +35,8 @@ def part(module: str, name: str) -> Any:  # noqa: ANN401
 
 
 def _expect(module: str, name: str, parameters: str, only: bool = False) -> Function:
-    found = part(module, name)
-    function = vars(found).get("__init__") if inspect.isclass(found) else found
+    target = part(module, name)
+    function = vars(target).get("__init__") if inspect.isclass(target) else target
     if function is None:
         raise changed(f"spreg.{module}.{name} is missing")
     have = list(inspect.signature(function).parameters)

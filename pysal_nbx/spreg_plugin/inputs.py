@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ from ..weights.ids import (
 from ..weights.store import TRANSFORMS, Store
 from ..weights.w import W, as_w
 from .calls import Arguments
-from .seam import SpregModel
+from .internals import SpregModel
 
 _SHOWN = {"y": "y", "x": "X"}
 
@@ -172,36 +173,30 @@ def naming_columns(
         ) from None
 
 
+def _column_names(x: Data) -> list[Any]:
+    if isinstance(x, pd.DataFrame):
+        return list(x.columns)
+    return [x.name] if isinstance(x, pd.Series) else []
+
+
+def stacked_by_period(wide: Array, periods: int) -> Array:
+    """From the wide layout, in which each variable has a column for each period."""
+    by_variable = wide.reshape(len(wide), -1, periods)
+    return by_variable.transpose(2, 0, 1).reshape(len(wide) * periods, -1)
+
+
 def _names(given: Arguments, constant: bool, periods: int) -> list[Any]:
     """spreg drops constant columns, puts its own constant first, and the lags last."""
     x = given["x"]
     values = dense(x).reshape(x.shape[0], -1)
-    own = (
-        list(x.columns)
-        if isinstance(x, pd.DataFrame)
-        else [x.name]
-        if isinstance(x, pd.Series)
-        else []
-    )
-    names = list(given.get("name_x") or own)
-    if periods > 1:  # the wide layout, with a column for each period
-        names = names[::periods] if len(names) == values.shape[1] else names
-        values = (
-            values.reshape(len(values), -1, periods)
-            .swapaxes(1, 2)
-            .reshape(len(values) * periods, -1)
-        )
-    varying = np.flatnonzero(np.ptp(values, axis=0))
+    names = list(given.get("name_x") or _column_names(x))
+    if len(names) == values.shape[1]:
+        names = names[::periods]
+    varying = np.flatnonzero(np.ptp(stacked_by_period(values, periods), axis=0))
     names = [names[i] for i in varying] if names else [f"var_{i + 1}" for i in range(len(varying))]
     mask = given.get("slx_vars", "all")
-    lagged = (
-        names
-        if isinstance(mask, str)
-        else [name for name, flag in zip(names, mask, strict=False) if flag]
-    )
-    orders = range(1, given.get("slx_lags", 0) + 1)
-    return (
-        ["CONSTANT"] * constant
-        + names
-        + [f"W{j if j > 1 else ''}_{name}" for j in orders for name in lagged]
-    )
+    lagged = names if isinstance(mask, str) else list(compress(names, mask))
+    for order in range(1, given.get("slx_lags", 0) + 1):
+        prefix = f"W{order}" if order > 1 else "W"
+        names = names + [f"{prefix}_{name}" for name in lagged]
+    return ["CONSTANT", *names] if constant else names

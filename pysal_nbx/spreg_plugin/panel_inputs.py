@@ -20,7 +20,7 @@ from ..weights.panel_rows import cells_of
 from ..weights.periods import time_order
 from ..weights.w import W
 from .calls import Arguments
-from .door import (
+from .inputs import (
     as_numbers,
     follow_labels,
     goes_by_position,
