@@ -70,10 +70,10 @@ def is_private(name):
 )
 def test_no_private_name_of_another_package_is_used(package):
     """ruff's SLF rule exempts some files, and does not see imports."""
-    trees = [ast.parse(path.read_text("utf-8")) for path in (SOURCE / package).glob("*.py")]
+    trees = [ast.parse(path.read_text("utf-8")) for path in (SOURCE / package).rglob("*.py")]
     imported, read, defined = set(), set(), {"_replace", "_asdict"}
     for node in (node for tree in trees for node in ast.walk(tree)):
-        if isinstance(node, ast.ImportFrom) and node.level == 2:
+        if isinstance(node, ast.ImportFrom) and node.level >= 2:
             imported |= {alias.name for alias in node.names}
         elif isinstance(node, ast.FunctionDef | ast.AnnAssign):
             defined.add(getattr(node, "name", None) or getattr(node.target, "id", None))

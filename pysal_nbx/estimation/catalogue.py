@@ -1,14 +1,14 @@
 """Which likelihood a model has."""
 
-from .car import Car
-from .error import Error
-from .lag import Lag
-from .likelihood import Likelihood
-from .random_error import RandomError
-from .random_lag import RandomLag
+from .likelihoods.base import Likelihood
+from .likelihoods.car import Car
+from .likelihoods.error import Error
+from .likelihoods.lag import Lag
+from .likelihoods.random_error import RandomError
+from .likelihoods.random_lag import RandomLag
+from .likelihoods.sma import Sma
 from .results import Effects, Model
 from .sample import Sample
-from .sma import Sma
 
 _PLAIN: dict[Model, type[Likelihood]] = {"lag": Lag, "error": Error, "car": Car, "sma": Sma}
 _RANDOM: dict[Model, type[Likelihood]] = {"lag": RandomLag, "error": RandomError}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..links.standardised import without_rounding
 from ..support.arrays import Array, Csr, permuted
-from .least_squares import WipedOutError
+from .tools.least_squares import WipedOutError
 
 # What is left of a regressor that does not change over time is rounding, of about this size.
 _WIPED_OUT = 1e-13

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..estimation.diagnostics import chi_squared
-from ..estimation.nesting import is_nested
+from ..estimation.inference.diagnostics import chi_squared
+from ..estimation.inference.nesting import is_nested
 from ..estimation.results import Fitted, parameter_count
 from ..support.messages import list_ids
 from ..weights.access import store_of

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import likelihood_of
-from ..estimation.least_squares import CollinearError, dependent_columns
-from ..estimation.ols import fit_ols
+from ..estimation.likelihoods.ols import fit_ols
+from ..estimation.likelihoods.sac import Sac
 from ..estimation.results import Effects, Estimate, Fitted, Model, Term
-from ..estimation.sac import Sac
 from ..estimation.sample import Sample
+from ..estimation.tools.least_squares import CollinearError, dependent_columns
 from ..implied.variances import conditional_variances
 from ..jacobian.logdets import LogDet, jacobian_for, recipe_of
 from ..jacobian.registry import Recipe

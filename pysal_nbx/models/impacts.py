@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..estimation.impacts import average_effects, regional_effects
+from ..estimation.inference.impacts import average_effects, regional_effects
 from ..jacobian.logdets import jacobian_for
 from ..support.aliases import WeightsLike
 from ..weights.access import store_of

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import likelihood_of
-from ..estimation.sac import Sac
+from ..estimation.likelihoods.sac import Sac
 from ..jacobian.logdets import jacobian_for
 from ..support.aliases import Grid, Method, WeightsLike
 from ..support.arrays import Array

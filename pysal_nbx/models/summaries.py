@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ..estimation.diagnostics import Test, chi_squared, hausman_test, residual_test
+from ..estimation.inference.diagnostics import Test, chi_squared, hausman_test, residual_test
 from ..estimation.results import Fitted, describe
 from ..jacobian.logdets import jacobian_for
 from ..weights.access import store_of

@@ -11,7 +11,7 @@ from libpysal.weights import WSP, Kernel
 from libpysal.weights import W as LibpysalW
 from scipy import sparse
 
-from ..estimation.least_squares import CollinearError
+from ..estimation.tools.least_squares import CollinearError
 from ..support.aliases import Data, WeightsLike
 from ..support.arrays import Array, canonical, same_pattern
 from ..support.messages import warn

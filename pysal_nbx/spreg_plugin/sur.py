@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..estimation.likelihoods.sur import SurError, sur_covariance
 from ..estimation.sample import Sample
-from ..estimation.sur import SurError, sur_covariance
 from ..jacobian.logdets import LogDet
 from ..jacobian.registry import Recipe
 from ..support.arrays import Array

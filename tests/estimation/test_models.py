@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pysal_nbx as nbx
-from pysal_nbx.estimation import sac
+from pysal_nbx.estimation.likelihoods import sac
 from pysal_nbx.jacobian.logdets import jacobian_for
 
 R = reference("models")["maps"]
@@ -189,7 +189,7 @@ def test_many_badly_scaled_regressors(monkeypatch, lam):
     )
     formula = "y ~ I(1e9 * a) + I(1e-7 * b) + C(group) + year + I(year**2)"
     wide = nbx.fit(formula, data, w, "error")
-    monkeypatch.setattr("pysal_nbx.estimation.filtered._WIDE_FROM", 999)
+    monkeypatch.setattr("pysal_nbx.estimation.tools.filtered._WIDE_FROM", 999)
     by_qr = nbx.fit(formula, data, w, "error")
     assert_allclose(
         wide.betas.ravel() / wide.std_err, by_qr.betas.ravel() / by_qr.std_err, rtol=1e-8, atol=1e-7

@@ -6,19 +6,19 @@ places, so the likelihood can have two peaks.
 
 import numpy as np
 
-from ..jacobian.backend import points_across
-from ..jacobian.cross_traces import CrossTraces
-from ..jacobian.interface import Jacobian, Traces
-from ..jacobian.series import Curve, Window
-from ..support.arrays import Array
-from ..support.messages import warn
-from .information import covariance
+from ...jacobian.backend import points_across
+from ...jacobian.cross_traces import CrossTraces
+from ...jacobian.interface import Jacobian, Traces
+from ...jacobian.series import Curve, Window
+from ...support.arrays import Array
+from ...support.messages import warn
+from ..inference.information import covariance
+from ..results import Estimate, record_of
+from ..sample import Sample
+from ..tools.least_squares import check_regression, concentrated, small_triangle, times, triangle
+from ..tools.newton import newton, polish_jointly, warn_if_any_at_end, with_logdets
+from ..tools.search import SCAN_POINTS, SERIES_END, widened
 from .lag import lag_coefficients, lag_mean, lag_sse
-from .least_squares import check_regression, concentrated, small_triangle, times, triangle
-from .newton import newton, polish_jointly, warn_if_any_at_end, with_logdets
-from .results import Estimate, record_of
-from .sample import Sample
-from .search import SCAN_POINTS, SERIES_END, widened
 
 Peak = tuple[Array, float]
 # For each lam, rho is read off a grid so fine that the ridge between the peaks shows no steps.

@@ -9,18 +9,18 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Protocol
 
 import numpy as np
 from scipy.optimize import brentq
 
-from ..jacobian.backend import points_across
-from ..jacobian.interface import Jacobian
-from ..jacobian.nodes import SPACING
-from ..jacobian.series import Curve, Window
-from ..jacobian.structure import NEAR_END
-from ..support.arrays import Array
-from ..support.messages import warn
-from .likelihood import Concentrated
+from ...jacobian.backend import points_across
+from ...jacobian.interface import Jacobian
+from ...jacobian.nodes import SPACING
+from ...jacobian.series import Curve, Window
+from ...jacobian.structure import NEAR_END
+from ...support.arrays import Array
+from ...support.messages import warn
 
 # The search stays this share inside the ends, where a factor still has half of its digits.
 _MARGIN = 1e-8
@@ -37,17 +37,29 @@ _CEILING_AT = 0.9
 # As multiples of a window's end: where the likelihood beyond it is bounded.
 _BEYOND = np.geomspace(NEAR_END, 100, 32)
 # A step may use up this share of the distance to a singularity, and so never crosses one.
-_REACH = 0.9
+_LONGEST_STEP = 0.9
 # In spacings of the nodes: a peak this close to the newest ones lies among them.
 AMONG_NODES = 3
 # Each round shrinks the distance to an end tenfold at most, so this is never reached on a smooth L.
 MOST_ROUNDS = 100
 
 
-def maximise(likelihood: Concentrated, jacobian: Jacobian) -> tuple[float, Array]:
+class Objective(Protocol):
+    """A log-likelihood ``value(rho) + weight * L(rho)``, whose first part is cheap."""
+
+    @property
+    def weight(self) -> float: ...
+
+    def rough_value(self, rhos: Array) -> Array:
+        """Good enough to tell which peak is the highest."""
+
+    def slope(self, rho: float) -> float: ...
+
+
+def maximise(likelihood: Objective, jacobian: Jacobian) -> tuple[float, Array]:
     """The best rho on the whole interval, and L, L' and L'' there."""
 
-    def rest(rhos: Array) -> Array:
+    def data_part(rhos: Array) -> Array:
         return likelihood.rough_value(rhos) / likelihood.weight
 
     window = None
@@ -55,10 +67,10 @@ def maximise(likelihood: Concentrated, jacobian: Jacobian) -> tuple[float, Array
     while wider != window:
         window = wider
         rhos = points_across(window, jacobian.unit, SCAN_POINTS)
-        scan = partial(_scan, likelihood, rhos, rest(rhos), _inside(window, jacobian.unit))
+        scan = partial(_scan, likelihood, rhos, data_part(rhos), _inside(window, jacobian.unit))
         rho, curve = jacobian.locate(scan, window)
-        best = rest(np.array([rho]))[0] + curve(rho)[0]
-        wider = widened(jacobian, window, rho, curve, rest, best)
+        best = data_part(np.array([rho]))[0] + curve(rho)[0]
+        wider = widened(jacobian, window, rho, curve, data_part, best)
     rho = float(np.clip(rho, SERIES_END * wider[0], SERIES_END * wider[1]))
     while True:
         rho, expansion = _polish(likelihood, jacobian, rho, _inside(wider, jacobian.unit))
@@ -69,18 +81,20 @@ def maximise(likelihood: Concentrated, jacobian: Jacobian) -> tuple[float, Array
         wider = min(low, wider[0]), max(high, wider[1])
 
 
-def rough_maximum(jacobian: Jacobian, rest: Callable[[Array], Array]) -> float:
-    """A start for another search: the peak of ``rest`` + L by the series, on the first window."""
+def rough_maximum(jacobian: Jacobian, data_part: Callable[[Array], Array]) -> float:
+    """A start for another search: the peak of ``data_part`` + L by the series, on the first window."""
     window = jacobian.window_for(0.0)
     rhos = points_across(window, jacobian.unit, SCAN_POINTS)
-    known = rest(rhos)
+    on_grid = data_part(rhos)
 
     def find(curve: Curve) -> float:
-        heights = known + curve(rhos)[0]
-        best = int(np.clip(heights.argmax(), 1, len(rhos) - 2))
+        log_likelihoods = on_grid + curve(rhos)[0]
+        best = int(np.clip(log_likelihoods.argmax(), 1, len(rhos) - 2))
         near = slice(best - 1, best + 2)
-        square, linear, _ = np.polyfit(rhos[near] - rhos[best], heights[near], 2)
-        vertex = rhos[best] - linear / (2 * square) if square < 0 else rhos[heights.argmax()]
+        square, linear, _ = np.polyfit(rhos[near] - rhos[best], log_likelihoods[near], 2)
+        vertex = (
+            rhos[best] - linear / (2 * square) if square < 0 else rhos[log_likelihoods.argmax()]
+        )
         return float(np.clip(vertex, rhos[best - 1], rhos[best + 1]))
 
     return jacobian.locate(find, window)[0]
@@ -107,15 +121,15 @@ def _inside(window: Window, unit: float) -> Window:
     return float(low), float(high)
 
 
-def _slope_with(likelihood: Concentrated, curve: Curve) -> Callable[[float], float]:
+def _slope_with(likelihood: Objective, curve: Curve) -> Callable[[float], float]:
     return cache(lambda rho: likelihood.slope(rho) + likelihood.weight * curve(rho)[1])
 
 
 def _scan(
-    likelihood: Concentrated, rhos: Array, rest: Array, limits: Window, curve: Curve
+    likelihood: Objective, rhos: Array, data_part: Array, limits: Window, curve: Curve
 ) -> float:
     """The highest peak, since the error model's likelihood can have several."""
-    best = int(np.argmax(rest + curve(rhos)[0]))
+    best = int(np.argmax(data_part + curve(rhos)[0]))
     step = rhos[max(best, 1)] - rhos[max(best, 1) - 1]
     return _climb(_slope_with(likelihood, curve), rhos[best], step, limits)
 
@@ -139,21 +153,24 @@ def widened(
     window: Window,
     rho: float,
     curve: Curve,
-    rest: Callable[[Array], Array],
+    data_part: Callable[[Array], Array],
     best: float,
 ) -> Window:
-    """Move each end out to the true one, unless ``rest`` + L is surely below ``best`` there."""
+    """Move each end out to the true one, unless ``data_part`` + L is surely below ``best`` there."""
     ends = list(window)
     for side, end in enumerate(window):
         if np.isinf(end) or jacobian.window_for(0.0)[side] != end or jacobian.is_true_end(end):
             continue
-        if rho / end > NEAR_END or rest(end * _BEYOND).max() + curve(_CEILING_AT * end)[0] > best:
+        if (
+            rho / end > NEAR_END
+            or data_part(end * _BEYOND).max() + curve(_CEILING_AT * end)[0] > best
+        ):
             ends[side] = jacobian.window_for(end)[side]
     return ends[0], ends[1]
 
 
 def _polish(
-    likelihood: Concentrated, jacobian: Jacobian, rho: float, limits: Window
+    likelihood: Objective, jacobian: Jacobian, rho: float, limits: Window
 ) -> tuple[float, Array]:
     """From a good guess to the peak of the back end's own likelihood."""
     if jacobian.formula:
@@ -171,17 +188,20 @@ def _polish(
             bracket[0] = max(bracket[0], rho - step)
         else:
             bracket[1] = min(bracket[1], rho + step)
-        reach = max(bracket[0], rho - _REACH * distance), min(bracket[1], rho + _REACH * distance)
-        found = _climb(slope, rho, step, reach)
+        step_limits = (
+            max(bracket[0], rho - _LONGEST_STEP * distance),
+            min(bracket[1], rho + _LONGEST_STEP * distance),
+        )
+        peak = _climb(slope, rho, step, step_limits)
         # A curve that runs into what an earlier round ruled out is wrong there: bisect instead.
         touching = 1e-9 * distance
-        at_limit = min(abs(found - end) for end in limits) < touching + 1e-12 * abs(found)
-        if not at_limit and min(abs(found - end) for end in bracket) < touching:
-            found = (rho + found) / 2
-        local = jacobian.around(found)
-        if local.settled and abs(found - rho) < AMONG_NODES * step:
-            return found, local.curve(found)
-        rho = found
+        at_limit = min(abs(peak - end) for end in limits) < touching + 1e-12 * abs(peak)
+        if not at_limit and min(abs(peak - end) for end in bracket) < touching:
+            peak = (rho + peak) / 2
+        local = jacobian.around(peak)
+        if local.settled and abs(peak - rho) < AMONG_NODES * step:
+            return peak, local.curve(peak)
+        rho = peak
     raise unsettled(jacobian, rho)
 
 

@@ -7,14 +7,14 @@ diag(s) (I - lam*S) diag(s) / sigma2. So if diag(s) [X y] = QR, least squares ne
 import numpy as np
 from scipy.linalg import eigh, lapack, solve_triangular
 
-from ..jacobian.interface import Jacobian, Traces
-from ..support.arrays import Array, rescaled_by
-from .information import covariance
-from .least_squares import check_regression, coefficients, concentrated, times, triangle
-from .likelihood import Concentrated
-from .results import Estimate, record_of
-from .sample import Sample
-from .search import maximise
+from ...jacobian.interface import Jacobian, Traces
+from ...support.arrays import Array, rescaled_by
+from ..inference.information import covariance
+from ..results import Estimate, record_of
+from ..sample import Sample
+from ..tools.least_squares import check_regression, coefficients, concentrated, times, triangle
+from ..tools.search import maximise
+from .base import Concentrated
 
 
 class Car(Concentrated):

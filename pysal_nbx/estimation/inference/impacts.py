@@ -6,11 +6,11 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
-from ..jacobian.interface import Jacobian
-from ..linalg.extremes import norm_bound
-from ..linalg.moments import power_traces
-from ..support.arrays import Array, Csr, row_sums
-from .results import FitRecord, Fitted, Term
+from ...jacobian.interface import Jacobian
+from ...linalg.extremes import norm_bound
+from ...linalg.moments import power_traces
+from ...support.arrays import Array, Csr, row_sums
+from ..results import FitRecord, Fitted, Term
 
 # Of rho*W. The recursion over the orders divides by rho, so the power series takes over below this.
 _SERIES_BELOW = 0.01
@@ -38,12 +38,12 @@ def direct_multipliers(matrix: Csr, rho: float, traces: Sequence[float], lags: i
     return np.array([values, slopes])[:, : lags + 1] / n
 
 
-def total_multipliers(matrix: Csr, reach: Array, lags: int) -> Array:
+def total_multipliers(matrix: Csr, total_multiplier: Array, lags: int) -> Array:
     """The mean of W^j times ``reach`` for j = 0 to ``lags``."""
-    means = [reach.mean()]
+    means = [total_multiplier.mean()]
     for _ in range(lags):
-        reach = matrix @ reach
-        means.append(reach.mean())
+        total_multiplier = matrix @ total_multiplier
+        means.append(total_multiplier.mean())
     return np.array(means)
 
 
@@ -63,10 +63,10 @@ def multipliers(
         if record
         else (-jacobian.checked(lambda at: jacobian.expansion(at[0]), np.array([rho]))[1:]).tolist()
     )
-    reach = jacobian.total_multiplier(rho)
+    total_multiplier = jacobian.total_multiplier(rho)
     total = [
         total_multipliers(jacobian.matrix, part, lags)
-        for part in (reach, jacobian.total_multiplier_slope(rho, reach))
+        for part in (total_multiplier, jacobian.total_multiplier_slope(rho, total_multiplier))
     ]
     return direct_multipliers(jacobian.matrix, rho, traces, lags), np.array(total)
 
@@ -140,8 +140,8 @@ def regional_effects(fitted: Fitted, jacobian: Jacobian | None) -> Array:
     own_part = np.array(direct[: lags + 1])
     whole = np.array(total)
     by_order = np.stack([own_part, whole - own_part, whole], axis=2).reshape(lags + 1, -1)
-    found = [combined(term, by_order, fitted.beta).reshape(n, 3) for term in fitted.terms]
-    return np.stack(found, axis=1) if found else np.zeros((n, 0, 3))
+    by_term = [combined(term, by_order, fitted.beta).reshape(n, 3) for term in fitted.terms]
+    return np.stack(by_term, axis=1) if by_term else np.zeros((n, 0, 3))
 
 
 def _power_diagonals(matrix: Csr, order: int) -> list[Array]:

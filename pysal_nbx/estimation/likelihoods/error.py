@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..jacobian.interface import Jacobian
-from ..support.arrays import Array
-from .filtered import filtered
-from .information import covariance, of_one_filter
-from .least_squares import coefficients, concentrated, times
-from .likelihood import Concentrated
-from .results import Estimate, record_of
-from .sample import Sample
-from .search import maximise
+from ...jacobian.interface import Jacobian
+from ...support.arrays import Array
+from ..inference.information import covariance, of_one_filter
+from ..results import Estimate, record_of
+from ..sample import Sample
+from ..tools.filtered import filtered
+from ..tools.least_squares import coefficients, concentrated, times
+from ..tools.search import maximise
+from .base import Concentrated
 
 
 class Error(Concentrated):

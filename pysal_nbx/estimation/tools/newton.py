@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ..jacobian.interface import Jacobian
-from ..jacobian.nodes import SPACING
-from ..jacobian.series import Curve
-from ..support.arrays import Array
+from ...jacobian.interface import Jacobian
+from ...jacobian.nodes import SPACING
+from ...jacobian.series import Curve
+from ...support.arrays import Array
 from .search import AMONG_NODES, AT_END, MOST_ROUNDS, is_at_end, unsettled, warn_if_at_end
 
 # Maps points, one in each row, to values.
@@ -23,7 +23,7 @@ _LAST_MOVE = 1e-5
 _UNCHECKED_MOVE = 1e-3
 _LONGEST_MOVE = 0.5
 # The polynomial through the nodes is not trusted further out.
-_NODES_REACH = 0.25
+_NODES_TRUSTED = 0.25
 _MOST_MOVES = 300
 
 
@@ -36,43 +36,43 @@ def newton(
 ) -> tuple[Array, float]:
     """A local maximum within the bounds, and the value there. A scale of 0 ends the search."""
     point = start
-    height = float(surface(start[None])[0])
+    value = float(surface(start[None])[0])
     for _ in range(_MOST_MOVES):
-        if not (scale := scale_at(point)).all():
-            return point, height
-        slope, curvature = _differences(surface, point, height, scale)
+        scale = scale_at(point)
+        if not scale.all():
+            return point, value
+        slope, curvature = _differences(surface, point, value, scale)
         free = ~(((point <= lower) & (slope < 0)) | ((point >= upper) & (slope > 0)))
         move = _uphill(slope, curvature, free)
-        if (blocked := ((point <= lower) & (move < 0)) | ((point >= upper) & (move > 0))).any():
+        blocked = ((point <= lower) & (move < 0)) | ((point >= upper) & (move > 0))
+        if blocked.any():
             move = _uphill(slope, curvature, free & ~blocked)
         length = np.abs(move).max()
         if length < _LAST_MOVE:
-            return np.clip(point + move * scale, lower, upper), height + slope @ move / 2
+            return np.clip(point + move * scale, lower, upper), value + slope @ move / 2
         move *= min(1, _LONGEST_MOVE / length)
         while True:
             trial = np.clip(point + move * scale, lower, upper)
-            found = float(surface(trial[None])[0])
-            if found >= height or np.abs(move).max() < _UNCHECKED_MOVE:
+            reached = float(surface(trial[None])[0])
+            if reached >= value or np.abs(move).max() < _UNCHECKED_MOVE:
                 break
             move /= 4
-        if found < height and length > _UNCHECKED_MOVE:  # flat to within rounding
-            return point, height
+        if reached < value and length > _UNCHECKED_MOVE:  # flat to within rounding
+            return point, value
         point = trial
-        height = found
+        value = reached
     raise ArithmeticError(
         f"The search for the maximum did not settle near {point}. The likelihood may be flat: "
         "check that X explains some of y, or fit a simpler model."
     )
 
 
-def _differences(
-    surface: Surface, point: Array, height: float, scale: Array
-) -> tuple[Array, Array]:
+def _differences(surface: Surface, point: Array, value: float, scale: Array) -> tuple[Array, Array]:
     m = len(point)
     units = np.eye(m)
     pairs = list(combinations(range(m), 2))
     offsets = np.vstack([units, -units, *(units[i] + units[j] for i, j in pairs)])
-    ahead, behind, both = np.split(surface(point + _STEP * scale * offsets) - height, [m, 2 * m])
+    ahead, behind, both = np.split(surface(point + _STEP * scale * offsets) - value, [m, 2 * m])
     curvature = np.diag(ahead + behind)
     for (i, j), value in zip(pairs, both, strict=True):
         curvature[i, j] = curvature[j, i] = value - ahead[i] - ahead[j]
@@ -89,20 +89,20 @@ def _uphill(slope: Array, curvature: Array, free: Array) -> Array:
     return move
 
 
-def room(jacobian: Jacobian, rho: float) -> float:
+def step_scale(jacobian: Jacobian, rho: float) -> float:
     """The scale of a spatial parameter: how far it can move, or 0 at an end."""
     low, high = jacobian.window_for(rho)
     gap = min(jacobian.distance(rho), rho - low, high - rho)
     return 0.0 if gap < AT_END * jacobian.unit and is_at_end(jacobian, rho) else gap
 
 
-def with_logdets(data: Surface, curves: Sequence[Curve]) -> Surface:
+def with_logdets(data_part: Surface, curves: Sequence[Curve]) -> Surface:
     def surface(points: Array) -> Array:
         logdets = [
             [curve(rho)[0] for rho in column]
             for curve, column in zip(curves, points.T, strict=True)
         ]
-        return data(points) + np.sum(logdets, axis=0)
+        return data_part(points) + np.sum(logdets, axis=0)
 
     return surface
 
@@ -112,23 +112,24 @@ def _always(scale: Array) -> Callable[[Array], Array]:
 
 
 def polish_jointly(
-    data: Surface, jacobians: Sequence[Jacobian], point: Array
+    data_part: Surface, jacobians: Sequence[Jacobian], point: Array
 ) -> tuple[Array, float]:
-    """From a good guess to the peak of ``data`` plus one log-determinant for each parameter."""
+    """From a good guess to the peak of ``data_part`` plus one log-determinant for each parameter."""
     for _ in range(MOST_ROUNDS):
         curves = [
             jacobian.refine(rho).curve for jacobian, rho in zip(jacobians, point, strict=True)
         ]
-        surface = with_logdets(data, curves)
-        scale = np.array(list(map(room, jacobians, point)))
-        reach = _NODES_REACH * scale
-        found, height = newton(surface, point, _always(scale), point - reach, point + reach)
-        settled = all(j.around(rho).settled for j, rho in zip(jacobians, found, strict=True))
-        if not scale.all() or (
-            settled and (np.abs(found - point) < AMONG_NODES * SPACING * scale).all()
-        ):
-            return found, height
-        point = found
+        surface = with_logdets(data_part, curves)
+        scale = np.array(list(map(step_scale, jacobians, point)))
+        half_width = _NODES_TRUSTED * scale
+        reached, value = newton(
+            surface, point, _always(scale), point - half_width, point + half_width
+        )
+        settled = all(j.around(rho).settled for j, rho in zip(jacobians, reached, strict=True))
+        is_among_nodes = (np.abs(reached - point) < AMONG_NODES * SPACING * scale).all()
+        if not scale.all() or (settled and is_among_nodes):
+            return reached, value
+        point = reached
     raise unsettled(jacobians[0], point[0])
 
 

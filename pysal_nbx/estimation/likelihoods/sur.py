@@ -10,15 +10,15 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..jacobian.interface import Jacobian, Traces
-from ..support.arrays import Array
+from ...jacobian.interface import Jacobian, Traces
+from ...support.arrays import Array
+from ..inference.information import inverse_of
+from ..results import FitRecord, record_of
+from ..sample import Sample
+from ..tools.least_squares import CollinearError, triangle
+from ..tools.newton import polish_jointly, warn_if_any_at_end
+from ..tools.search import maximise
 from .error import Error
-from .information import inverse_of
-from .least_squares import CollinearError, triangle
-from .newton import polish_jointly, warn_if_any_at_end
-from .results import FitRecord, record_of
-from .sample import Sample
-from .search import maximise
 
 # Of the errors' size. The likelihood is at its maximum, so its own error is the square of this.
 _SETTLED = 1e-11

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from ..support.arrays import Array
+from ...support.arrays import Array
 
 # A column is dependent if less than this share of its length is new.
 _COLLINEAR = 1e-10
@@ -22,9 +22,9 @@ class CollinearError(ValueError):
         self.columns = columns
 
     def named(self, names: Sequence[object]) -> Self:
-        known = len(names)
+        count = len(names)
         return type(self)(
-            [names[c] if isinstance(c, int) and c < known else c for c in self.columns]
+            [names[c] if isinstance(c, int) and c < count else c for c in self.columns]
         )
 
     def __str__(self) -> str:
@@ -57,15 +57,15 @@ def triangle(*blocks: Array) -> Array:
     """
     rows = np.column_stack(blocks)
     width = rows.shape[1]
-    height = max(4 * width, 4096 // width)
-    while len(rows) > 2 * height:
-        whole = len(rows) // height * height
-        slabs = np.asarray(np.linalg.qr(rows[:whole].reshape(-1, height, width), mode="r"))
+    slab_rows = max(4 * width, 4096 // width)
+    while len(rows) > 2 * slab_rows:
+        whole = len(rows) // slab_rows * slab_rows
+        slabs = np.asarray(np.linalg.qr(rows[:whole].reshape(-1, slab_rows, width), mode="r"))
         rows = np.vstack([slabs.reshape(-1, width), rows[whole:]])
-    found = np.asarray(np.linalg.qr(rows, mode="r"))
-    return (
-        found if len(found) == width else np.vstack([found, np.zeros((width - len(found), width))])
-    )
+    r = np.asarray(np.linalg.qr(rows, mode="r"))
+    if len(r) < width:
+        r = np.vstack([r, np.zeros((width - len(r), width))])
+    return r
 
 
 def small_triangle(rows: Array) -> Array:

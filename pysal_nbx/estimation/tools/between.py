@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.fft import dct
 
-from ..jacobian.gram_trace import digits_lost, warn_if_few_digits
-from ..jacobian.interface import Jacobian, Traces
-from ..linalg.extremes import dominant_modulus, norm_bound
-from ..linalg.pencil import AMPLIFICATION, Pencil, coupled_traces, largest_ratio
-from ..support.arrays import Array, Csr, canonical
+from ...jacobian.gram_trace import digits_lost, warn_if_few_digits
+from ...jacobian.interface import Jacobian, Traces
+from ...linalg.extremes import dominant_modulus, norm_bound
+from ...linalg.pencil import AMPLIFICATION, Pencil, coupled_traces, largest_ratio
+from ...support.arrays import Array, Csr, canonical
 
 _IDENTITY = np.array([1.0, 0, 0])
 # Chebyshev's series for K^(-1/2) gains a factor e^2 for every sqrt(cond K) terms: 1e-11 in all.
@@ -79,23 +79,17 @@ class Between:
             )
             pencil.engine.free_storage()
             self._jacobian.count(5)
-            own += (
-                theta**2 * dd
-                - 2 * theta * coupled_traces(matrices[0], matrices[1], matrices[2:], size)[0]
-            )
+            (coupled,) = coupled_traces(matrices[0], matrices[1], matrices[2:], size)
+            own += theta**2 * dd - 2 * theta * coupled
         d_twice = with_d - theta * dp  # tr(D K^-2)
         lam_sigma = 2 * traces.plain - theta * (with_d + d_twice)
         effect_sigma = periods * (with_p - theta * pp)
-        return (
-            np.array(
-                [
-                    [own, periods * d_twice, lam_sigma],
-                    [periods * d_twice, periods**2 * pp, effect_sigma],
-                    [lam_sigma, effect_sigma, n - 2 * theta * with_p + theta**2 * pp],
-                ]
-            )
-            / 2
-        )
+        doubled = [
+            [own, periods * d_twice, lam_sigma],
+            [periods * d_twice, periods**2 * pp, effect_sigma],
+            [lam_sigma, effect_sigma, n - 2 * theta * with_p + theta**2 * pp],
+        ]
+        return np.array(doubled) / 2
 
 
 def _inverse_root(matrix: Csr, low: float, high: float, vector: Array) -> Array:
@@ -103,11 +97,11 @@ def _inverse_root(matrix: Csr, low: float, high: float, vector: Array) -> Array:
     centre = (high + low) / 2
     half = (high - low) / 2 or 1.0
     count = int(_TERMS_PER_ROOT * np.sqrt(high / low)) + 2
-    terms = (
-        dct((centre + (high - low) / 2 * np.cos(np.pi * (np.arange(count) + 0.5) / count)) ** -0.5)
-        / count
-    )
+    points = centre + (high - low) / 2 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    terms = dct(points**-0.5) / count
     later, latest = np.zeros((2, len(vector)))
     for term in terms[:0:-1]:
-        later, latest = term * vector + 2 * (matrix @ later - centre * later) / half - latest, later
+        current = term * vector + 2 * (matrix @ later - centre * later) / half - latest
+        latest = later
+        later = current
     return terms[0] / 2 * vector + (matrix @ later - centre * later) / half - latest

@@ -8,9 +8,9 @@ log sigma2.
 
 import numpy as np
 
-from ..jacobian.interface import Traces
-from ..support.arrays import Array
-from .least_squares import regress
+from ...jacobian.interface import Traces
+from ...support.arrays import Array
+from ..tools.least_squares import regress
 
 
 def of_one_filter(traces: Traces, regions: int, periods: float = 1) -> Array:

@@ -8,15 +8,15 @@ regions are reduced by one QR each, so phi is concentrated out on a few rows.
 import numpy as np
 from scipy.optimize import brentq
 
-from ..jacobian.interface import Jacobian
-from ..support.arrays import Array
-from .information import covariance, of_one_filter
+from ...jacobian.interface import Jacobian
+from ...support.arrays import Array
+from ..inference.information import covariance, of_one_filter
+from ..results import Estimate, record_of
+from ..sample import Sample
+from ..tools.least_squares import check_regression, concentrated, small_triangle, times, triangle
+from ..tools.search import maximise
+from .base import Concentrated
 from .lag import lag_coefficients, lag_mean, lag_slope, lag_sse
-from .least_squares import check_regression, concentrated, small_triangle, times, triangle
-from .likelihood import Concentrated
-from .results import Estimate, record_of
-from .sample import Sample
-from .search import maximise
 
 # The likelihood can have two peaks in phi (Maddala, 1971), so a grid picks the higher. It starts
 # where the effects' variance is 1e14 times the errors', and is finer where phi usually lies.

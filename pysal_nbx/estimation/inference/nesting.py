@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..support.arrays import Array, Csr, same_matrix
-from .least_squares import triangle
-from .results import Fitted
-from .sample import Sample
+from ...support.arrays import Array, Csr, same_matrix
+from ..results import Fitted
+from ..sample import Sample
+from ..tools.least_squares import triangle
 
 # A column lies in a span if less than this share of its length is outside.
 _INSIDE = 1e-8

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from ..jacobian.interface import Jacobian, Traces
-from ..support.arrays import Array, Csr, identity_minus
+from ...jacobian.interface import Jacobian, Traces
+from ...support.arrays import Array, Csr, identity_minus
+from ..results import Fitted
+from ..sample import Sample
+from ..tools.least_squares import check_regression, coefficients, regress, times, triangle
 from .impacts import direct_multipliers
 from .information import inverse_of, of_one_filter
-from .least_squares import check_regression, coefficients, regress, times, triangle
-from .results import Fitted
-from .sample import Sample
 
 # A direction in which two estimators' covariances differ by less than this share does not count.
 _SAME_VARIANCE = 1e-8

@@ -3,14 +3,21 @@
 One QR of X, y and Wy leaves SSE(rho) = (a - rho*b)^2 + (rho*c)^2, from three of its entries.
 """
 
-from ..jacobian.interface import Jacobian
-from ..support.arrays import Array
-from .information import covariance, of_one_filter
-from .least_squares import TINY, check_regression, coefficients, concentrated, times, triangle
-from .likelihood import Concentrated
-from .results import Estimate, record_of
-from .sample import Sample
-from .search import maximise
+from ...jacobian.interface import Jacobian
+from ...support.arrays import Array
+from ..inference.information import covariance, of_one_filter
+from ..results import Estimate, record_of
+from ..sample import Sample
+from ..tools.least_squares import (
+    TINY,
+    check_regression,
+    coefficients,
+    concentrated,
+    times,
+    triangle,
+)
+from ..tools.search import maximise
+from .base import Concentrated
 
 
 def lag_sse(r: Array, rhos: Array | float) -> Array:

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..support.arrays import Array
+from ...support.arrays import Array
 from .least_squares import check_regression, small_triangle, triangle
 
 # From this many columns on, a QR for each lam costs more than all the rest of a fit.

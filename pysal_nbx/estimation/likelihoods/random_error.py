@@ -8,12 +8,14 @@ log-likelihood holds T L(lam) - log det K / 2, and each value takes one factor o
 
 import numpy as np
 
-from ..jacobian.interface import Jacobian
-from ..support.arrays import Array
-from ..support.threads import map_together, one_blas_thread
-from .between import Between
-from .information import covariance, of_one_filter
-from .least_squares import (
+from ...jacobian.interface import Jacobian
+from ...support.arrays import Array
+from ...support.threads import map_together, one_blas_thread
+from ..inference.information import covariance, of_one_filter
+from ..results import Estimate, record_of
+from ..sample import Sample
+from ..tools.between import Between
+from ..tools.least_squares import (
     check_regression,
     coefficients,
     concentrated,
@@ -21,12 +23,10 @@ from .least_squares import (
     times,
     triangle,
 )
-from .likelihood import Likelihood
-from .newton import Surface, newton, room
+from ..tools.newton import Surface, newton, step_scale
+from ..tools.search import rough_maximum, warn_if_at_end
+from .base import Likelihood
 from .random_lag import RandomLag
-from .results import Estimate, record_of
-from .sample import Sample
-from .search import rough_maximum, warn_if_at_end
 
 # The second parameter is log(1 + theta), on which the likelihood is smooth over this length.
 _SPREAD_SCALE = 2.0
@@ -114,7 +114,10 @@ class RandomError(Likelihood):
 
         def climb(start: Array) -> tuple[Array, float]:
             return newton(
-                surface, start, lambda at: np.array([room(jacobian, at[0]), _SPREAD_SCALE]), *bounds
+                surface,
+                start,
+                lambda at: np.array([step_scale(jacobian, at[0]), _SPREAD_SCALE]),
+                *bounds,
             )
 
         peak = climb(self._start_within(jacobian))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .least_squares import check_regression, coefficients, concentrated, times, triangle
-from .results import Estimate
-from .sample import Sample
+from ..results import Estimate
+from ..sample import Sample
+from ..tools.least_squares import check_regression, coefficients, concentrated, times, triangle
 
 
 def fit_ols(sample: Sample, absorbed: int = 0) -> Estimate:

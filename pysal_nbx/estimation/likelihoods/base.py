@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..jacobian.interface import Jacobian
-from ..support.arrays import Array
-from .results import Estimate
-from .sample import Sample
+from ...jacobian.interface import Jacobian
+from ...support.arrays import Array
+from ..results import Estimate
+from ..sample import Sample
 
 
 class Likelihood(ABC):

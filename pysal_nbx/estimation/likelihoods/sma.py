@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..jacobian.backend import points_across
-from ..jacobian.interface import Jacobian
-from ..support.arrays import Array
-from .information import covariance, of_one_filter
-from .least_squares import check_regression, coefficients, concentrated, times, triangle
-from .likelihood import Likelihood
-from .newton import newton, room
-from .results import Estimate, record_of
-from .sample import Sample
-from .search import is_at_end, warn_if_at_end
+from ...jacobian.backend import points_across
+from ...jacobian.interface import Jacobian
+from ...support.arrays import Array
+from ..inference.information import covariance, of_one_filter
+from ..results import Estimate, record_of
+from ..sample import Sample
+from ..tools.least_squares import check_regression, coefficients, concentrated, times, triangle
+from ..tools.newton import newton, step_scale
+from ..tools.search import is_at_end, warn_if_at_end
+from .base import Likelihood
 
 # A small sample's likelihood can have a narrow or a second peak. A large one's is near a parabola.
 _SMALL_UP_TO = 5_000
@@ -69,7 +69,7 @@ class Sma(Likelihood):
             newton(
                 lambda points: self._heights(jacobian, points[:, 0]),
                 rhos[[i]],
-                lambda point: np.array([room(jacobian, point[0])]),
+                lambda point: np.array([step_scale(jacobian, point[0])]),
             )
             for i in np.flatnonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
         ]

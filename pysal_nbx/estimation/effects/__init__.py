@@ -1,0 +1,1 @@
+"""Fixed effects, as projections that a likelihood is given."""

@@ -1,0 +1,1 @@
+"""Least squares, and the searches for a maximum."""
