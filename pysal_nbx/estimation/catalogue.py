@@ -1,21 +1,81 @@
-"""Which likelihood a model has."""
+"""Which models exist, and what each accepts."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..jacobian.interface import Jacobian
+from .effects.choice import projection_for
+from .inference.diagnostics import Test, hausman_test, residual_test
 from .likelihoods.base import Likelihood
 from .likelihoods.car import Car
 from .likelihoods.error import Error
 from .likelihoods.lag import Lag
+from .likelihoods.ols import Ols
 from .likelihoods.random_error import RandomError
 from .likelihoods.random_lag import RandomLag
+from .likelihoods.sac import Sac
 from .likelihoods.sma import Sma
-from .results import Effects, Model
+from .results import Estimate
 from .sample import Sample
-
-_PLAIN: dict[Model, type[Likelihood]] = {"lag": Lag, "error": Error, "car": Car, "sma": Sma}
-_RANDOM: dict[Model, type[Likelihood]] = {"lag": RandomLag, "error": RandomError}
+from .specification import Effects, Model, Specification
 
 
-def likelihood_of(model: Model, effects: Effects | None, sample: Sample) -> Likelihood:
-    """For a model with one spatial parameter."""
-    if effects == "random":
-        return _RANDOM[model](sample)
-    return _PLAIN[model](sample.within() if effects == "fixed" else sample)
+@dataclass(frozen=True, kw_only=True)
+class ModelKind:
+    title: str
+    likelihood: type[Likelihood]
+    # The effects that it takes in a panel, and its likelihood under random ones.
+    effects: tuple[Effects, ...] = ()
+    with_random_effects: type[Likelihood] | None = None
+    takes_case_weights: bool = False
+    takes_error_weights: bool = False
+    # Tests of whether the model is enough, by the name of their row.
+    specification_tests: tuple[tuple[str, Callable[[Estimate, Jacobian], Test]], ...] = ()
+
+
+MODELS: dict[Model, ModelKind] = {
+    "ols": ModelKind(
+        title="Least squares",
+        likelihood=Ols,
+        effects=("fixed", "pooled"),
+        takes_case_weights=True,
+    ),
+    "lag": ModelKind(
+        title="Spatial lag model",
+        likelihood=Lag,
+        effects=("fixed", "random", "pooled"),
+        with_random_effects=RandomLag,
+        specification_tests=(("LM test of the residuals", residual_test),),
+    ),
+    "error": ModelKind(
+        title="Spatial error model",
+        likelihood=Error,
+        effects=("fixed", "random", "pooled"),
+        with_random_effects=RandomError,
+        takes_case_weights=True,
+        specification_tests=(("Spatial Hausman test", hausman_test),),
+    ),
+    "sac": ModelKind(
+        title="Spatial lag and error model (SAC)",
+        likelihood=Sac,
+        takes_error_weights=True,
+    ),
+    "car": ModelKind(
+        title="Conditional autoregressive model (CAR)",
+        likelihood=Car,
+        takes_case_weights=True,
+    ),
+    "sma": ModelKind(
+        title="Spatial moving average model (SMA)",
+        likelihood=Sma,
+        takes_case_weights=True,
+    ),
+}
+
+
+def likelihood_of(specification: Specification, sample: Sample) -> Likelihood:
+    kind = MODELS[specification.model]
+    likelihood = kind.likelihood
+    if specification.effects == "random" and kind.with_random_effects:
+        likelihood = kind.with_random_effects
+    return likelihood(specification, sample, projection_for(specification, sample))

@@ -1,16 +1,14 @@
-"""What estimation returns, and what is known of a finished fit."""
+"""What estimation returns."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from ..jacobian.interface import Jacobian, Traces
 from ..links.spectrum import Spectrum
 from ..support.arrays import Array, Csr
 from .sample import Sample
-
-Model: TypeAlias = Literal["ols", "lag", "error", "sac", "car", "sma"]
-Effects: TypeAlias = Literal["fixed", "random", "pooled"]
+from .specification import Specification
 
 
 @dataclass(eq=False)
@@ -46,9 +44,14 @@ class FitRecord:
     _matrix: Csr = field(repr=False)
     _own_interval: tuple[float, float] | None = field(repr=False)
     # (I - rho*W)^-1 times a vector of ones, from which total impacts follow.
-    _reach: Array | None = field(default=None, repr=False)
+    _total_multiplier: Array | None = field(default=None, repr=False)
     # -1 for a model whose parameter is -rho.
     _sign: int = field(default=1, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_reach" in state:  # its name in version 0.1
+            self._total_multiplier = vars(self).pop("_reach")
 
     @cached_property
     def interval(self) -> tuple[float, float]:
@@ -69,43 +72,66 @@ def record_of(
     jacobian: Jacobian,
     rho: float,
     traces: Traces,
+    *,
     variance: float | Array,
-    weight: float = 1.0,
-    reach: Array | None = None,
+    weight: float,
+    total_multiplier: Array | None = None,
 ) -> FitRecord:
     """``variance`` is that of rho, and ``weight`` the multiple of L in the likelihood."""
     backend = jacobian.backend
     error, slope_error = jacobian.errors(rho)
     return FitRecord(
-        backend.method,
-        backend.exact,
-        weight * error,
-        float(weight * slope_error * variance),
-        jacobian.factorisations,
-        (traces.plain, traces.square, traces.gram),
-        jacobian.matrix,
-        backend.own_interval(),
-        reach,
+        method=backend.method,
+        exact=backend.exact,
+        error=weight * error,
+        rho_error=float(weight * slope_error * variance),
+        factorisations=jacobian.factorisations,
+        traces=(traces.plain, traces.square, traces.gram),
+        _matrix=jacobian.matrix,
+        _own_interval=backend.own_interval(),
+        _total_multiplier=total_multiplier,
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Estimate:
-    # As the likelihood transformed it: without the fixed effects, or a share of the random ones.
+    """A fitted model, by position, whoever fitted it."""
+
+    specification: Specification
     sample: Sample
     beta: Array
     # Of rho, lambda, and phi or sigma2_u, those that the model has, in that order.
     parameters: dict[str, float]
     sigma2: float
-    log_likelihood: float
-    # Of beta, the parameters and sigma2.
+    # Of beta, the parameters and sigma2. spreg's fits give it only as far as rho.
     covariance: Array
-    # y - rho*Wy - X*beta, and the same made independent with the variance sigma2.
+    # None for a fit by moments.
+    log_likelihood: float | None
+    # y - rho*Wy - X*beta less any fixed effects, and the same made independent.
     residuals: Array
     errors: Array
     record: FitRecord | None = None
     # The mean of y in a lag model.
     predicted: Array | None = None
+    # The log-likelihood without spatial dependence.
+    null_log_likelihood: float | None = None
+
+    @property
+    def model(self) -> str:
+        return self.specification.model
+
+    @property
+    def rho(self) -> float | None:
+        return self.parameters.get("rho")
+
+    @property
+    def lam(self) -> float | None:
+        return self.parameters.get("lambda")
+
+    @property
+    def spatial_parameter(self) -> float:
+        """rho where the model has a lag, and otherwise lambda."""
+        return self.parameters.get("rho", self.parameters.get("lambda", 0.0))
 
 
 class Term(NamedTuple):
@@ -115,33 +141,5 @@ class Term(NamedTuple):
     places: dict[int, int]
 
 
-@dataclass(frozen=True)
 class Fitted:
-    """A finished fit, whoever made it."""
-
-    model: Model
-    effects: Effects | None
-    sample: Sample
-    beta: Array
-    rho: float | None
-    lam: float | None
-    sigma2: float
-    # Of beta and, in a model with a lag, rho.
-    covariance: Array
-    terms: list[Term]
-    # None for a fit by moments.
-    log_likelihood: float | None
-    record: FitRecord | None = None
-    # What a deprecated class of spreg leaves out of the log-likelihood that it reports.
-    omitted: float = 0.0
-
-    @property
-    def spatial_parameter(self) -> float:
-        """rho where the model has a lag, and otherwise lambda."""
-        return (self.lam or 0.0) if self.rho is None else self.rho
-
-
-def parameter_count(fitted: Fitted) -> int:
-    """All that was estimated, as R counts it: with sigma2, and with each fixed effect."""
-    of_effects = {"fixed": fitted.sample.regions, "random": 1}.get(fitted.effects or "", 0)
-    return len(fitted.beta) + (fitted.rho is not None) + (fitted.lam is not None) + of_effects + 1
+    """Found only in pickles of version 0.1; see ``models.old_pickles``."""

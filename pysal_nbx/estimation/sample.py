@@ -1,5 +1,6 @@
 """The data of a fit, by position."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,10 +8,6 @@ import numpy as np
 
 from ..links.standardised import without_rounding
 from ..support.arrays import Array, Csr, permuted
-from .tools.least_squares import WipedOutError
-
-# What is left of a regressor that does not change over time is rounding, of about this size.
-_WIPED_OUT = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +31,10 @@ class Sample:
     def regions(self) -> int:
         return self.matrix.shape[0]
 
+    @property
+    def matrix_of_errors(self) -> Csr:
+        return self.matrix if self.error_matrix is None else self.error_matrix
+
     def by_period(self, values: Array) -> Array:
         return values.reshape(self.periods, self.regions, *values.shape[1:])
 
@@ -42,6 +43,12 @@ class Sample:
         if self.periods == 1:
             return self.matrix @ values
         return np.concatenate([self.matrix @ part for part in self.by_period(values)])
+
+    def in_each_period(self, function: Callable[[Array], Array], values: Array) -> Array:
+        """Apply a function of one period's columns to all periods in one call."""
+        side_by_side = np.moveaxis(self.by_period(values), 0, 1).reshape(self.regions, -1)
+        result = function(side_by_side).reshape(self.regions, self.periods, -1)
+        return np.moveaxis(result, 1, 0).reshape(values.shape)
 
     def without_rounding(self) -> "Sample":
         """For questions of structure: see ``links.standardised``."""
@@ -57,15 +64,6 @@ class Sample:
 
     def with_means(self, kept: float) -> "Sample":
         return replace(self, y=self.demeaned(self.y, kept), x=self.demeaned(self.x, kept))
-
-    def within(self) -> "Sample":
-        """The sample from which an effect for each region has been removed."""
-        self.require_periods()
-        result = self.with_means(0.0)
-        left, whole = (np.einsum("ij,ij->j", x, x) for x in (result.x, self.x))
-        if (wiped := np.flatnonzero(left <= _WIPED_OUT**2 * whole)).size:
-            raise WipedOutError(wiped.tolist())
-        return result
 
     def reordered(self, order: Array) -> "Sample":
         """With the regions in another order."""

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..estimation.effects.choice import parameter_count
 from ..estimation.inference.diagnostics import chi_squared
 from ..estimation.inference.nesting import is_nested
-from ..estimation.results import Fitted, parameter_count
+from ..estimation.results import Estimate
 from ..support.messages import list_ids
 from ..weights.access import store_of
-from .finished import finished
-from .fits import Fit
+from .fits import Fit, analysis_in
 
 
 def compare(*fits: Fit) -> pd.DataFrame:
@@ -50,67 +50,52 @@ def compare(*fits: Fit) -> pd.DataFrame:
         raise TypeError(
             f"compare takes fits by nbx.fit, each as an argument of its own, not {kinds}."
         )
-    found = [_like(fits[0], fit, number) for number, fit in enumerate(fits, 1)]
-    names = _names(fits)
-    counts = list(map(parameter_count, found))
+    estimates = [_like(fits[0], fit, number) for number, fit in enumerate(fits, 1)]
+    names = names_of(fits)
+    counts = [parameter_count(estimate) for estimate in estimates]
     rows = []
     pairs = []
-    for fit, name, large, count in zip(fits, names, found, counts, strict=True):
-        tests = [
-            {
-                "model": name,
-                "against": names[i],
-                **dict(
-                    zip(
-                        ("lr", "df", "p"),
-                        chi_squared(2 * (fit.logll - fits[i].logll), count - counts[i]),
-                        strict=True,
-                    )
-                ),
-            }
-            for i, small in enumerate(found)
-            if counts[i] < count and is_nested(small, large)
-        ]
+    for large, fit in enumerate(fits):
+        tests = []
+        for small, other in enumerate(fits):
+            df = counts[large] - counts[small]
+            if df > 0 and is_nested(estimates[small], estimates[large], analysis_in(fit).terms):
+                test = chi_squared(2 * (fit.logll - other.logll), df)
+                pair = {"model": names[large], "against": names[small]}
+                tests.append(pair | {"lr": test.statistic, "df": df, "p": test.p})
         pairs += tests
         nearest = min(tests, key=lambda test: (test["df"], test["lr"]), default={})
-        rows.append({"parameters": count, "logll": fit.logll, "aic": fit.aic} | nearest)
-    table = pd.DataFrame(
-        rows,
-        pd.Index(names, name="model"),
-        ["parameters", "logll", "aic", "against", "lr", "df", "p"],
-    )
+        rows.append({"parameters": counts[large], "logll": fit.logll, "aic": fit.aic} | nearest)
+    columns = ["parameters", "logll", "aic", "against", "lr", "df", "p"]
+    table = pd.DataFrame(rows, pd.Index(names, name="model"), columns)
     table.attrs["tests"] = pairs
     return table
 
 
-def _names(fits: tuple[Fit, ...]) -> list[str]:
-    plain = [
-        " ".join(
-            [
-                fit.model,
-                *["durbin"] * bool(fit._origin.lagged),
-                *[fit.effects or ""] * bool(fit.effects),
-            ]
-        )
-        for fit in fits
-    ]
+def _name(fit: Fit) -> str:
+    durbin = "durbin" if analysis_in(fit).lagged else None
+    return " ".join(filter(None, [fit.model, durbin, fit.effects]))
+
+
+def names_of(fits: tuple[Fit, ...]) -> list[str]:
+    plain = [_name(fit) for fit in fits]
     return [
         name if plain.count(name) == 1 else f"{name} ({number})"
         for number, name in enumerate(plain, 1)
     ]
 
 
-def _like(first: Fit, fit: Fit, number: int) -> Fitted:
+def _like(first: Fit, fit: Fit, number: int) -> Estimate:
     """The fit with its regions in the order of the first one's, which must be of the same y."""
-    reference, w, *_ = finished(first, None)
-    fitted, own, *_ = finished(fit, None)
-    sample = fitted.sample
-    order = store_of(own).ids.get_indexer(store_of(w).ids)
-    if fit.n == first.n and own.n == w.n and order.min() >= 0:
-        if (order != np.arange(w.n)).any():
+    reference = analysis_in(first)
+    analysis = analysis_in(fit)
+    sample = analysis.estimate.sample
+    order = store_of(analysis.w).ids.get_indexer(store_of(reference.w).ids)
+    if fit.n == first.n and analysis.w.n == reference.w.n and order.min() >= 0:
+        if (order != np.arange(len(order))).any():
             sample = sample.reordered(order)
-        if np.allclose(sample.y, reference.sample.y, 1e-12, 0):
-            return replace(fitted, sample=sample)
+        if np.allclose(sample.y, reference.estimate.sample.y, 1e-12, 0):
+            return replace(analysis.estimate, sample=sample)
     raise ValueError(
         f"Fit {number} ({fit.formula!r}, {fit.n:,} rows) does not explain the same y on the same "
         f"rows as the first ({first.formula!r}, {first.n:,} rows), so their likelihoods do not "

@@ -1,37 +1,26 @@
 """The result of ``fit``."""
 
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtr
 
-from ..estimation.results import Effects, Estimate, FitRecord, Fitted, Model, parameter_count
+from ..estimation.effects.choice import parameter_count
+from ..estimation.results import FitRecord
+from ..estimation.specification import Effects, Model
 from ..support.arrays import Array
-from ..weights.w import W
-from .formulas.design import Design
+from .analysis import Analysis
+from .old_pickles import analysis_from_first_layout
 from .summaries import Text, summarise
 
-# Pickles of release 0.1 look for FitRecord in this module.
+# Pickles of version 0.1 look for FitRecord and Origin in this module.
 __all__ = ["Fit", "FitRecord", "Origin"]
 
 
-@dataclass(frozen=True)
 class Origin:
-    """What a fit was made from. Its weights hold the fitted regions, in the order of its arrays."""
-
-    design: Design
-    w: W
-    w_error: W | None
-    # The labels of the fitted rows in the data's order, and each one's place in the arrays.
-    labels: pd.Index
-    places: Array
-    # The columns of the formula whose lags follow them in X.
-    lagged: list[int]
-    # The column of the case weights, if they were named.
-    weights_column: str | None
-    log_likelihood_at_zero: float
+    """Found only in those pickles; see ``old_pickles``."""
 
 
 class Fit:
@@ -61,35 +50,41 @@ class Fit:
     In R: ``Sarlm``, ``Spautolm``.
     """
 
-    def __init__(
-        self, names: list[str], estimate: Estimate, fitted: Fitted, origin: Origin
-    ) -> None:
-        self._fitted = fitted
-        self._origin = origin
+    def __init__(self, names: list[str], analysis: Analysis) -> None:
+        self._analysis = analysis
+        estimate = analysis.estimate
+        assert analysis.design is not None and estimate.log_likelihood is not None
         values = np.append(estimate.beta, list(estimate.parameters.values()))
-        self.formula: str = origin.design.formula
-        self.model: Model = fitted.model
-        self.effects: Effects | None = fitted.effects
-        self.n: int = len(origin.labels)
+        count = parameter_count(estimate)
+        self.formula: str = analysis.design.formula
+        self.model: Model = estimate.specification.model
+        self.effects: Effects | None = estimate.specification.effects
+        self.n: int = len(analysis.labels)
         self.betas: Array = values[:, None].copy()
         self.vm: Array = estimate.covariance[:-1, :-1].copy()
         self.std_err: Array = np.sqrt(self.vm.diagonal())
-        self.rho: float | None = fitted.rho
-        self.lam: float | None = fitted.lam
-        self.sig2: float = float(estimate.sigma2)
+        self.rho: float | None = estimate.rho
+        self.lam: float | None = estimate.lam
+        self.sig2: float = estimate.sigma2
         self.logll: float = estimate.log_likelihood
-        self.aic: float = 2 * parameter_count(fitted) - 2 * self.logll
+        self.aic: float = 2 * count - 2 * self.logll
         self.logdet: FitRecord | None = estimate.record
         self.residuals: pd.Series = pd.Series(
-            estimate.errors[origin.places], origin.labels, name="residual"
+            estimate.errors[analysis.places], analysis.labels, name="residual"
         )
         z = values / self.std_err
-        freedom = self.n - parameter_count(fitted) + 1
+        freedom = self.n - count + 1
         tail = stdtr(freedom, -np.abs(z)) if self.model == "ols" else ndtr(-np.abs(z))
         self.coefficients: pd.DataFrame = pd.DataFrame(
             {"estimate": values, "se": self.std_err, "z": z, "p": 2 * tail},
             pd.Index([*names, *estimate.parameters], name="term"),
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_origin" in state:
+            self._analysis = analysis_from_first_layout(state)
+            del vars(self)["_fitted"], vars(self)["_origin"]
 
     @cached_property
     def summary(self) -> Text:
@@ -99,9 +94,7 @@ class Fit:
         -----
         In R: ``summary``.
         """
-        origin = self._origin
-        heading = (self.formula, self.aic, origin.log_likelihood_at_zero)
-        return summarise(self._fitted, self.coefficients, origin.w, origin.w_error, *heading)
+        return summarise(self._analysis, self.coefficients, self.formula, self.aic)
 
     def __repr__(self) -> str:
         effects = f", {self.effects} effects" if self.effects else ""
@@ -112,3 +105,8 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary._repr_html_()
+
+
+def analysis_in(fit: Fit) -> Analysis:
+    """For the rest of this package. A method would become part of the public class."""
+    return fit._analysis

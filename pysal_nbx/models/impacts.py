@@ -11,7 +11,8 @@ from ..jacobian.logdets import jacobian_for
 from ..support.aliases import WeightsLike
 from ..weights.access import store_of
 from ..weights.w import as_w
-from .finished import AnyFit, Finished, finished_parts
+from .analysis import Analysis
+from .any_fit import AnyFit, analyses_by_regime
 
 _EFFECTS = ("direct", "indirect", "total")
 
@@ -55,7 +56,7 @@ def impacts(
     >>> nbx.impacts(fit, w).total.round(3).to_dict()
     {'INC': -1.819, 'HOVAL': -0.462}
     """
-    tables = [_table(part, by_region, progress) for part in finished_parts(fit, w)]
+    tables = [_table(part, by_region, progress) for part in analyses_by_regime(fit, w)]
     if not by_region:
         return pd.concat(tables)
     table = pd.concat(tables, axis=1)
@@ -64,26 +65,26 @@ def impacts(
     return table.reindex(present) if len(present) == len(table) else table
 
 
-def _table(found: Finished, by_region: bool, progress: bool | None) -> pd.DataFrame:
-    fitted = found.fitted
-    record = found.fitted.record
-    names = pd.Index([term.name for term in fitted.terms], name="variable", tupleize_cols=False)
+def _table(analysis: Analysis, by_region: bool, progress: bool | None) -> pd.DataFrame:
+    estimate = analysis.estimate
+    record = analysis.estimate.record
+    names = pd.Index([term.name for term in analysis.terms], name="variable", tupleize_cols=False)
     # Where a fit took no factor, neither do its averages: any series will do for the solves.
     method = "auto" if record is None or record.exact or by_region else "monte_carlo"
     with (
         nullcontext()
-        if fitted.rho is None
-        else jacobian_for(found.w, method, progress).task() as jacobian
+        if estimate.rho is None
+        else jacobian_for(analysis.w, method, progress).task() as jacobian
     ):
         if by_region:
-            values = regional_effects(fitted, jacobian).reshape(found.w.n, -1)
+            values = regional_effects(estimate, analysis.terms, jacobian).reshape(analysis.w.n, -1)
             levels = [names.repeat(len(_EFFECTS)), pd.Index(_EFFECTS * len(names))]
             return pd.DataFrame(
                 values,
-                store_of(found.w).ids,
+                store_of(analysis.w).ids,
                 pd.MultiIndex.from_arrays(levels, names=["variable", "effect"]),
             )
-        effects, errors = average_effects(fitted, jacobian)
+        effects, errors = average_effects(estimate, analysis.terms, jacobian)
     z = np.divide(np.abs(effects), errors, out=np.full_like(errors, np.nan), where=errors > 0)
     columns = [name + ending for ending in ("", "_se", "_p") for name in _EFFECTS]
     return pd.DataFrame(np.hstack([effects, errors, 2 * ndtr(-z)]), names, columns)

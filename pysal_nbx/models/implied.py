@@ -5,6 +5,7 @@ from typing import cast, overload
 import numpy as np
 import pandas as pd
 
+from ..implied.field import Field
 from ..implied.process import ChosenPairs, ImpliedModel, Process
 from ..support.aliases import Grid, Selection, WeightsLike
 from ..support.arrays import Array
@@ -12,22 +13,27 @@ from ..support.memory import require_dense
 from ..weights.access import store_of
 from ..weights.ids import select
 from ..weights.w import W
-from .finished import AnyFit, Finished, finished
+from .analysis import Analysis
+from .any_fit import AnyFit, analysis_of
 from .fits import Fit
 
 
 def process_of(
-    found: Finished, w: W, w_error: W | None, precisions: Array | None, progress: bool | None = None
+    analysis: Analysis,
+    w: W,
+    w_error: W | None,
+    precisions: Array | None,
+    progress: bool | None = None,
 ) -> tuple[Process, float]:
     """A fit's model on any weights, with its spatial parameter."""
-    fitted = found.fitted
-    if fitted.effects is not None:
+    estimate = analysis.estimate
+    if estimate.specification.effects is not None:
         raise TypeError("This is defined for a cross-section, and the fit is of a panel.")
-    has_both = fitted.rho is not None and fitted.lam is not None
-    second = (w_error or w, fitted.lam or 0.0) if has_both else None
-    kind = fitted.model if fitted.model in ("car", "sma") else "sar"
-    variances = fitted.sigma2 / (1.0 if precisions is None else precisions)
-    return Process(w, kind, progress, variances, second), fitted.spatial_parameter
+    has_both = estimate.rho is not None and estimate.lam is not None
+    second = (w_error or w, estimate.lam or 0.0) if has_both else None
+    kind = estimate.model if estimate.model in ("car", "sma") else "sar"
+    variances = estimate.sigma2 / (1.0 if precisions is None else precisions)
+    return Process(w, kind, progress, variances, second), estimate.spatial_parameter
 
 
 def _process(
@@ -37,12 +43,14 @@ def _process(
     if hasattr(source, "betas"):
         if isinstance(second, float | int | list):
             raise TypeError("A fit has its own rho. Pass the fit and its weights.")
-        found = finished(source, second)
-        if found.fitted.log_likelihood is None:
-            raise TypeError(f"A fit by {found.made_by} has no normal model. Pass an ML fit.")
+        analysis = analysis_of(source, second)
+        if analysis.estimate.log_likelihood is None:
+            raise TypeError(f"A fit by {analysis.made_by} has no normal model. Pass an ML fit.")
         if dense:
-            require_dense(found.w.n, dense, "Choose pairs=.", copies=2)
-        return process_of(found, found.w, found.w_error, found.fitted.sample.case_weights, progress)
+            require_dense(analysis.w.n, dense, "Choose pairs=.", copies=2)
+        return process_of(
+            analysis, analysis.w, analysis.w_error, analysis.estimate.sample.case_weights, progress
+        )
     if second is None:
         raise ValueError("rho must be a number or a flat, non-empty list of numbers.")
     rho = cast("float | Grid", second)
@@ -55,6 +63,10 @@ def _process(
     return Process(source, model, progress), rho
 
 
+def _whole_matrix(field: Field) -> Array:
+    return np.hstack([block for _, block in field.columns(np.arange(field.jacobian.n))])
+
+
 def _implied(
     source: object,
     second: object,
@@ -63,22 +75,18 @@ def _implied(
     progress: bool | None,
     name: str,
 ) -> pd.DataFrame:
-    process, rho = _process(
-        source, second, model, progress, f"The full {name} matrix" * (pairs is None)
-    )
+    dense = f"The full {name} matrix" if pairs is None else ""
+    process, rho = _process(source, second, model, progress, dense)
     rhos = process.rhos(rho)
     ids = process.ids
     if pairs is None:
-        (full,) = (
-            np.hstack([block for _, block in field.columns(np.arange(len(ids)))])
-            for field in process.fields(rhos)
-        )
+        (full,) = map(_whole_matrix, process.fields(rhos))
         full += full.T
         scale = np.sqrt(full.diagonal() if name == "correlation" else np.full(len(ids), 2.0))
         full /= np.outer(scale, scale)
         return pd.DataFrame(full, ids, ids, copy=False)
     rows, cols = process.pairs(pairs)
-    found = [
+    by_rho = [
         (field.correlations if name == "correlation" else field.entries)(rows, cols)
         for field in process.fields(rhos)
     ]
@@ -87,7 +95,7 @@ def _implied(
             "rho": np.repeat(rhos, len(rows)),
             "focal": ids[np.tile(rows, len(rhos))],
             "neighbor": ids[np.tile(cols, len(rhos))],
-            name: np.concatenate(found),
+            name: np.concatenate(by_rho),
         }
     )
 

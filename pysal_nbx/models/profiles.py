@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import likelihood_of
-from ..estimation.likelihoods.sac import Sac
-from ..jacobian.logdets import jacobian_for
 from ..support.aliases import Grid, Method, WeightsLike
 from ..support.arrays import Array
 from ..support.messages import warn
-from .finished import AnyFit, Finished, finished
+from .analysis import Analysis, open_jacobians
+from .any_fit import AnyFit, analysis_of
 
 _POINTS = 60
 # Of the log-likelihood: spreg's searches get this close, where they maximise the exact one.
@@ -53,7 +52,7 @@ def likelihood_profile(
     -----
     In R: ``spautolm(llprof=)``.
     """
-    return profile_of(finished(fit, w), rho, lam, method, progress)
+    return profile_of(analysis_of(fit, w), rho, lam, method, progress)
 
 
 def _flat(values: Grid | float) -> Array:
@@ -61,50 +60,48 @@ def _flat(values: Grid | float) -> Array:
 
 
 def profile_of(
-    found: Finished,
+    analysis: Analysis,
     rho: Grid | float | None,
     lam: Grid | float | None,
     method: Method,
     progress: bool | None,
 ) -> pd.Series | pd.DataFrame:
-    fitted = found.fitted
-    if fitted.log_likelihood is None or fitted.model == "ols":
-        kind = "model='ols'" if fitted.model == "ols" else found.made_by
+    estimate = analysis.estimate
+    if estimate.log_likelihood is None or estimate.model == "ols":
+        kind = "model='ols'" if estimate.model == "ols" else analysis.made_by
         raise TypeError(
             f"A fit by {kind} has no likelihood over a spatial parameter. Pass an ML fit that has "
             "one."
         )
-    if lam is not None and fitted.model != "sac" and (rho is not None or fitted.lam is None):
+    if lam is not None and estimate.model != "sac" and (rho is not None or estimate.lam is None):
         raise ValueError("This fit has one spatial parameter. Give its values as rho.")
-    with jacobian_for(found.w, method, progress).task() as jacobian:
-        if fitted.model == "sac":
-            error = (
-                jacobian if found.w_error is None else jacobian_for(found.w_error, method, progress)
-            )
-            rhos, lams = (
-                own.grid(_POINTS) if at is None else _flat(at)
-                for own, at in ((jacobian, rho), (error, lam))
-            )
-            heights = Sac(fitted.sample).profile(jacobian, error, rhos, lams)
-            return pd.DataFrame(heights, pd.Index(rhos, name="rho"), pd.Index(lams, name="lambda"))
-        likelihood = likelihood_of(fitted.model, fitted.effects, fitted.sample)
-        given = lam if rho is None else rho
-        rhos = likelihood.grid(jacobian, _POINTS) if given is None else _flat(given)
-        if fitted.record is None and jacobian.backend.exact:
-            own = np.array([fitted.spatial_parameter])
-            if jacobian.is_inside(own).all():
-                _check_agreement(found, float(likelihood.profile(jacobian, own)[0]))
-        heights = likelihood.profile(jacobian, rhos) - fitted.omitted
-    return pd.Series(heights, pd.Index(rhos, name="rho"), name="log_likelihood")
+    likelihood = likelihood_of(estimate.specification, estimate.sample)
+    names = likelihood.spatial_parameters
+    given = [rho, lam] if len(names) == 2 else [lam if rho is None else rho]
+    model = estimate.specification.model
+    with open_jacobians(model, analysis.w, analysis.w_error, method, progress) as jacobians:
+        grids = [
+            likelihood.grid(jacobian, _POINTS) if values is None else _flat(values)
+            for jacobian, values in zip(jacobians, given, strict=True)
+        ]
+        if estimate.record is None and jacobians[0].backend.exact:
+            own = np.array([estimate.spatial_parameter])
+            if jacobians[0].is_inside(own).all():
+                _check_agreement(analysis, float(likelihood.profile(jacobians, [own])[0]))
+        profile = likelihood.profile(jacobians, grids) - analysis.omitted
+    rhos = pd.Index(grids[0], name="rho")
+    if len(grids) == 2:
+        return pd.DataFrame(profile, rhos, pd.Index(grids[1], name="lambda"))
+    return pd.Series(profile, rhos, name="log_likelihood")
 
 
-def _check_agreement(found: Finished, exact: float) -> None:
-    reported = found.fitted.log_likelihood or 0.0
-    if abs(exact - reported) > _AGREEMENT * (abs(exact) + len(found.fitted.sample.y)):
+def _check_agreement(analysis: Analysis, exact: float) -> None:
+    reported = analysis.estimate.log_likelihood or 0.0
+    if abs(exact - reported) > _AGREEMENT * (abs(exact) + len(analysis.estimate.sample.y)):
         cause = (
-            f"This {found.made_by} was not fitted at the maximum of the exact likelihood: its "
+            f"This {analysis.made_by} was not fitted at the maximum of the exact likelihood: its "
             f"log-likelihood is off by {reported - exact:.2g}. Fit it again with method='auto'."
         )
-        if found.fitted.effects == "random":
+        if analysis.estimate.specification.effects == "random":
             raise TypeError(cause)
         warn(cause)

@@ -6,29 +6,32 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..estimation.specification import Specification
 from ..links.standardised import intended_row_sum
-from ..support.aliases import Data
-from ..support.arrays import Array, Csr
+from ..support.aliases import Data, WeightsLike
+from ..support.arrays import Array, Csr, same_matrix
 from ..support.messages import list_ids, warn
-from ..weights.access import following, store_of
+from ..weights.access import as_before, check_usable, following, store_of, usable_store
 from ..weights.ids import as_floats, as_ids, as_labels, match_labels, warn_if_row_numbers
 from ..weights.panel_rows import cells_of
 from ..weights.periods import time_order
 from ..weights.store import Store
-from ..weights.w import W
+from ..weights.w import W, as_w
 from .formulas.columns import column
 from .formulas.design import DesignMatrix
 from .formulas.timeline import Timeline
 from .map_check import warn_if_scattered
 
 
-class Rows(NamedTuple):
-    # For the regions that stay.
+class MatchedRows(NamedTuple):
+    # For the regions that stay. ``w_error`` is None unless it differs.
     w: W
-    # For each place in a fit's arrays, its place among the complete rows.
+    w_error: W | None
+    # For each place in a fit's arrays, its place among the kept rows; and those rows' labels.
     order: Array
     labels: pd.Index
-    periods: int
+    # In the order of the arrays. A cross-section has one.
+    periods: pd.Index
 
 
 def _check_regions(ids: pd.Index, regions: pd.Index, what: str) -> None:
@@ -87,41 +90,77 @@ def warn_if_no_longer_standardised(whole: Store, subset: Csr) -> None:
         )
 
 
-def match_rows(data: pd.DataFrame, matrix: DesignMatrix, w: W) -> Rows:
+def _regions_of(data: pd.DataFrame, timeline: Timeline | None, ids: pd.Index) -> pd.Index:
+    if timeline is not None:
+        _check_regions(ids, timeline.regions.unique(), f"The column {timeline.regions.name!r}")
+        return timeline.regions
+    regions = as_ids(data.index)
+    if not regions.equals(ids):
+        _check_regions(ids, regions, "The data's index")
+        warn_if_row_numbers(ids, regions, "The data")
+    return regions
+
+
+def _periods_in_order(periods: pd.Index) -> pd.Index:
+    """By time, or else by name: the order of the rows must change nothing."""
+    distinct = periods.unique()
+    by_time = time_order(distinct)
+    return distinct[distinct.astype(str).argsort() if by_time is None else by_time]
+
+
+def match_rows(
+    data: pd.DataFrame, matrix: DesignMatrix, whole: W, w_error: WeightsLike | None
+) -> MatchedRows:
     """The weights' order is kept."""
-    ids = store_of(w).ids
-    complete = matrix.design.kept
-    panel = matrix.design.rows.timeline
-    if panel is None:
-        regions = as_ids(data.index)
-        if not regions.equals(ids):
-            _check_regions(ids, regions, "The data's index")
-            warn_if_row_numbers(ids, regions, "The data")
-    else:
-        regions = panel.regions
-        periods = panel.periods
-        _check_regions(ids, regions.unique(), f"The column {regions.name!r}")
-    if len(complete) < len(data):
+    ids = store_of(whole).ids
+    kept = matrix.design.kept
+    timeline = matrix.design.rows.timeline
+    regions = _regions_of(data, timeline, ids)
+    w = whole
+    if len(kept) < len(data):
         _warn_of_dropped_rows(data, matrix)
-        whole = store_of(w)
-        w = following(w, ids[ids.isin(regions[complete])])
-        warn_if_no_longer_standardised(whole, store_of(w).matrix)
-    kept = store_of(w).ids
-    if panel is None:
-        order = (
-            np.arange(len(kept)) if regions.equals(kept) else regions[complete].get_indexer(kept)
-        )
-        warn_if_scattered(data, complete[order], store_of(w))
-        return Rows(w, order, data.index[complete], 1)
-    names = periods[complete].unique()
-    by_time = time_order(names)
-    names = names[names.map(str).argsort() if by_time is None else by_time]
-    cells = cells_of(kept, names, regions[complete], periods[complete])
-    cells.require_balance("Add those rows, or drop their regions or periods.")
-    order = cells.rows
-    labels = pd.MultiIndex.from_arrays([regions[complete], periods[complete]])
-    warn_if_scattered(data, complete[order[: w.n]], store_of(w))
-    return Rows(w, order, labels, len(names))
+        regions = regions[kept]
+        ids = ids[ids.isin(regions)]
+        w = following(whole, ids)
+        warn_if_no_longer_standardised(store_of(whole), store_of(w).matrix)
+    if timeline is None:
+        order = np.arange(len(ids)) if regions.equals(ids) else regions.get_indexer(ids)
+        labels = data.index[kept]
+        periods: pd.Index = pd.RangeIndex(1)
+    else:
+        timeline = timeline.take(kept)
+        periods = _periods_in_order(timeline.periods)
+        cells = cells_of(ids, periods, regions, timeline.periods)
+        cells.require_balance("Add those rows, or drop their regions or periods.")
+        order = cells.rows
+        labels = pd.MultiIndex.from_arrays([regions, timeline.periods])
+    warn_if_scattered(data, kept[order[: w.n]], store_of(w))
+    return MatchedRows(
+        w=w,
+        w_error=None if w_error is None else _error_weights(w_error, whole, w),
+        order=order,
+        labels=labels,
+        periods=periods,
+    )
+
+
+def _error_weights(given: WeightsLike, whole: W, w: W) -> W | None:
+    """In the order of ``w``, or None if they are the same."""
+    w_error = as_before(given, as_w(given))
+    match_labels(store_of(whole).ids, store_of(w_error).ids, "w_error")
+    w_error = following(w_error, store_of(w).ids)
+    check_usable(w_error)
+    if same_matrix(usable_store(w_error, strict=True).matrix, store_of(w).matrix):
+        return None
+    return w_error
+
+
+def check_weights(rows: MatchedRows, specification: Specification, has_lags: bool) -> None:
+    """Least squares without lags makes no use of them."""
+    if specification.model != "ols" or has_lags:
+        usable_store(rows.w, strict=True)
+    if specification.model != "ols":
+        check_usable(rows.w)
 
 
 def case_weights_of(data: pd.DataFrame, given: str | Data) -> Array:
@@ -137,7 +176,8 @@ def case_weights_of(data: pd.DataFrame, given: str | Data) -> Array:
             f"case_weights must have one value for each of {len(data):,} rows, not shape "
             f"{values.shape}."
         )
-    if (wrong := (values <= 0) | np.isinf(values)).any():
+    wrong = (values <= 0) | np.isinf(values)
+    if wrong.any():
         raise ValueError(
             "case_weights must be positive and finite, but are not at "
             f"{list_ids(data.index[wrong])}. To leave a row out, make its weight NaN."

@@ -1,26 +1,16 @@
-"""The summary of a fit, for a terminal and for a notebook."""
-
-import html
-from collections.abc import Callable
+"""The summary of a fit."""
 
 import numpy as np
 import pandas as pd
 
-from ..estimation.inference.diagnostics import Test, chi_squared, hausman_test, residual_test
-from ..estimation.results import Fitted, describe
+from ..estimation.catalogue import MODELS
+from ..estimation.inference.diagnostics import Test, chi_squared
+from ..estimation.results import Estimate, describe
 from ..jacobian.logdets import jacobian_for
 from ..weights.access import store_of
 from ..weights.w import W
-
-Rows = list[list[str]]
-_TITLES = {
-    "ols": "Least squares",
-    "lag": "Spatial lag model",
-    "error": "Spatial error model",
-    "sac": "Spatial lag and error model (SAC)",
-    "car": "Conditional autoregressive model (CAR)",
-    "sma": "Spatial moving average model (SMA)",
-}
+from .analysis import Analysis
+from .text_tables import Cells, as_html, as_text, format_p
 
 
 class Text(str):
@@ -38,133 +28,80 @@ class Text(str):
 def _weights(w: W) -> str:
     store = store_of(w)
     islands = len(store.islands)
-    return (
-        f"style {store.style}, {w.n:,} regions, {store.matrix.nnz:,} links, {islands:,} "
-        f"island{'s' * (islands != 1)}"
-    )
+    noun = "island" if islands == 1 else "islands"
+    return f"style {store.style}, {w.n:,} regions, {store.matrix.nnz:,} links, {islands:,} {noun}"
 
 
-def _has_unequal_variances(fitted: Fitted) -> bool:
-    variances = fitted.sample.variances
+def _has_unequal_variances(estimate: Estimate) -> bool:
+    variances = estimate.sample.variances
     return variances is not None and bool(np.ptp(variances) > 1e-12 * variances.max())
 
 
-def _facts(fitted: Fitted, w: W, w_error: W | None, formula: str, aic: float) -> Rows:
-    sample = fitted.sample
-    rows = [["Formula", formula], ["Weights", _weights(w)]]
-    if w_error is not None:
-        rows.append(["Error weights", _weights(w_error)])
-    if fitted.effects:
-        rows.append(
-            [
-                "Panel",
-                f"{sample.periods} periods, "
-                f"{fitted.effects}{' effects' * (fitted.effects != 'pooled')}",
-            ]
-        )
+def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
+    estimate = analysis.estimate
+    sample = estimate.sample
+    effects = estimate.specification.effects
+    facts = {"Formula": formula, "Weights": _weights(analysis.w)}
+    if analysis.w_error is not None:
+        facts["Error weights"] = _weights(analysis.w_error)
+    if effects:
+        kind = effects if effects == "pooled" else f"{effects} effects"
+        facts["Panel"] = f"{sample.periods} periods, {kind}"
     if sample.case_weights is not None:
-        rows.append(
-            ["Case weights", f"{sample.case_weights.min():.4g} to {sample.case_weights.max():.4g}"]
+        facts["Case weights"] = (
+            f"{sample.case_weights.min():.4g} to {sample.case_weights.max():.4g}"
         )
-    if fitted.model == "car":
-        unequal = "unequal: the weights are similar to symmetric ones"
-        rows.append(
-            [
-                "Conditional variances",
-                unequal if _has_unequal_variances(fitted) else "equal: the weights are symmetric",
-            ]
-        )
-    if fitted.record:
-        rows.append(["Log-determinant", describe(fitted.record)])
-    return [
-        *rows,
-        ["Log-likelihood", f"{fitted.log_likelihood:.4f}"],
-        ["AIC", f"{aic:.4f}"],
-        ["sigma2", f"{fitted.sigma2:.6g}"],
-    ]
+    if _has_unequal_variances(estimate):
+        facts["Conditional variances"] = "unequal: the weights are similar to symmetric ones"
+    elif sample.variances is not None:
+        facts["Conditional variances"] = "equal: the weights are symmetric"
+    if estimate.record:
+        facts["Log-determinant"] = describe(estimate.record)
+    facts["Log-likelihood"] = f"{estimate.log_likelihood:.4f}"
+    facts["AIC"] = f"{aic:.4f}"
+    facts["sigma2"] = f"{estimate.sigma2:.6g}"
+    return [list(fact) for fact in facts.items()]
 
 
-def _tests(fitted: Fitted, w: W, at_zero: float) -> dict[str, Test]:
-    if fitted.record is None or fitted.log_likelihood is None:
+def _null_model(estimate: Estimate) -> str:
+    if estimate.specification.effects == "random":
+        return "random effects alone"
+    if _has_unequal_variances(estimate) or estimate.sample.case_weights is not None:
+        return "weighted OLS"
+    return "OLS"
+
+
+def _tests(analysis: Analysis) -> dict[str, Test]:
+    estimate = analysis.estimate
+    record = estimate.record
+    if record is None or estimate.log_likelihood is None or estimate.null_log_likelihood is None:
         return {}
-    null = (
-        "random effects alone"
-        if fitted.effects == "random"
-        else "weighted OLS"
-        if _has_unequal_variances(fitted) or fitted.sample.case_weights is not None
-        else "OLS"
-    )
-    ratio = chi_squared(2 * (fitted.log_likelihood - at_zero), 1 + (fitted.model == "sac"))
-    tests = {f"Likelihood ratio against {null}": ratio}
+    kind = MODELS[estimate.specification.model]
+    ratio = 2 * (estimate.log_likelihood - estimate.null_log_likelihood)
+    count = len(kind.likelihood.spatial_parameters)
+    tests = {f"Likelihood ratio against {_null_model(estimate)}": chi_squared(ratio, count)}
     # A fit by an approximate method may be too large to factor.
-    if (
-        fitted.model in ("lag", "error")
-        and fitted.effects != "random"
-        and (fitted.record.exact or fitted.record.factorisations)
-    ):
-        with jacobian_for(w).task() as jacobian:
-            if fitted.model == "lag":
-                tests["LM test of the residuals"] = residual_test(fitted, jacobian)
-            else:
-                tests["Spatial Hausman test"] = hausman_test(fitted, jacobian)
+    if estimate.specification.effects != "random" and (record.exact or record.factorisations):
+        for name, test in kind.specification_tests:
+            with jacobian_for(analysis.w).task() as jacobian:
+                tests[name] = test(estimate, jacobian)
     return tests
 
 
-def _p(value: float) -> str:
-    return "<1e-16" if value < 1e-16 else f"{value:.3g}"
-
-
-def summarise(
-    fitted: Fitted,
-    coefficients: pd.DataFrame,
-    w: W,
-    w_error: W | None,
-    formula: str,
-    aic: float,
-    at_zero: float,
-) -> Text:
-    facts = _facts(fitted, w, w_error, formula, aic)
-    tables = [[["", "estimate", "se", "t" if fitted.model == "ols" else "z", "p"]]]
-    for name, (value, error, z, p) in zip(coefficients.index, coefficients.to_numpy(), strict=True):
-        tables[0].append([str(name), f"{value:.6g}", f"{error:.4g}", f"{z:.2f}", _p(p)])
-    if tests := _tests(fitted, w, at_zero):
-        rows = [
-            [name, f"{test.statistic:.4f}", str(test.df), _p(test.p)]
-            for name, test in tests.items()
-        ]
-        tables.append([["", "statistic", "df", "p"], *rows])
-    title = _TITLES[fitted.model]
-    result = Text(
-        "\n\n".join(
-            [title, _as_text(facts, str.ljust), *(_as_text(rows, str.rjust) for rows in tables)]
-        )
+def summarise(analysis: Analysis, coefficients: pd.DataFrame, formula: str, aic: float) -> Text:
+    model = analysis.estimate.specification.model
+    facts = _facts(analysis, formula, aic)
+    estimates = [["", "estimate", "se", "t" if model == "ols" else "z", "p"]]
+    for name, value, error, z, p in coefficients.itertuples():
+        estimates.append([str(name), f"{value:.6g}", f"{error:.4g}", f"{z:.2f}", format_p(p)])
+    tests = [["", "statistic", "df", "p"]]
+    for name, test in _tests(analysis).items():
+        tests.append([name, f"{test.statistic:.4f}", str(test.df), format_p(test.p)])
+    tables = [estimates, tests] if len(tests) > 1 else [estimates]
+    title = MODELS[model].title
+    blocks = [title, as_text(facts, str.ljust), *(as_text(rows, str.rjust) for rows in tables)]
+    summary = Text("\n\n".join(blocks))
+    summary.html = "".join(
+        [f"<p><b>{title}</b></p>", as_html(facts, "left"), *(as_html(t, "right") for t in tables)]
     )
-    result.html = (
-        f"<p><b>{title}</b></p>"
-        + _as_html(facts, "left")
-        + "".join(_as_html(rows, "right") for rows in tables)
-    )
-    return result
-
-
-def _as_text(rows: Rows, justify: Callable[[str, int], str]) -> str:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join(
-        "  ".join([row[0].ljust(first), *map(justify, row[1:], widths)]).rstrip() for row in rows
-    )
-
-
-def _as_html(rows: Rows, side: str) -> str:
-    def cell(text: str, is_name: bool, is_header: bool) -> str:
-        tag = "th" if is_name or is_header else "td"
-        return (
-            f'<{tag} style="text-align:{"left" if is_name else side}">{html.escape(text)}</{tag}>'
-        )
-
-    lines = ("".join(cell(text, not i, not row[0]) for i, text in enumerate(row)) for row in rows)
-    # The classes keep a notebook from reading the dollar signs in a name as mathematics.
-    return (
-        '<table class="tex2jax_ignore mathjax_ignore">'
-        + "".join(f"<tr>{line}</tr>" for line in lines)
-        + "</table>"
-    )
+    return summary

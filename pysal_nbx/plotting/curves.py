@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..implied.process import ChosenPairs, ImpliedModel, Process
 from ..jacobian.logdets import LogDet, jacobian_of, logdet
-from ..models.finished import AnyFit, finished
+from ..models.any_fit import AnyFit, analysis_of
 from ..models.profiles import profile_of
 from ..support.aliases import Grid, Method, Pairs, WeightsLike
 from ..support.arrays import Array
@@ -104,31 +104,31 @@ def plot_likelihood(
     -----
     In R: ``spautolm(llprof=)``.
     """
-    found = finished(fit, w)
-    profile = profile_of(found, rho, lam, method, None)
-    fitted = found.fitted
+    analysis = analysis_of(fit, w)
+    profile = profile_of(analysis, rho, lam, method, None)
+    estimate = analysis.estimate
     ax = axes(ax)
-    top = (fitted.log_likelihood or 0.0) - fitted.omitted
+    top = (estimate.log_likelihood or 0.0) - analysis.omitted
     if isinstance(profile, pd.DataFrame):
-        heights = profile.to_numpy().T
-        levels = np.append(top - (top - heights.min()) * _FALLS, top + 1e-9 * abs(top))
+        log_likelihoods = profile.to_numpy().T
+        levels = np.append(top - (top - log_likelihoods.min()) * _FALLS, top + 1e-9 * abs(top))
         filled = ax.contourf(
-            profile.index, profile.columns, heights, levels, colors=colour_ramp(len(_FALLS))
+            profile.index, profile.columns, log_likelihoods, levels, colors=colour_ramp(len(_FALLS))
         )
         ax.figure.colorbar(filled, ax=ax, label="log-likelihood", format="%.1f")
         ax.plot(
-            fitted.rho or 0.0,
-            fitted.lam or 0.0,
+            estimate.rho or 0.0,
+            estimate.lam or 0.0,
             "o",
             color=COLOURS[1],
-            label=f"estimate {fitted.rho:.4g}, {fitted.lam:.4g}",
+            label=f"estimate {estimate.rho:.4g}, {estimate.lam:.4g}",
         )
         ax.set(xlabel=_RHO, ylabel=_LAMBDA)
     else:
-        best = fitted.spatial_parameter
+        best = estimate.spatial_parameter
         ax.plot(profile.index, profile.to_numpy(), color=COLOURS[0])
         ax.plot(best, top, "o", color=COLOURS[1], label=f"estimate {best:.4g}")
-        ax.set(xlabel=_LAMBDA if fitted.rho is None else _RHO, ylabel="log-likelihood")
+        ax.set(xlabel=_LAMBDA if estimate.rho is None else _RHO, ylabel="log-likelihood")
     ax.legend()
     return ax
 

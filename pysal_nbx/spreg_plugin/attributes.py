@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..estimation.results import Estimate, FitRecord
+from ..support.arrays import Array
 from .internals import SpregModel
 
 
@@ -10,10 +11,12 @@ def was_fitted_by_us(model: SpregModel) -> bool:
     return isinstance(getattr(model, "logdet", None), FitRecord)
 
 
-def fill(model: SpregModel, estimate: Estimate) -> None:
-    """The attributes that all of spreg's lag and error models have, in their shapes."""
+def fill(model: SpregModel, estimate: Estimate, y: Array) -> None:
+    """The attributes that all of spreg's lag and error models have, in their shapes.
+
+    ``y`` is a column, as the model shows it.
+    """
     vars(model)["_cache"] = {}
-    y = estimate.sample.y[:, None]
     parameters = estimate.parameters
     model.betas = np.append(estimate.beta, list(parameters.values()))[:, None]
     model.logll = np.float64(estimate.log_likelihood)

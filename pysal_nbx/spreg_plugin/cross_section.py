@@ -4,7 +4,9 @@ import inspect
 from collections.abc import Callable
 
 from ..estimation.catalogue import likelihood_of
+from ..estimation.inference.information import inverse_information
 from ..estimation.sample import Sample
+from ..estimation.specification import Specification
 from ..jacobian.logdets import LogDet, recipe_of
 from ..jacobian.registry import Recipe
 from ..support.patches import Function, Wrappers
@@ -90,9 +92,10 @@ def _wrap_base(original: Function) -> Function:
         sample = Sample(
             y, x, store.matrix, lagged_x=self.get_x_lag(w, regimes) if regimes else None
         )
-        likelihood = likelihood_of("lag" if is_lag else "error", None, sample)
+        likelihood = likelihood_of(Specification("lag" if is_lag else "error"), sample)
         with task(w, choice) as jacobian:
-            fill(self, likelihood.fit(jacobian))
+            estimate = likelihood.fit([jacobian], inverse_information)
+        fill(self, estimate, y[:, None])
         if is_lag:
             self.sig2 = self.sig2n
 

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.catalogue import likelihood_of
-from ..estimation.results import Effects, Estimate, Model
+from ..estimation.inference.information import inverse_information
+from ..estimation.results import Estimate
 from ..estimation.sample import Sample
+from ..estimation.specification import Effects, Model, Specification
 from ..jacobian.logdets import LogDet
 from ..jacobian.registry import Recipe
 from ..support.arrays import Array
@@ -119,17 +121,20 @@ def _wrap_base(family: Family, original: Function) -> Function:
     signature = inspect.signature(original)
 
     def initialise(self: SpregModel, /, *args: object, **kwargs: object) -> None:
-        if (choice := current_call().choice) is None:
+        choice = current_call().choice
+        if choice is None:
             return original(self, *args, **kwargs)
         call = signature.bind(self, *args, **kwargs)
         call.apply_defaults()
-        _, y, x, given, *_, self.epsilon = call.args
+        y, x, given = call.args[1:4]
+        self.epsilon = call.args[-1]
         w = fit_weights(given)
         warn_of_islands(w)
         sample = Sample(dense(y).ravel(), dense(x), store_of(w).matrix, len(y) // w.n)
-        likelihood = likelihood_of(family.model, family.effects, sample)
+        likelihood = likelihood_of(Specification(family.model, family.effects), sample)
         with task(w, choice) as jacobian:
-            _fill(self, family, likelihood.fit(jacobian))
+            estimate = likelihood.fit([jacobian], inverse_information)
+        _fill(self, family, estimate)
         self.method = name_of(choice)
         if family.effects == "pooled":
             self.w = given
@@ -138,8 +143,11 @@ def _wrap_base(family: Family, original: Function) -> Function:
 
 
 def _fill(model: SpregModel, family: Family, estimate: Estimate) -> None:
-    fill(model, estimate)
     sample = estimate.sample
+    # spreg shows the data without the fixed effects, or without a share of the random ones.
+    if family.effects == "fixed" or "phi" in estimate.parameters:
+        sample = sample.with_means(estimate.parameters.get("phi", 0.0))
+    fill(model, estimate, sample.y[:, None])
     k = len(estimate.beta)
     covariance = estimate.covariance
     model.y = sample.y[:, None]

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..estimation.results import Effects, Fitted, Model, Term
+from ..estimation.results import Estimate, Term
 from ..estimation.sample import Sample
+from ..estimation.specification import Effects, Model, Specification
 from ..support.aliases import WeightsLike
 from ..support.arrays import Array
 from ..support.messages import list_ids
@@ -39,6 +41,15 @@ OTHER_WEIGHTS = (
     "These are not the weights of the fit: they do not give its residuals. Pass the same w, "
     "in the same style. (esda's statistics change w.transform.)"
 )
+
+
+class Reading(NamedTuple):
+    estimate: Estimate
+    terms: list[Term]
+    # In the order of the fit's rows.
+    w: W
+    # What a deprecated class leaves out of the log-likelihood that it reports.
+    omitted: float
 
 
 def _base_of(fit: object) -> str:
@@ -74,7 +85,7 @@ def _in_row_order(fit: SpregModel, given: WeightsLike) -> W:
     return following(w, labels) if labels is not None and is_shuffle(labels, store_of(w).ids) else w
 
 
-def separate_fits(fit: SpregModel, given: WeightsLike) -> list[tuple[Fitted, W]] | None:
+def separate_fits(fit: SpregModel, given: WeightsLike) -> list[Reading] | None:
     """The parts of a fit whose regimes each have their own spatial parameter."""
     if not hasattr(fit, "multi") or not _base_of(fit):
         return None
@@ -89,34 +100,30 @@ def separate_fits(fit: SpregModel, given: WeightsLike) -> list[tuple[Fitted, W]]
     return [read_fit(part, part.w, layout) for part in parts]
 
 
-def read_fit(fit: SpregModel, given: WeightsLike, layout: Layout | None = None) -> tuple[Fitted, W]:
-    """Also returns the weights in the order of the fit's rows, checked against its residuals."""
-    w = _in_row_order(fit, given)
-    fitted = read_unchecked(fit, w, layout)
+def read_fit(fit: SpregModel, given: WeightsLike, layout: Layout | None = None) -> Reading:
+    """The weights are checked against the fit's residuals."""
+    reading = read_unchecked(fit, _in_row_order(fit, given), layout)
+    estimate = reading.estimate
+    lag = estimate.sample.lag
     y = dense(fit.y).ravel()
-    x = dense(fit.x)
-    sample = fitted.sample
-    if fitted.log_likelihood is None and fitted.rho is not None:
-        gap = dense(fit.yend[:, -1:]).ravel()
-        lagged = sample.lag(y)
-        left = 0
-    elif fitted.rho is not None:
-        gap = y - x @ fitted.beta
-        lagged = fitted.rho * sample.lag(y)
-        left = fit.u.ravel()
+    if estimate.rho is None:
+        lagged = estimate.spatial_parameter * lag(estimate.residuals)
+        mismatch = estimate.residuals - lagged - estimate.errors
+    elif estimate.log_likelihood is None:
+        lagged = lag(y)
+        mismatch = dense(fit.yend[:, -1:]).ravel() - lagged
     else:
-        gap = y - x @ fitted.beta
-        lagged = fitted.lam * sample.lag(gap)
-        left = np.real(fit.e_filtered).ravel()
-    mismatch = gap - lagged - left
-    if fitted.effects == "random":  # only the deviations from the means are filtered so simply
-        mismatch = sample.demeaned(mismatch)
+        lagged = estimate.rho * lag(y)
+        mismatch = y - lagged - dense(fit.x) @ estimate.beta - estimate.residuals
+    if estimate.specification.effects == "random":
+        # Only the deviations from the means are filtered so simply.
+        mismatch = estimate.sample.demeaned(mismatch)
     if np.abs(mismatch).max() > 1e-6 * np.abs(lagged).max() + 1e-12 * np.abs(y).max():
         raise ValueError(OTHER_WEIGHTS)
-    return fitted, w
+    return reading
 
 
-def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Fitted:
+def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Reading:
     base = _base_of(fit)
     if hasattr(fit, "multi"):
         raise TypeError(
@@ -124,40 +131,45 @@ def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Fitte
             "part = fit.multi[regime], with the weights part.w."
         )
     model, effects = _KINDS[base]
-    betas = np.real(fit.betas).ravel().astype(float)
     sample = Sample(
-        dense(fit.y).ravel(), dense(fit.x), usable_store(w).matrix, fit.t if effects else 1
+        y=dense(fit.y).ravel(),
+        x=dense(fit.x),
+        matrix=usable_store(w).matrix,
+        periods=fit.t if effects else 1,
     )
     terms = terms_of(fit, sample.lag, layout=layout)
-    k = sample.x.shape[1]
     if base in _BY_MOMENTS:
-        endogenous = range(k, fit.z.shape[1] - 1)
+        endogenous = range(sample.x.shape[1], fit.z.shape[1] - 1)
         terms += [Term(fit.name_z[place], {0: place}) for place in endogenous]
-        k += len(endogenous)
-        sample = replace(sample, x=dense(fit.z)[:, :k])
+        sample = replace(sample, x=dense(fit.z)[:, :-1])
     elif (model, effects) == ("lag", "random"):
         sample = sample.with_means(1 / float(fit.phi))
     elif model == "error" and has_regimes(fit):
         sample = replace(sample, lagged_x=_lagged_before_the_split(fit, sample))
-    size = k + (model == "lag")
+    k = sample.x.shape[1]
+    betas = np.real(fit.betas).ravel().astype(float)
+    parameters = {"rho" if model == "lag" else "lambda": float(betas[k])}
+    if "Combo" in base:
+        parameters["lambda"] = float(betas[-1])
     family = FAMILIES.get(base.removeprefix("Base"))
     left_out = omitted(fit, family) if family else 0.0
-    return Fitted(
-        model,
-        effects,
-        sample,
-        betas[:k],
-        float(betas[k]) if model == "lag" else None,
-        float(betas[-1]) if "Combo" in base else float(betas[k]) if model == "error" else None,
-        _error_variance(fit),
-        np.real(fit.vm)[:size, :size],
-        terms,
-        None
-        if base in (*_BY_MOMENTS, *_ERRORS_BY_MOMENTS)
-        else np.asarray(fit.logll).real.item() + left_out,
-        fit.logdet if was_fitted_by_us(fit) else None,
-        left_out,
+    log_likelihood = None
+    if base not in (*_BY_MOMENTS, *_ERRORS_BY_MOMENTS):
+        log_likelihood = np.asarray(fit.logll).real.item() + left_out
+    residuals = np.real(fit.u).ravel() if model == "lag" else sample.y - sample.x @ betas[:k]
+    estimate = Estimate(
+        specification=Specification(model, effects),
+        sample=sample,
+        beta=betas[:k],
+        parameters=parameters,
+        sigma2=_error_variance(fit),
+        covariance=np.real(fit.vm),
+        log_likelihood=log_likelihood,
+        residuals=residuals,
+        errors=np.real(getattr(fit, "e_filtered", residuals)).ravel(),
+        record=fit.logdet if was_fitted_by_us(fit) else None,
     )
+    return Reading(estimate=estimate, terms=terms, w=w, omitted=left_out)
 
 
 def _error_variance(fit: SpregModel) -> float:

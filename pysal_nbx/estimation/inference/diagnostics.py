@@ -7,11 +7,13 @@ from scipy.special import chdtrc
 
 from ...jacobian.interface import Jacobian, Traces
 from ...support.arrays import Array, Csr, identity_minus
-from ..results import Fitted
+from ..effects.choice import projection_of
+from ..multipliers import TraceMoments
+from ..results import Estimate
 from ..sample import Sample
 from ..tools.least_squares import check_regression, coefficients, regress, times, triangle
 from .impacts import direct_multipliers
-from .information import inverse_of, of_one_filter
+from .information import inverse_of
 
 # A direction in which two estimators' covariances differ by less than this share does not count.
 _SAME_VARIANCE = 1e-8
@@ -73,45 +75,45 @@ def random_effects_score(matrix: Csr, u: Array, lam: float, traces: Traces) -> f
     trace = precision.diagonal().sum()
     score = periods / 2 * (periods * np.square(precision @ u.mean(axis=0)).sum() / sigma2 - trace)
     information = np.zeros((3, 3))
-    information[1:, 1:] = of_one_filter(traces, n, periods)
+    information[1:, 1:] = periods * TraceMoments.of(traces).information(n)
     row = [periods * np.square(precision.data).sum(), 2 * matrix.multiply(b).sum(), trace]
     information[0] = information[:, 0] = periods / 2 * np.array(row)
     return float(score * np.sqrt(inverse_of(information)[0, 0]))
 
 
-def residual_test(fitted: Fitted, jacobian: Jacobian) -> Test:
+def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     """The score test for spatial errors in a lag model (Anselin, 1988, section 8.2)."""
-    sample = fitted.sample
-    rho = fitted.rho
-    matrix = fitted.sample.matrix
-    assert rho is not None and fitted.record is not None
-    if fitted.effects == "fixed":
-        sample = sample.within()
-    errors = sample.y - rho * sample.lag(sample.y) - times(sample.x, fitted.beta)
-    score = np.einsum("i,i", errors, sample.lag(errors)) / fitted.sigma2
-    twice_lagged = sample.regions * direct_multipliers(matrix, rho, fitted.record.traces, 2)[0, 2]
+    sample = estimate.sample
+    rho = estimate.rho
+    matrix = estimate.sample.matrix
+    assert rho is not None and estimate.record is not None
+    sample = projection_of(estimate).projected()
+    errors = sample.y - rho * sample.lag(sample.y) - times(sample.x, estimate.beta)
+    score = np.einsum("i,i", errors, sample.lag(errors)) / estimate.sigma2
+    twice_lagged = sample.regions * direct_multipliers(matrix, rho, estimate.record.traces, 2)[0, 2]
     with_rho = sample.periods * (jacobian.link_trace(rho) + twice_lagged)
-    variance = sample.periods * _link_squares(matrix) - with_rho**2 * fitted.covariance[-1, -1]
+    variance = sample.periods * _link_squares(matrix) - with_rho**2 * estimate.covariance[-2, -2]
     return chi_squared(score**2 / variance)
 
 
-def hausman_test(fitted: Fitted, jacobian: Jacobian) -> Test:
+def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     """Whether least squares and an error model estimate the same beta (Pace and LeSage, 2008)."""
-    sample = fitted.sample
-    lam = fitted.lam
+    sample = estimate.sample
+    lam = estimate.lam
     assert lam is not None
-    if fitted.effects == "fixed":
-        sample = sample.within()
+    sample = projection_of(estimate).projected()
     basis, r = np.linalg.qr(sample.weighted(sample.x))
     root = np.ones((len(basis), 1)) if sample.root_weights is None else sample.root_weights[:, None]
     side_by_side = np.hstack(list(sample.by_period(basis * root)))
-    spread = (
+    unfiltered = (
         np.vstack(np.hsplit(jacobian.solve(lam, side_by_side, transposed=True), sample.periods))
         / root
     )
-    gap = basis.T @ sample.weighted(sample.y) - r @ fitted.beta
+    gap = basis.T @ sample.weighted(sample.y) - r @ estimate.beta
     # In units of the covariance of least squares, the difference has eigenvalues in [0, 1].
-    unit = np.linalg.inv(np.linalg.cholesky(fitted.sigma2 * spread.T @ spread))
-    sizes, axes = np.linalg.eigh(np.eye(len(r)) - unit @ r @ fitted.covariance @ r.T @ unit.T)
+    unit = np.linalg.inv(np.linalg.cholesky(estimate.sigma2 * unfiltered.T @ unfiltered))
+    sizes, axes = np.linalg.eigh(
+        np.eye(len(r)) - unit @ r @ estimate.covariance[:-2, :-2] @ r.T @ unit.T
+    )
     used = sizes > _SAME_VARIANCE
     return chi_squared((np.square(axes.T @ unit @ gap)[used] / sizes[used]).sum(), int(used.sum()))

@@ -10,7 +10,7 @@ from ...jacobian.interface import Jacobian
 from ...linalg.extremes import norm_bound
 from ...linalg.moments import power_traces
 from ...support.arrays import Array, Csr, row_sums
-from ..results import FitRecord, Fitted, Term
+from ..results import Estimate, FitRecord, Term
 
 # Of rho*W. The recursion over the orders divides by rho, so the power series takes over below this.
 _SERIES_BELOW = 0.01
@@ -49,9 +49,9 @@ def total_multipliers(matrix: Csr, total_multiplier: Array, lags: int) -> Array:
 
 def recorded_multipliers(record: FitRecord, rho: float, lags: int) -> tuple[Array, Array]:
     """The direct and total multipliers of a lag model, from what its fit already computed."""
-    assert record._reach is not None
+    assert record._total_multiplier is not None
     direct = direct_multipliers(record._matrix, rho, record.traces, lags)[0]
-    return direct, total_multipliers(record._matrix, record._reach, lags)
+    return direct, total_multipliers(record._matrix, record._total_multiplier, lags)
 
 
 def multipliers(
@@ -87,37 +87,39 @@ def combined(term: Term, by_order: Array, beta: Array) -> Array:
     return beta[list(term.places.values())] @ by_order[list(term.places)]
 
 
-def average_effects(fitted: Fitted, jacobian: Jacobian | None) -> tuple[Array, Array]:
+def average_effects(
+    estimate: Estimate, terms: Sequence[Term], jacobian: Jacobian | None
+) -> tuple[Array, Array]:
     """Direct, indirect and total effects of each term, and their errors by the delta method.
 
     ``jacobian`` is needed only for a model with a lag.
     """
-    lags = highest_lag(fitted.terms)
-    k = len(fitted.beta)
-    if jacobian is None or fitted.rho is None:
-        direct, total = _without_feedback(fitted.sample.matrix, lags)
+    lags = highest_lag(terms)
+    k = len(estimate.beta)
+    if jacobian is None or estimate.rho is None:
+        direct, total = _without_feedback(estimate.sample.matrix, lags)
     else:
-        direct, total = multipliers(jacobian, fitted.rho, lags, fitted.record)
+        direct, total = multipliers(jacobian, estimate.rho, lags, estimate.record)
     values, slopes = np.stack([direct, total - direct, total], axis=2)
-    effects, errors = np.zeros((2, len(fitted.terms), 3))
-    for row, term in enumerate(fitted.terms):
+    effects, errors = np.zeros((2, len(terms), 3))
+    for row, term in enumerate(terms):
         places = list(term.places.values())
         gradient = values[list(term.places)]
-        if fitted.rho is not None:
+        if estimate.rho is not None:
             places = [*places, k]
-            gradient = np.vstack([gradient, combined(term, slopes, fitted.beta)])
-        effects[row] = combined(term, values, fitted.beta)
+            gradient = np.vstack([gradient, combined(term, slopes, estimate.beta)])
+        effects[row] = combined(term, values, estimate.beta)
         errors[row] = np.sqrt(
-            (gradient.T @ fitted.covariance[np.ix_(places, places)] @ gradient).diagonal()
+            (gradient.T @ estimate.covariance[np.ix_(places, places)] @ gradient).diagonal()
         )
     return effects, errors
 
 
-def regional_effects(fitted: Fitted, jacobian: Jacobian | None) -> Array:
+def regional_effects(estimate: Estimate, terms: Sequence[Term], jacobian: Jacobian | None) -> Array:
     """The effects on each region, of shape (regions, terms, 3). Their means are the averages."""
-    matrix = fitted.sample.matrix
-    rho = fitted.rho or 0.0
-    lags = highest_lag(fitted.terms)
+    matrix = estimate.sample.matrix
+    rho = estimate.rho or 0.0
+    lags = highest_lag(terms)
     n = matrix.shape[0]
     feeds_back = jacobian is not None and rho != 0
     own = jacobian.lag_diagonal(rho) if jacobian and feeds_back else matrix.diagonal()
@@ -140,7 +142,7 @@ def regional_effects(fitted: Fitted, jacobian: Jacobian | None) -> Array:
     own_part = np.array(direct[: lags + 1])
     whole = np.array(total)
     by_order = np.stack([own_part, whole - own_part, whole], axis=2).reshape(lags + 1, -1)
-    by_term = [combined(term, by_order, fitted.beta).reshape(n, 3) for term in fitted.terms]
+    by_term = [combined(term, by_order, estimate.beta).reshape(n, 3) for term in terms]
     return np.stack(by_term, axis=1) if by_term else np.zeros((n, 0, 3))
 
 

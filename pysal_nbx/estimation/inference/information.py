@@ -1,22 +1,21 @@
-"""The inverse of Fisher's information for y ~ N(m, S) (Anselin, 1988, chapter 6):
+"""Fisher's information for y ~ N(m, S) (Anselin, 1988, chapter 6):
 
     I_ab = m_a' S^-1 m_b + tr(S^-1 S_a S^-1 S_b) / 2,
 
-where a subscript is a derivative. Matrices here run over the parameters of dependence, and then
-log sigma2.
+where a subscript is a derivative.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
-from ...jacobian.interface import Traces
 from ...support.arrays import Array
-from ..tools.least_squares import regress
-
-
-def of_one_filter(traces: Traces, regions: int, periods: float = 1) -> Array:
-    """The traces' part for errors (I - rho*W)^-1 e in each period."""
-    own = traces.square + traces.gram
-    return periods * np.array([[own, traces.plain], [traces.plain, regions / 2]])
+from ..effects.projection import Projection
+from ..multipliers import Multiplier
+from ..tools.least_squares import inverse_triangle, regress
 
 
 def inverse_of(information: Array) -> Array:
@@ -24,28 +23,44 @@ def inverse_of(information: Array) -> Array:
     return np.linalg.inv(information / scale) / scale
 
 
-def covariance(
-    sigma2: float,
-    r: Array,
-    information: Array,
-    x: Array | None = None,
-    mean_slope: Array | None = None,
-) -> Array:
-    """Of beta, the other parameters and sigma2. It goes by blocks, which no scaling of X upsets.
+@dataclass(frozen=True, kw_only=True)
+class Information:
+    """What a likelihood hands to a covariance. Rows are whitened, and the effects projected off."""
 
-    ``r`` is the triangle of the whitened regressors ``x``. In a model with a lag, ``mean_slope``
-    is the whitened derivative of the mean by rho, the first parameter.
-    """
-    k = len(r)
-    m = len(information)
-    spread = np.vstack([np.zeros((k, m)), np.eye(m)])
-    information = information.copy()
-    spread[-1, -1] = sigma2
-    if x is not None and mean_slope is not None:
-        slopes, unexplained = regress(x, r, mean_slope)
-        spread[:k, 0] = -slopes
-        information[0, 0] += np.square(unexplained).sum() / sigma2
-    result = spread @ inverse_of(information) @ spread.T
-    inverse = np.linalg.inv(r)
-    result[:k, :k] += sigma2 * inverse @ inverse.T
-    return result
+    sigma2: float
+    errors: Array
+    # The regressors, for a mean slope or a sandwich, and the triangle of their QR.
+    regressors: Callable[[], Array] | None = None
+    triangle: Array
+    # The traces' part, over the parameters of dependence and then log sigma2.
+    traces: Array
+    # In a model with a lag, the derivative of the mean by rho, the first of those parameters.
+    mean_slope: Array | None = None
+    effects: Projection
+    # For each parameter of dependence, the G whose e'Ge is in its score.
+    multipliers: tuple[Multiplier, ...] = ()
+
+    @cached_property
+    def inverse(self) -> Array:
+        """For beta, the other parameters and sigma2. By blocks, which no scaling of X upsets."""
+        k = len(self.triangle)
+        count = len(self.traces)
+        # How each estimate moves with the parameters of dependence and with log sigma2.
+        gradient = np.vstack([np.zeros((k, count)), np.eye(count)])
+        gradient[-1, -1] = self.sigma2
+        partial = self.traces.copy()
+        if self.mean_slope is not None and self.regressors is not None:
+            slopes, unexplained = regress(self.regressors(), self.triangle, self.mean_slope)
+            gradient[:k, 0] = -slopes
+            partial[0, 0] += np.square(unexplained).sum() / self.sigma2
+        covariance = gradient @ inverse_of(partial) @ gradient.T
+        root = inverse_triangle(self.triangle)
+        covariance[:k, :k] += self.sigma2 * (root @ root.T)
+        return covariance
+
+
+Covariance: TypeAlias = Callable[[Information], Array]
+
+
+def inverse_information(information: Information) -> Array:
+    return information.inverse

@@ -1,9 +1,12 @@
 """Whether one fitted model is a special case of another, judged from their data alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ...support.arrays import Array, Csr, same_matrix
-from ..results import Fitted
+from ...support.arrays import Array, same_matrix
+from ..effects.choice import projection_of
+from ..results import Estimate, Term
 from ..sample import Sample
 from ..tools.least_squares import triangle
 
@@ -17,46 +20,47 @@ def _in_span(x: Array, columns: Array) -> Array:
     return np.linalg.norm(r[k:, k:], axis=0) <= _INSIDE * np.linalg.norm(r[:, k:], axis=0)
 
 
-def _variances(fitted: Fitted) -> Array:
+def _variances(sample: Sample) -> Array:
     """Of the errors when the spatial parameters are 0, up to a factor."""
-    sample = fitted.sample
-    found = np.ones(len(sample.y)) if sample.variances is None else sample.variances
-    found = found if sample.case_weights is None else found / sample.case_weights
-    return found / found.mean()
+    variances = np.ones(len(sample.y)) if sample.variances is None else sample.variances
+    if sample.case_weights is not None:
+        variances = variances / sample.case_weights
+    return variances / variances.mean()
 
 
-def _error_matrix(fitted: Fitted) -> Csr:
-    return (
-        fitted.sample.matrix if fitted.sample.error_matrix is None else fitted.sample.error_matrix
-    )
+def is_common_factor(small: Estimate, large: Estimate) -> bool:
+    """An error model is a lag model on X and WX, with tied coefficients."""
+    is_plain = small.specification.effects != "random" and small.sample.case_weights is None
+    return is_plain and (small.model, large.model) == ("error", "lag")
 
 
-def is_nested(small: Fitted, large: Fitted) -> bool:
+def is_nested(small: Estimate, large: Estimate, large_terms: Sequence[Term]) -> bool:
     """For fits of one y, with their rows in one order."""
-    if small.effects != large.effects or not np.allclose(
-        _variances(small), _variances(large), 1e-9, 0
-    ):
+    if small.specification.effects != large.specification.effects:
         return False
-    own, other = (
-        fit.sample.within() if fit.effects == "fixed" else fit.sample for fit in (small, large)
-    )
-    pair = (small.model, large.model)
-    if pair == ("error", "lag") and small.effects != "random" and own.case_weights is None:
-        if not _has_all_lags(own, other, large):
-            return False
-    elif small.model not in ("ols", large.model) and pair not in (("lag", "sac"), ("error", "sac")):
+    if not np.allclose(_variances(small.sample), _variances(large.sample), 1e-9, 0):
         return False
-    same_lag = small.rho is None or same_matrix(own.matrix, other.matrix)
-    same_error = small.lam is None or same_matrix(_error_matrix(small), _error_matrix(large))
-    return same_lag and same_error and bool(_in_span(other.x, own.x).all())
+    if small.rho is not None and not same_matrix(small.sample.matrix, large.sample.matrix):
+        return False
+    of_errors = (small.sample.matrix_of_errors, large.sample.matrix_of_errors)
+    if small.lam is not None and not same_matrix(*of_errors):
+        return False
+    if is_common_factor(small, large):
+        has_dependence = _has_all_lags(small.sample, large, large_terms)
+    else:
+        is_part_of_sac = large.model == "sac" and small.model in ("lag", "error")
+        has_dependence = is_part_of_sac or small.model in ("ols", large.model)
+    remove = projection_of(large).remove
+    return has_dependence and bool(_in_span(remove(large.sample.x), remove(small.sample.x)).all())
 
 
-def _has_all_lags(small: Sample, large: Sample, fitted: Fitted) -> bool:
-    """The common factor: an error model is a lag model on X and WX, with tied coefficients."""
-    exact = large.without_rounding()
-    exact_x = large.x.copy()
-    for term in fitted.terms:
+def _has_all_lags(small: Sample, large: Estimate, terms: Sequence[Term]) -> bool:
+    remove = projection_of(large).remove
+    x = large.sample.x
+    exact = large.sample.without_rounding()
+    exact_x = x.copy()
+    for term in terms:
         if 1 in term.places:
-            exact_x[:, term.places[1]] = exact.lag(large.x[:, term.places[0]])
-    as_given = _in_span(large.x, small.lag(small.x))
-    return bool((as_given | _in_span(exact_x, exact.lag(small.x))).all())
+            exact_x[:, term.places[1]] = exact.lag(x[:, term.places[0]])
+    as_given = _in_span(remove(x), remove(small.lag(small.x)))
+    return bool((as_given | _in_span(remove(exact_x), remove(exact.lag(small.x)))).all())

@@ -1,28 +1,42 @@
 """What every likelihood offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..results import Estimate
+from ..effects.projection import Projection
+from ..inference.information import Covariance, Information
+from ..results import Estimate, FitRecord
 from ..sample import Sample
+from ..specification import Specification
 
 
 class Likelihood(ABC):
-    """Making one checks the data and reduces them, before any factorisation."""
+    """Making one checks the data and reduces them, before any factorisation.
 
-    def __init__(self, sample: Sample) -> None:
+    Its methods take a Jacobian for each spatial parameter.
+    """
+
+    spatial_parameters: ClassVar[tuple[str, ...]]
+
+    def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
+        self.specification = specification
         self.sample = sample
+        self.effects = effects
+        # The effects whose estimation the fit allows for.
+        self.allowance = Projection(sample)
         self.n, self.k = sample.x.shape
 
     @abstractmethod
-    def fit(self, jacobian: Jacobian) -> Estimate: ...
+    def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate: ...
 
     @abstractmethod
-    def profile(self, jacobian: Jacobian, rhos: Array) -> Array:
-        """The log-likelihood at each value of the spatial parameter, maximised over the others."""
+    def profile(self, jacobians: Sequence[Jacobian], grids: Sequence[Array]) -> Array:
+        """The log-likelihood, maximised over all else, with an axis for each spatial parameter."""
 
     @abstractmethod
     def at_zero(self) -> float:
@@ -31,13 +45,40 @@ class Likelihood(ABC):
     def grid(self, jacobian: Jacobian, count: int) -> Array:
         return jacobian.grid(count)
 
+    def estimate(
+        self,
+        information: Information,
+        covariance: Covariance,
+        *,
+        beta: Array,
+        parameters: dict[str, float],
+        log_likelihood: float,
+        residuals: Array,
+        record: FitRecord | None = None,
+        predicted: Array | None = None,
+    ) -> Estimate:
+        return Estimate(
+            specification=self.specification,
+            sample=self.sample,
+            beta=beta,
+            parameters=parameters,
+            sigma2=float(information.sigma2),
+            covariance=covariance(information),
+            log_likelihood=float(log_likelihood),
+            residuals=residuals,
+            errors=information.errors,
+            record=record,
+            predicted=predicted,
+            null_log_likelihood=self.at_zero(),
+        )
+
 
 class Concentrated(Likelihood):
     """A log-likelihood ``value(rho) + weight * L(rho)``, whose first part is cheap."""
 
     @property
     def weight(self) -> float:
-        return self.sample.periods
+        return self.allowance.weight
 
     @abstractmethod
     def value(self, rhos: Array) -> Array: ...
@@ -55,6 +96,8 @@ class Concentrated(Likelihood):
     def at_zero(self) -> float:
         return self.at(0.0, 0.0)
 
-    def profile(self, jacobian: Jacobian, rhos: Array) -> Array:
+    def profile(self, jacobians: Sequence[Jacobian], grids: Sequence[Array]) -> Array:
+        (jacobian,) = jacobians
+        (rhos,) = grids
         logdets = jacobian.checked(jacobian.values, rhos)
         return self.value(rhos) + self.weight * logdets

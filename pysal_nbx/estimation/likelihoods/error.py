@@ -1,25 +1,37 @@
 """y = X*beta + u with u = lam*Wu + e, in each period (Ord, 1975)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..inference.information import covariance, of_one_filter
+from ..effects.projection import Projection
+from ..inference.information import Covariance, Information
+from ..multipliers import TraceMoments, multiplier_at
 from ..results import Estimate, record_of
 from ..sample import Sample
+from ..specification import Specification
 from ..tools.filtered import filtered
-from ..tools.least_squares import coefficients, concentrated, times
+from ..tools.least_squares import (
+    coefficients,
+    concentrated,
+    times,
+)
 from ..tools.search import maximise
 from .base import Concentrated
 
 
 class Error(Concentrated):
-    def __init__(self, sample: Sample) -> None:
-        super().__init__(sample)
+    spatial_parameters = ("lambda",)
+
+    def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
+        super().__init__(specification, sample, effects)
+        self._projected = effects.projected()
         # By rows, whatever the layout of X: the products that follow would each copy another.
         plain = np.empty((self.n, self.k + 1))
-        plain[:, :-1] = sample.x
-        plain[:, -1] = sample.y
+        plain[:, :-1] = self._projected.x
+        plain[:, -1] = self._projected.y
         lagged = sample.lag(plain)
         if sample.lagged_x is not None:
             lagged[:, :-1] = sample.lagged_x
@@ -31,25 +43,40 @@ class Error(Concentrated):
     def slope(self, rho: float) -> float:
         return -self.n / 2 * self._filtered.slope(rho)
 
-    def regression(self, lam: float) -> tuple[Array, Array]:
-        """beta, and the triangle of the filtered X and y."""
-        r = self._filtered.triangle(lam)
-        return coefficients(r, self.k), r
-
-    def fit(self, jacobian: Jacobian) -> Estimate:
+    def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
+        (jacobian,) = jacobians
         sample = self.sample
         k = self.k
         lam, expansion = maximise(self, jacobian)
-        beta, r = self.regression(lam)
-        u = sample.y - times(sample.x, beta)
-        errors = sample.weighted(u - lam * sample.lag(u))
-        sigma2 = float(np.square(errors).mean())
+        r = self._filtered.triangle(lam)
+        beta = coefficients(r, k)
+
+        def whitened(values: Array) -> Array:
+            return sample.weighted(values - lam * sample.lag(values))
+
+        residuals = self._projected.y - times(self._projected.x, beta)
+        errors = whitened(residuals)
         traces = jacobian.traces(lam, expansion, sample.root_weights)
-        found = covariance(sigma2, r[:k, :k], of_one_filter(traces, sample.regions, sample.periods))
-        record = record_of(jacobian, lam, traces, found[k, k], self.weight)
-        height = (
-            concentrated(self.n, r[k, k] ** 2) + sample.log_weights + self.weight * expansion[0]
+        multipliers = (multiplier_at(jacobian, lam).scaled(sample.root_weights),)
+        moments = self.allowance.moments(multipliers, TraceMoments.of(traces))
+        information = Information(
+            sigma2=float(np.square(errors).mean()),
+            errors=errors,
+            regressors=lambda: whitened(self._projected.x),
+            triangle=r[:k, :k],
+            traces=moments.information(self.n),
+            effects=self.effects,
+            multipliers=multipliers,
         )
-        return Estimate(
-            sample, beta, {"lambda": lam}, sigma2, float(height), found, u, errors, record
+        data_part = concentrated(self.n, r[k, k] ** 2) + sample.log_weights
+        return self.estimate(
+            information,
+            covariance,
+            beta=beta,
+            parameters={"lambda": lam},
+            log_likelihood=float(data_part + self.weight * expansion[0]),
+            residuals=residuals,
+            record=record_of(
+                jacobian, lam, traces, variance=information.inverse[k, k], weight=self.weight
+            ),
         )

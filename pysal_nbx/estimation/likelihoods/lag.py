@@ -3,11 +3,16 @@
 One QR of X, y and Wy leaves SSE(rho) = (a - rho*b)^2 + (rho*c)^2, from three of its entries.
 """
 
+from collections.abc import Sequence
+
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..inference.information import covariance, of_one_filter
+from ..effects.projection import Projection
+from ..inference.information import Covariance, Information
+from ..multipliers import TraceMoments, multiplier_at
 from ..results import Estimate, record_of
 from ..sample import Sample
+from ..specification import Specification
 from ..tools.least_squares import (
     TINY,
     check_regression,
@@ -26,10 +31,11 @@ def lag_sse(r: Array, rhos: Array | float) -> Array:
 
 
 def lag_slope(r: Array, n: int, rho: float) -> float:
-    own = r[-2, -2]
-    along = r[-2, -1]
-    across = r[-1, -1]
-    return n * (along * (own - rho * along) - rho * across**2) / max(float(lag_sse(r, rho)), TINY)
+    """The derivative of -n/2 log SSE."""
+    a = r[-2, -2]
+    b = r[-2, -1]
+    c = r[-1, -1]
+    return n * (b * (a - rho * b) - rho * c**2) / max(float(lag_sse(r, rho)), TINY)
 
 
 def lag_coefficients(r: Array, rho: float) -> Array:
@@ -38,14 +44,17 @@ def lag_coefficients(r: Array, rho: float) -> Array:
 
 def lag_mean(sample: Sample, jacobian: Jacobian, rho: float, trend: Array) -> Array:
     """(I - rho*W)^-1 X*beta, in each period."""
-    return jacobian.solve(rho, sample.by_period(trend).T).T.ravel()
+    return sample.in_each_period(lambda block: jacobian.solve(rho, block), trend)
 
 
 class Lag(Concentrated):
-    def __init__(self, sample: Sample) -> None:
-        super().__init__(sample)
-        self._lagged_y = sample.lag(sample.y)
-        self._r = triangle(sample.x, sample.y, self._lagged_y)
+    spatial_parameters = ("rho",)
+
+    def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
+        super().__init__(specification, sample, effects)
+        self._projected = effects.projected()
+        self._lagged_y = sample.lag(self._projected.y)
+        self._r = triangle(self._projected.x, self._projected.y, self._lagged_y)
         check_regression(self._r, self.n, self.k)
 
     def value(self, rhos: Array) -> Array:
@@ -54,21 +63,43 @@ class Lag(Concentrated):
     def slope(self, rho: float) -> float:
         return lag_slope(self._r, self.n, rho)
 
-    def fit(self, jacobian: Jacobian) -> Estimate:
-        sample = self.sample
+    def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
+        (jacobian,) = jacobians
         k = self.k
         rho, expansion = maximise(self, jacobian)
         beta = lag_coefficients(self._r, rho)
-        sigma2 = float(lag_sse(self._r, rho)) / self.n
-        trend = times(sample.x, beta)
-        predicted = lag_mean(sample, jacobian, rho, trend)
-        reach = jacobian.total_multiplier(rho)
+        trend = times(self._projected.x, beta)
+        errors = self._projected.y - rho * self._lagged_y - trend
+        predicted = lag_mean(self.sample, jacobian, rho, trend)
+        total_multiplier = jacobian.total_multiplier(rho)
         traces = jacobian.traces(rho, expansion)
-        information = of_one_filter(traces, sample.regions, sample.periods)
-        found = covariance(sigma2, self._r[:k, :k], information, sample.x, sample.lag(predicted))
-        record = record_of(jacobian, rho, traces, found[k, k], self.weight, reach)
-        errors = sample.y - rho * self._lagged_y - trend
-        height = self.at(rho, expansion[0])
-        return Estimate(
-            sample, beta, {"rho": rho}, sigma2, height, found, errors, errors, record, predicted
+        multipliers = (multiplier_at(jacobian, rho),)
+        moments = self.allowance.moments(multipliers, TraceMoments.of(traces))
+        information = Information(
+            sigma2=float(lag_sse(self._r, rho)) / self.n,
+            errors=errors,
+            regressors=lambda: self._projected.x,
+            triangle=self._r[:k, :k],
+            traces=moments.information(self.n),
+            mean_slope=self.sample.lag(predicted),
+            effects=self.effects,
+            multipliers=multipliers,
+        )
+        record = record_of(
+            jacobian,
+            rho,
+            traces,
+            variance=information.inverse[k, k],
+            weight=self.weight,
+            total_multiplier=total_multiplier,
+        )
+        return self.estimate(
+            information,
+            covariance,
+            beta=beta,
+            parameters={"rho": rho},
+            log_likelihood=self.at(rho, expansion[0]),
+            residuals=errors,
+            record=record,
+            predicted=predicted,
         )

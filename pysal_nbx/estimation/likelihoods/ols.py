@@ -1,27 +1,62 @@
 """y = X*beta + e, without spatial dependence."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ...jacobian.interface import Jacobian
+from ...support.arrays import Array
+from ..effects.projection import Projection
+from ..inference.information import Covariance, Information
 from ..results import Estimate
 from ..sample import Sample
-from ..tools.least_squares import check_regression, coefficients, concentrated, times, triangle
+from ..specification import Specification
+from ..tools.least_squares import (
+    check_regression,
+    coefficients,
+    concentrated,
+    times,
+    triangle,
+)
+from .base import Likelihood
 
 
-def fit_ols(sample: Sample, absorbed: int = 0) -> Estimate:
-    """The variance is the unbiased one, as in ``lm``. ``absorbed`` counts the fixed effects."""
-    n, k = sample.x.shape
-    r = triangle(sample.weighted(sample.x), sample.weighted(sample.y))
-    check_regression(r, n - absorbed, k)
-    beta = coefficients(r, k)
-    sse = r[k, k] ** 2
-    freedom = n - absorbed - k
-    sigma2 = sse / freedom
-    inverse = np.linalg.inv(r[:k, :k])
-    covariance = np.zeros((k + 1, k + 1))
-    covariance[:k, :k] = sigma2 * inverse @ inverse.T
-    covariance[k, k] = 2 * sigma2**2 / freedom
-    residuals = sample.y - times(sample.x, beta)
-    height = concentrated(n, sse) + sample.log_weights
-    return Estimate(
-        sample, beta, {}, sigma2, float(height), covariance, residuals, sample.weighted(residuals)
-    )
+class Ols(Likelihood):
+    """The variance is the unbiased one, as in ``lm``."""
+
+    spatial_parameters = ()
+
+    def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
+        super().__init__(specification, sample, effects)
+        self._projected = effects.projected()
+        self._r = triangle(sample.weighted(self._projected.x), sample.weighted(self._projected.y))
+        check_regression(self._r, effects.freedom, self.k)
+        self._sse = float(self._r[-1, -1] ** 2)
+
+    def at_zero(self) -> float:
+        return float(concentrated(self.n, self._sse) + self.sample.log_weights)
+
+    def profile(self, jacobians: Sequence[Jacobian], grids: Sequence[Array]) -> Array:
+        return np.array(self.at_zero())
+
+    def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
+        k = self.k
+        beta = coefficients(self._r, k)
+        residuals = self._projected.y - times(self._projected.x, beta)
+        freedom = self.effects.freedom - k
+        information = Information(
+            sigma2=self._sse / freedom,
+            errors=self.sample.weighted(residuals),
+            regressors=lambda: self.sample.weighted(self._projected.x),
+            triangle=self._r[:k, :k],
+            traces=np.array([[freedom / 2]]),
+            effects=self.effects,
+        )
+        return self.estimate(
+            information,
+            covariance,
+            beta=beta,
+            parameters={},
+            log_likelihood=self.at_zero(),
+            residuals=residuals,
+        )

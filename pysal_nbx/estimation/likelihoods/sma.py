@@ -4,6 +4,7 @@ That filter is A = I - rho*W at rho = -lam, and the errors are A^-1 (y - X*beta)
 the likelihood takes a factor and a solve, and L enters with a minus sign.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,20 @@ import numpy as np
 from ...jacobian.backend import points_across
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..inference.information import covariance, of_one_filter
+from ..effects.projection import Projection
+from ..inference.information import Covariance, Information
+from ..multipliers import TraceMoments
 from ..results import Estimate, record_of
 from ..sample import Sample
-from ..tools.least_squares import check_regression, coefficients, concentrated, times, triangle
-from ..tools.newton import newton, step_scale
+from ..specification import Specification
+from ..tools.least_squares import (
+    check_regression,
+    coefficients,
+    concentrated,
+    times,
+    triangle,
+)
+from ..tools.newton import local_maxima, newton, step_scale
 from ..tools.search import is_at_end, warn_if_at_end
 from .base import Likelihood
 
@@ -26,34 +36,36 @@ _LARGE_SCAN = 6
 
 
 class Sma(Likelihood):
-    def __init__(self, sample: Sample) -> None:
-        super().__init__(sample)
+    spatial_parameters = ("lambda",)
+
+    def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
+        super().__init__(specification, sample, effects)
         self._rows = np.column_stack([sample.x, sample.y])
         self._plain = triangle(sample.weighted(self._rows))
         check_regression(self._plain, self.n, self.k)
 
-    def _height(self, r: Array, logdet: float) -> float:
+    def _log_likelihood(self, r: Array, logdet: float) -> float:
         return float(concentrated(self.n, r[-1, -1] ** 2) + self.sample.log_weights - logdet)
 
-    def _heights(self, jacobian: Jacobian, rhos: Array) -> Array:
+    def _log_likelihoods(self, jacobian: Jacobian, rhos: Array) -> Array:
         root = self.sample.root_weights
         scale = 1.0 if root is None else jacobian.structure.to_inner(root)[:, None]
-        return np.array(
-            jacobian.solve_each(
-                rhos,
-                self._rows,
-                lambda logdet, solved: self._height(triangle(solved * scale), logdet),
-            )
-        )
+
+        def of_solution(logdet: float, solved: Array) -> float:
+            return self._log_likelihood(triangle(solved * scale), logdet)
+
+        return np.array(jacobian.solve_each(rhos, self._rows, of_solution))
 
     def at_zero(self) -> float:
-        return self._height(self._plain, 0.0)
+        return self._log_likelihood(self._plain, 0.0)
 
     def grid(self, jacobian: Jacobian, count: int) -> Array:
         return -jacobian.grid(count)[::-1]
 
-    def profile(self, jacobian: Jacobian, rhos: Array) -> Array:
-        return jacobian.checked(lambda turned: self._heights(jacobian, turned), -rhos, sign=-1)
+    def profile(self, jacobians: Sequence[Jacobian], grids: Sequence[Array]) -> Array:
+        (jacobian,) = jacobians
+        (lams,) = grids
+        return jacobian.checked(lambda rhos: self._log_likelihoods(jacobian, rhos), -lams, sign=-1)
 
     def _maximise(self, jacobian: Jacobian) -> float:
         """The highest peak inside the interval.
@@ -63,20 +75,19 @@ class Sma(Likelihood):
         """
         count = _SMALL_SCAN if self.n <= _SMALL_UP_TO else _LARGE_SCAN
         rhos = points_across(jacobian.window_for(0.0), jacobian.unit, count)
-        heights = self._heights(jacobian, rhos)
-        padded = np.pad(heights, 1, constant_values=-np.inf)
         peaks = [
             newton(
-                lambda points: self._heights(jacobian, points[:, 0]),
-                rhos[[i]],
+                lambda points: self._log_likelihoods(jacobian, points[:, 0]),
+                rhos[[start]],
                 lambda point: np.array([step_scale(jacobian, point[0])]),
             )
-            for i in np.flatnonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
+            for start in local_maxima(self._log_likelihoods(jacobian, rhos))
         ]
-        best = max(peaks, key=lambda peak: (not is_at_end(jacobian, peak[0][0]), peak[1]))
-        return float(best[0][0])
+        best = max(peaks, key=lambda peak: (not is_at_end(jacobian, peak.point[0]), peak.value))
+        return float(best.point[0])
 
-    def fit(self, jacobian: Jacobian) -> Estimate:
+    def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
+        (jacobian,) = jacobians
         sample = self.sample
         k = self.k
         rho = self._maximise(jacobian)
@@ -85,11 +96,21 @@ class Sma(Likelihood):
         whitened = sample.weighted(jacobian.solve(rho, self._rows))
         r = triangle(whitened)
         beta = coefficients(r, k)
-        sigma2 = r[k, k] ** 2 / self.n
         traces = jacobian.traces(rho, expansion, sample.root_weights)
-        found = covariance(sigma2, r[:k, :k], of_one_filter(traces, self.n))
-        record = replace(record_of(jacobian, rho, traces, found[k, k]), _sign=-1)
-        u = sample.y - times(sample.x, beta)
-        errors = times(whitened, np.append(-beta, 1))
-        height = self._height(r, expansion[0])
-        return Estimate(sample, beta, {"lambda": -rho}, sigma2, height, found, u, errors, record)
+        information = Information(
+            sigma2=r[k, k] ** 2 / self.n,
+            errors=times(whitened, np.append(-beta, 1)),
+            triangle=r[:k, :k],
+            traces=TraceMoments.of(traces).information(self.n),
+            effects=self.effects,
+        )
+        record = record_of(jacobian, rho, traces, variance=information.inverse[k, k], weight=1)
+        return self.estimate(
+            information,
+            covariance,
+            beta=beta,
+            parameters={"lambda": -rho},
+            log_likelihood=self._log_likelihood(r, expansion[0]),
+            residuals=sample.y - times(sample.x, beta),
+            record=replace(record, _sign=-1),
+        )

@@ -12,9 +12,11 @@ from scipy.linalg import block_diag
 
 from ...jacobian.interface import Jacobian, Traces
 from ...support.arrays import Array
+from ..effects.projection import Projection
 from ..inference.information import inverse_of
 from ..results import FitRecord, record_of
 from ..sample import Sample
+from ..specification import Specification
 from ..tools.least_squares import CollinearError, triangle
 from ..tools.newton import polish_jointly, warn_if_any_at_end
 from ..tools.search import maximise
@@ -59,8 +61,8 @@ class SurError:
         bases, triangles = zip(*(np.linalg.qr(rows[:, :-1]) for rows in filtered), strict=True)
         basis = np.hstack(bases)
         targets = np.column_stack([rows[:, -1] for rows in filtered])
-        of = self._equation_of
-        member = of[:, None] == np.arange(len(lams))
+        equation_of = self._equation_of
+        member = equation_of[:, None] == np.arange(len(lams))
         products = basis.T @ basis
         shares = (basis.T @ targets)[member]
         for _ in range(_MOST_ROUNDS):
@@ -69,15 +71,17 @@ class SurError:
             if np.linalg.cond(sigma / np.sqrt(np.outer(sigma.diagonal(), sigma.diagonal()))) > 1e12:
                 raise ValueError("The equations' errors are linearly dependent. Drop an equation.")
             precision = inverse_of(sigma)
-            normal = inverse_of(products * precision[np.ix_(of, of)])
+            normal = inverse_of(products * precision[np.ix_(equation_of, equation_of)])
             change = normal @ (basis.T @ errors @ precision)[member]
             shares = shares + change
-            if (np.abs(change) <= _SETTLED * np.sqrt(self._n * sigma.diagonal())[of]).all():
+            if (
+                np.abs(change) <= _SETTLED * np.sqrt(self._n * sigma.diagonal())[equation_of]
+            ).all():
                 break
         back = block_diag(*map(np.linalg.inv, triangles))
         return back @ shares, back @ normal @ back.T, sigma
 
-    def _heights(self, points: Array) -> Array:
+    def _log_likelihoods(self, points: Array) -> Array:
         logdets = np.array([np.linalg.slogdet(self._regression(lams)[2])[1] for lams in points])
         return -self._n / 2 * (logdets + points.shape[1] * (np.log(2 * np.pi) + 1))
 
@@ -86,21 +90,32 @@ class SurError:
         start = np.array([lam for lam, _ in peaks])
         jacobians = [jacobian] * len(peaks)
         separate = sum(
-            equation.at(lam, found[0])
-            for equation, (lam, found) in zip(self._separate, peaks, strict=True)
+            equation.at(lam, expansion[0])
+            for equation, (lam, expansion) in zip(self._separate, peaks, strict=True)
         )
-        lams, height = polish_jointly(self._heights, jacobians, start)
+        lams, log_likelihood = polish_jointly(self._log_likelihoods, jacobians, start)
         warn_if_any_at_end(jacobians, lams)
         beta, covariance, sigma = self._regression(lams)
-        record = record_of(jacobian, lams[0], Traces(np.nan, np.nan, np.nan), 0.0)
+        record = record_of(
+            jacobian, lams[0], Traces(np.nan, np.nan, np.nan), variance=0.0, weight=1
+        )
         record.error = sum(jacobian.errors(lam)[0] for lam in lams)
         betas = np.split(beta, np.cumsum(self._sizes)[:-1])
-        return SurEstimate(betas, lams, sigma, covariance, height, start, separate, record)
+        return SurEstimate(
+            betas=betas,
+            lams=lams,
+            sigma=sigma,
+            beta_covariance=covariance,
+            log_likelihood=log_likelihood,
+            separate_lams=start,
+            separate_log_likelihood=separate,
+            record=record,
+        )
 
 
 def _equation(number: int, sample: Sample) -> Error:
     try:
-        return Error(sample)
+        return Error(Specification("error"), sample, Projection(sample))
     except CollinearError as error:
         raise CollinearError(
             [f"{column} of equation {number}" for column in error.columns]
@@ -112,14 +127,14 @@ def sur_covariance(jacobian: Jacobian, lams: Array, sigma: Array) -> Array:
     m = len(lams)
     precision = inverse_of(sigma)
     traces = [jacobian.traces(lam, jacobian.expansion(lam)) for lam in lams]
-    products = np.diag([found.gram for found in traces])
+    products = np.diag([one.gram for one in traces])
     for i, j in combinations(range(m), 2):
         products[i, j] = products[j, i] = jacobian.transposed_product(lams[i], lams[j])
-    own = np.diag([found.square for found in traces]) + precision * sigma * products
+    own = np.diag([one.square for one in traces]) + precision * sigma * products
     units = np.zeros((m * (m + 1) // 2, m, m))
     for unit, (i, j) in zip(units, combinations_with_replacement(range(m), 2), strict=True):
         unit[i, j] = unit[j, i] = 1
     changes = precision @ units
-    between = np.einsum("aii,i->ia", changes, [found.plain for found in traces])
+    between = np.einsum("aii,i->ia", changes, [one.plain for one in traces])
     of_sigma = jacobian.n / 2 * np.einsum("aij,bji->ab", changes, changes)
     return inverse_of(np.block([[own, between], [between.T, of_sigma]]))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import cho_solve, lapack, solve_triangular
 
 from ...support.arrays import Array
 
@@ -31,16 +31,6 @@ class CollinearError(ValueError):
         return (
             f"X is collinear: its columns {', '.join(map(repr, self.columns))} are linearly "
             "dependent. Drop one of them."
-        )
-
-
-class WipedOutError(CollinearError):
-    """``columns`` of X depend on the fixed effects."""
-
-    def __str__(self) -> str:
-        return (
-            f"The fixed effects wipe out {', '.join(map(repr, self.columns))}, which within each "
-            "region is constant over time. Drop it, or fit random effects."
         )
 
 
@@ -96,11 +86,15 @@ def coefficients(r: Array, k: int, target: Array | None = None) -> Array:
     return lapack.dtrtrs(r[:k, :k], right)[0] if k else np.zeros(0)
 
 
+def inverse_triangle(r: Array) -> Array:
+    return lapack.dtrtri(r)[0] if len(r) else r
+
+
 def regress(x: Array, r: Array, values: Array) -> tuple[Array, Array]:
     """Slopes and residuals, given R of x. The second pass restores the accuracy of a QR."""
     slopes = np.zeros(len(r))
     for _ in range(2):
-        change = np.linalg.solve(r, np.linalg.solve(r.T, times(x.T, values)))
+        change = cho_solve((r, False), times(x.T, values), check_finite=False)
         values = values - times(x, change)
         slopes = slopes + change
     return slopes, values

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,20 +28,31 @@ _NODES_TRUSTED = 0.25
 _MOST_MOVES = 300
 
 
+class Peak(NamedTuple):
+    point: Array
+    value: float
+
+
+def local_maxima(values: Array) -> Array:
+    """Their places, which may be at an end."""
+    padded = np.pad(values, 1, constant_values=-np.inf)
+    return np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+
+
 def newton(
     surface: Surface,
     start: Array,
     scale_at: Callable[[Array], Array],
     lower: Array | float = -np.inf,
     upper: Array | float = np.inf,
-) -> tuple[Array, float]:
+) -> Peak:
     """A local maximum within the bounds, and the value there. A scale of 0 ends the search."""
     point = start
     value = float(surface(start[None])[0])
     for _ in range(_MOST_MOVES):
         scale = scale_at(point)
         if not scale.all():
-            return point, value
+            return Peak(point, value)
         slope, curvature = _differences(surface, point, value, scale)
         free = ~(((point <= lower) & (slope < 0)) | ((point >= upper) & (slope > 0)))
         move = _uphill(slope, curvature, free)
@@ -49,7 +61,7 @@ def newton(
             move = _uphill(slope, curvature, free & ~blocked)
         length = np.abs(move).max()
         if length < _LAST_MOVE:
-            return np.clip(point + move * scale, lower, upper), value + slope @ move / 2
+            return Peak(np.clip(point + move * scale, lower, upper), value + slope @ move / 2)
         move *= min(1, _LONGEST_MOVE / length)
         while True:
             trial = np.clip(point + move * scale, lower, upper)
@@ -58,7 +70,7 @@ def newton(
                 break
             move /= 4
         if reached < value and length > _UNCHECKED_MOVE:  # flat to within rounding
-            return point, value
+            return Peak(point, value)
         point = trial
         value = reached
     raise ArithmeticError(
@@ -111,10 +123,8 @@ def _always(scale: Array) -> Callable[[Array], Array]:
     return lambda _: scale
 
 
-def polish_jointly(
-    data_part: Surface, jacobians: Sequence[Jacobian], point: Array
-) -> tuple[Array, float]:
-    """From a good guess to the peak of ``data_part`` plus one log-determinant for each parameter."""
+def polish_jointly(data_part: Surface, jacobians: Sequence[Jacobian], point: Array) -> Peak:
+    """From a good guess to the peak of ``data_part`` plus an L for each parameter."""
     for _ in range(MOST_ROUNDS):
         curves = [
             jacobian.refine(rho).curve for jacobian, rho in zip(jacobians, point, strict=True)
@@ -128,7 +138,7 @@ def polish_jointly(
         settled = all(j.around(rho).settled for j, rho in zip(jacobians, reached, strict=True))
         is_among_nodes = (np.abs(reached - point) < AMONG_NODES * SPACING * scale).all()
         if not scale.all() or (settled and is_among_nodes):
-            return reached, value
+            return Peak(reached, value)
         point = reached
     raise unsettled(jacobians[0], point[0])
 

@@ -82,7 +82,7 @@ def maximise(likelihood: Objective, jacobian: Jacobian) -> tuple[float, Array]:
 
 
 def rough_maximum(jacobian: Jacobian, data_part: Callable[[Array], Array]) -> float:
-    """A start for another search: the peak of ``data_part`` + L by the series, on the first window."""
+    """A start for a search: the peak of ``data_part`` + L by the series, on the first window."""
     window = jacobian.window_for(0.0)
     rhos = points_across(window, jacobian.unit, SCAN_POINTS)
     on_grid = data_part(rhos)
@@ -156,7 +156,7 @@ def widened(
     data_part: Callable[[Array], Array],
     best: float,
 ) -> Window:
-    """Move each end out to the true one, unless ``data_part`` + L is surely below ``best`` there."""
+    """Move each end out to the true one, unless the likelihood is surely below ``best`` there."""
     ends = list(window)
     for side, end in enumerate(window):
         if np.isinf(end) or jacobian.window_for(0.0)[side] != end or jacobian.is_true_end(end):

@@ -1,0 +1,50 @@
+"""G = W(I - rho*W)^-1 and its kin, known by their products and traces."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jacobian.interface import Jacobian, Traces
+from ..support.arrays import Array
+
+
+class Multiplier(NamedTuple):
+    """The matrix of one period. Both functions take a block of columns."""
+
+    times: Callable[[Array], Array]
+    transposed_times: Callable[[Array], Array]
+
+    def scaled(self, scale: Array | None) -> "Multiplier":
+        """diag(scale) G diag(scale)^-1, which case weights call for."""
+        if scale is None:
+            return self
+        column = scale[:, None]
+        return Multiplier(
+            times=lambda block: column * self.times(block / column),
+            transposed_times=lambda block: self.transposed_times(block * column) / column,
+        )
+
+
+def multiplier_at(jacobian: Jacobian, rho: float) -> Multiplier:
+    matrix = jacobian.matrix
+    return Multiplier(
+        times=lambda block: matrix @ jacobian.solve(rho, block),
+        transposed_times=lambda block: jacobian.solve(rho, matrix.T @ block, transposed=True),
+    )
+
+
+class TraceMoments(NamedTuple):
+    """The means and covariances of e'Ge for standard normal e: tr G, and tr G(H + H')."""
+
+    traces: Array
+    pairs: Array
+
+    @classmethod
+    def of(cls, traces: Traces) -> "TraceMoments":
+        return cls(np.array([traces.plain]), np.array([[traces.square + traces.gram]]))
+
+    def information(self, rows: float) -> Array:
+        """For the spatial parameters and then log sigma2."""
+        column = self.traces[:, None]
+        return np.block([[self.pairs, column], [column.T, np.array([[rows / 2]])]])

@@ -1,0 +1,55 @@
+"""An estimate with its weights and its labels."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..estimation.catalogue import MODELS
+from ..estimation.results import Estimate, Term
+from ..estimation.specification import Model
+from ..jacobian.interface import Jacobian
+from ..jacobian.logdets import LogDet, jacobian_for, recipe_of
+from ..jacobian.registry import Recipe
+from ..support.aliases import Method
+from ..support.arrays import Array
+from ..weights.w import W
+from .formulas.design import Design
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """The weights hold the fitted regions, in the order of the estimate's arrays."""
+
+    estimate: Estimate
+    terms: list[Term]
+    w: W
+    w_error: W | None = None
+    # The labels of the fitted rows in the data's order, and each one's place in the arrays.
+    labels: pd.Index
+    places: Array
+    # Only for a fit from a formula: that, the columns of it whose lags follow them in X, and the
+    # column of the case weights.
+    design: Design | None = None
+    lagged: tuple[int, ...] = ()
+    weights_column: str | None = None
+    # Only for a fit by spreg: its class, and what that leaves out of the log-likelihood.
+    made_by: str = "Fit"
+    omitted: float = 0.0
+
+
+@contextmanager
+def open_jacobians(
+    model: Model, w: W, w_error: W | None, method: Method | LogDet | Recipe, progress: bool | None
+) -> Iterator[list[Jacobian]]:
+    """One for each of the model's spatial parameters. SAC's two are the same without w_error."""
+    count = len(MODELS[model].likelihood.spatial_parameters)
+    with ExitStack() as tasks:
+        jacobians = []
+        if count:
+            jacobians = [tasks.enter_context(jacobian_for(w, method, progress).task())] * count
+        if w_error is not None:
+            of_errors = jacobian_for(w_error, recipe_of(method), progress)
+            jacobians[-1] = tasks.enter_context(of_errors.task())
+        yield jacobians

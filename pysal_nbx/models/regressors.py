@@ -1,0 +1,117 @@
+"""The columns of X: those of the formula, and then the lags that ``durbin`` asks for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.results import Term
+from ..estimation.sample import Sample
+from ..estimation.specification import Specification
+from ..estimation.tools.least_squares import dependent_columns
+from ..support.arrays import Array
+from ..support.messages import list_ids, warn
+from .analysis import Analysis
+from .formulas.design import DesignMatrix
+from .formulas.parsing import CONSTANT
+from .formulas.scope import callers_names
+
+Durbin: TypeAlias = bool | str | Sequence[str]
+
+
+class Regressors(NamedTuple):
+    sample: Sample
+    names: list[str]
+    terms: list[Term]
+    # The formula's columns whose lags are in X.
+    lagged: tuple[int, ...]
+
+
+def _constant(matrix: DesignMatrix) -> list[int]:
+    return matrix.layout.terms.get((CONSTANT,), [])
+
+
+def own_columns(matrix: DesignMatrix, specification: Specification) -> slice:
+    """Fixed effects stand in for the constant. It comes first, and categories keep a baseline."""
+    return slice(len(_constant(matrix)) if specification.has_fixed_effects else 0, None)
+
+
+def design_matrix_of(analysis: Analysis) -> DesignMatrix:
+    """The formula, evaluated again and checked against the fit."""
+    assert analysis.design is not None
+    estimate = analysis.estimate
+    matrix = analysis.design.evaluated(callers_names())
+    again = matrix.x[:, own_columns(matrix, estimate.specification)]
+    count = len(estimate.beta) - len(analysis.lagged)
+    fitted = estimate.sample.x[analysis.places, :count]
+    if again.shape != fitted.shape or not np.allclose(
+        again, fitted, 1e-9, 1e-12 * fitted.std(axis=0)
+    ):
+        raise ValueError(
+            f"The formula {analysis.design.formula!r} no longer gives the fit's regressors. A "
+            "function in it has changed, or an earlier version misread it. Fit it again."
+        )
+    return matrix
+
+
+def check_finite(matrix: DesignMatrix, labels: pd.Index) -> None:
+    sides = [(["The left of the formula"], matrix.y[:, None]), (matrix.layout.names, matrix.x)]
+    for names, values in sides:
+        is_finite = np.isfinite(values)
+        if not is_finite.all():
+            place = int(is_finite.all(axis=0).argmin())
+            raise ValueError(
+                f"{names[place]} is infinite at {list_ids(labels[~is_finite[:, place]])}, as the "
+                "log of 0 is. Change the formula, or make those values NaN to drop their rows."
+            )
+
+
+def with_lags(
+    sample: Sample, matrix: DesignMatrix, specification: Specification, durbin: Durbin
+) -> Regressors:
+    """``sample`` has the formula's own columns."""
+    first = own_columns(matrix, specification).start
+    names = matrix.layout.names[first:]
+    constant = _constant(matrix)[first:]
+    if isinstance(durbin, bool | np.bool_):
+        wanted = [place for place in range(len(names)) if durbin and place not in constant]
+    else:
+        named = matrix.columns_of_terms([durbin] if isinstance(durbin, str) else durbin)
+        wanted = [place - first for place in named if place >= first]
+    lagged = _without_redundant(sample, names, wanted, may_drop=isinstance(durbin, bool | np.bool_))
+    if lagged:
+        sample = replace(sample, x=np.column_stack([sample.x, sample.lag(sample.x[:, lagged])]))
+    places = [{0: place} for place in range(len(names))]
+    for number, place in enumerate(lagged):
+        places[place][1] = len(names) + number
+    return Regressors(
+        sample=sample,
+        names=[*names, *(f"W_{names[place]}" for place in lagged)],
+        terms=[Term(name, places[i]) for i, name in enumerate(names) if i not in constant],
+        lagged=tuple(lagged),
+    )
+
+
+def redundant_lags(sample: Sample, wanted: list[int]) -> Array:
+    """Where rows sum to one, the lag of a period's dummy is that dummy."""
+    lags = sample.without_rounding().lag(sample.x[:, wanted])
+    return dependent_columns(np.column_stack([sample.x, lags]))[sample.x.shape[1] :]
+
+
+def _without_redundant(
+    sample: Sample, names: list[str], wanted: list[int], may_drop: bool
+) -> list[int]:
+    if not wanted:
+        return wanted
+    is_redundant = redundant_lags(sample, wanted)
+    if is_redundant.any():
+        listed = list_ids([names[place] for place in np.compress(is_redundant, wanted)])
+        if not may_drop:
+            raise ValueError(
+                f"X is collinear: it already holds what the lags of {listed} would add. Leave "
+                "those terms out of durbin."
+            )
+        warn(f"The lags of {listed} are left out, because X already holds what they add.")
+    return np.compress(~is_redundant, wanted).tolist()
