@@ -105,7 +105,7 @@ class Estimate:
     sigma2: float
     # Of beta, the parameters and sigma2. spreg's fits give it only as far as rho.
     covariance: Array
-    # None for a fit by moments.
+    # The plain Gaussian one. None for a fit by moments.
     log_likelihood: float | None
     # y - rho*Wy - X*beta less any fixed effects, and the same made independent.
     residuals: Array
@@ -113,7 +113,8 @@ class Estimate:
     record: FitRecord | None = None
     # The mean of y in a lag model.
     predicted: Array | None = None
-    # The log-likelihood without spatial dependence.
+    # For likelihood-ratio tests, with any correction: at the maximum, and without dependence.
+    test_log_likelihood: float | None = None
     null_log_likelihood: float | None = None
 
     @property

@@ -12,6 +12,8 @@ class Specification:
     model: Model
     # None for a cross-section.
     effects: Effects | None = None
+    # Whether the variance, the covariance and the tests allow for estimated fixed effects.
+    corrected: bool = False
 
     @property
     def has_region_effects(self) -> bool:

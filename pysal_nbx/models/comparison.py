@@ -53,14 +53,15 @@ def compare(*fits: Fit) -> pd.DataFrame:
     estimates = [_like(fits[0], fit, number) for number, fit in enumerate(fits, 1)]
     names = names_of(fits)
     counts = [parameter_count(estimate) for estimate in estimates]
+    tested = [estimate.test_log_likelihood or 0.0 for estimate in estimates]
     rows = []
     pairs = []
     for large, fit in enumerate(fits):
         tests = []
-        for small, other in enumerate(fits):
+        for small in range(len(fits)):
             df = counts[large] - counts[small]
             if df > 0 and is_nested(estimates[small], estimates[large], analysis_in(fit).terms):
-                test = chi_squared(2 * (fit.logll - other.logll), df)
+                test = chi_squared(2 * (tested[large] - tested[small]), df)
                 pair = {"model": names[large], "against": names[small]}
                 tests.append(pair | {"lr": test.statistic, "df": df, "p": test.p})
         pairs += tests

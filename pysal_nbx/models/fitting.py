@@ -36,6 +36,7 @@ def fit(
     w_error: WeightsLike | None = None,
     panel: tuple[str, str] | None = None,
     effects: Effects = "fixed",
+    corrected: bool = True,
     method: Method | LogDet = "auto",
     progress: bool | None = None,
 ) -> Fit:
@@ -65,6 +66,9 @@ def fit(
         The columns of the region and of the period, in a long table of any order.
     effects : {"fixed", "random", "pooled"}, default "fixed"
         Those of the regions, in a panel.
+    corrected : bool, default True
+        Whether to allow for the fixed effects that were estimated (Lee and Yu, 2010). False gives
+        the plain ML numbers of spreg and splm, whose standard errors are too small.
     method : str or LogDet, default "auto"
         The back end, as for `logdet`.
     progress : bool, optional
@@ -92,6 +96,7 @@ def fit(
     specification = specify(
         model,
         effects,
+        corrected=corrected,
         is_panel=panel is not None,
         has_case_weights=case_weights is not None,
         has_error_weights=w_error is not None,

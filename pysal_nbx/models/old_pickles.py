@@ -30,6 +30,7 @@ def analysis_from_first_layout(state: dict[str, Any]) -> Analysis:
         residuals=sample.demeaned(residuals) if fitted.effects == "fixed" else residuals,
         errors=errors,
         record=fitted.record,
+        test_log_likelihood=fitted.log_likelihood,
         null_log_likelihood=origin.log_likelihood_at_zero,
     )
     rows = origin.design.rows

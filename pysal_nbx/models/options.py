@@ -1,5 +1,6 @@
 """Check the options of ``fit`` against what the catalogue offers."""
 
+from dataclasses import replace
 from typing import get_args
 
 from ..estimation.catalogue import MODELS
@@ -19,6 +20,7 @@ def specify(
     model: Model,
     effects: Effects,
     *,
+    corrected: bool,
     is_panel: bool,
     has_case_weights: bool,
     has_error_weights: bool,
@@ -44,4 +46,5 @@ def specify(
     if has_error_weights and not kind.takes_error_weights:
         way_out = f"It goes with {models_that('takes_error_weights')}."
         raise not_offered(f"model={model!r} with w_error", way_out)
-    return Specification(model, effects if is_panel else None)
+    plain = Specification(model, effects if is_panel else None)
+    return replace(plain, corrected=bool(corrected) and plain.has_fixed_effects)

@@ -1,5 +1,7 @@
 """The log-likelihood of a finished fit, over its spatial parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -75,7 +77,7 @@ def profile_of(
         )
     if lam is not None and estimate.model != "sac" and (rho is not None or estimate.lam is None):
         raise ValueError("This fit has one spatial parameter. Give its values as rho.")
-    likelihood = likelihood_of(estimate.specification, estimate.sample)
+    likelihood = likelihood_of(replace(estimate.specification, corrected=False), estimate.sample)
     names = likelihood.spatial_parameters
     given = [rho, lam] if len(names) == 2 else [lam if rho is None else rho]
     model = estimate.specification.model

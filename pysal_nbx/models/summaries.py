@@ -74,10 +74,14 @@ def _null_model(estimate: Estimate) -> str:
 def _tests(analysis: Analysis) -> dict[str, Test]:
     estimate = analysis.estimate
     record = estimate.record
-    if record is None or estimate.log_likelihood is None or estimate.null_log_likelihood is None:
+    if (
+        record is None
+        or estimate.test_log_likelihood is None
+        or estimate.null_log_likelihood is None
+    ):
         return {}
     kind = MODELS[estimate.specification.model]
-    ratio = 2 * (estimate.log_likelihood - estimate.null_log_likelihood)
+    ratio = 2 * (estimate.test_log_likelihood - estimate.null_log_likelihood)
     count = len(kind.likelihood.spatial_parameters)
     tests = {f"Likelihood ratio against {_null_model(estimate)}": chi_squared(ratio, count)}
     # A fit by an approximate method may be too large to factor.

@@ -31,7 +31,8 @@ def check(model, effects, w, periods, share=0.5, variance=1.5, seed=0, held=None
     data = pd.DataFrame({"y": y, "a": x[:, 1], "b": x[:, 2], **labels}).sample(
         frac=1, random_state=0
     )
-    fit = nbx.fit("y ~ a + b", data, w, model, panel=("region", "year"), effects=effects)
+    options = {"panel": ("region", "year"), "effects": effects, "corrected": False}
+    fit = nbx.fit("y ~ a + b", data, w, model, **options)
     x = x[:, 1:] if effects == "fixed" else x
     assert_allclose(
         fit.logll, check_fit(fit, model, y, x, dense(w), effects=effects, held=held), rtol=1e-10
@@ -81,6 +82,7 @@ def test_against_splm(model, effects):
         model,
         panel=("state", "year"),
         effects=effects,
+        corrected=False,
     )
     names = {"Intercept": "(Intercept)", "rho": "lambda", "lambda": "rho"}
     found = fit.coefficients.drop(["phi", "sigma2_u"], errors="ignore").rename(names)

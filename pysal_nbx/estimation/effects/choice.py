@@ -11,6 +11,11 @@ def projection_for(specification: Specification, sample: Sample) -> Projection:
     return Balanced(sample) if specification.has_fixed_effects else Projection(sample)
 
 
+def allowance_for(specification: Specification, effects: Projection) -> Projection:
+    """Those of the effects whose estimation a fit allows for."""
+    return effects if specification.corrected else Projection(effects.sample)
+
+
 def projection_of(estimate: Estimate) -> Projection:
     return projection_for(estimate.specification, estimate.sample)
 

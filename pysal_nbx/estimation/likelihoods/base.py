@@ -8,11 +8,13 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
+from ..effects.choice import allowance_for
 from ..effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..results import Estimate, FitRecord
 from ..sample import Sample
 from ..specification import Specification
+from ..tools.least_squares import concentrated
 
 
 class Likelihood(ABC):
@@ -27,8 +29,9 @@ class Likelihood(ABC):
         self.specification = specification
         self.sample = sample
         self.effects = effects
-        # The effects whose estimation the fit allows for.
-        self.allowance = Projection(sample)
+        self.allowance = allowance_for(specification, effects)
+        # The number of independent errors that the likelihood counts.
+        self.freedom = self.allowance.freedom
         self.n, self.k = sample.x.shape
 
     @abstractmethod
@@ -45,6 +48,11 @@ class Likelihood(ABC):
     def grid(self, jacobian: Jacobian, count: int) -> Array:
         return jacobian.grid(count)
 
+    def plain(self, sse: float, logdet: float) -> float:
+        """The Gaussian log-likelihood of all the rows, which compares across effects."""
+        data_part = concentrated(self.n, sse) + self.sample.log_weights
+        return float(data_part + self.sample.periods * logdet)
+
     def estimate(
         self,
         information: Information,
@@ -56,7 +64,9 @@ class Likelihood(ABC):
         residuals: Array,
         record: FitRecord | None = None,
         predicted: Array | None = None,
+        maximum: float | None = None,
     ) -> Estimate:
+        """``maximum`` is that of the corrected likelihood, where it is not the plain one."""
         return Estimate(
             specification=self.specification,
             sample=self.sample,
@@ -69,6 +79,7 @@ class Likelihood(ABC):
             errors=information.errors,
             record=record,
             predicted=predicted,
+            test_log_likelihood=float(log_likelihood if maximum is None else maximum),
             null_log_likelihood=self.at_zero(),
         )
 

@@ -16,6 +16,7 @@ from ..tools.filtered import filtered
 from ..tools.least_squares import (
     coefficients,
     concentrated,
+    require_rows,
     times,
 )
 from ..tools.search import maximise
@@ -27,6 +28,7 @@ class Error(Concentrated):
 
     def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
         super().__init__(specification, sample, effects)
+        require_rows(self.freedom, self.k)
         self._projected = effects.projected()
         # By rows, whatever the layout of X: the products that follow would each copy another.
         plain = np.empty((self.n, self.k + 1))
@@ -38,10 +40,10 @@ class Error(Concentrated):
         self._filtered = filtered(sample.weighted(plain), sample.weighted(lagged))
 
     def value(self, rhos: Array) -> Array:
-        return concentrated(self.n, self._filtered.sse(rhos)) + self.sample.log_weights
+        return concentrated(self.freedom, self._filtered.sse(rhos)) + self.sample.log_weights
 
     def slope(self, rho: float) -> float:
-        return -self.n / 2 * self._filtered.slope(rho)
+        return -self.freedom / 2 * self._filtered.slope(rho)
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         (jacobian,) = jacobians
@@ -60,21 +62,22 @@ class Error(Concentrated):
         multipliers = (multiplier_at(jacobian, lam).scaled(sample.root_weights),)
         moments = self.allowance.moments(multipliers, TraceMoments.of(traces))
         information = Information(
-            sigma2=float(np.square(errors).mean()),
+            sigma2=float(np.square(errors).sum()) / self.freedom,
             errors=errors,
             regressors=lambda: whitened(self._projected.x),
             triangle=r[:k, :k],
-            traces=moments.information(self.n),
+            traces=moments.information(self.freedom),
             effects=self.effects,
             multipliers=multipliers,
         )
-        data_part = concentrated(self.n, r[k, k] ** 2) + sample.log_weights
+        data_part = concentrated(self.freedom, r[k, k] ** 2) + sample.log_weights
         return self.estimate(
             information,
             covariance,
             beta=beta,
             parameters={"lambda": lam},
-            log_likelihood=float(data_part + self.weight * expansion[0]),
+            log_likelihood=self.plain(r[k, k] ** 2, expansion[0]),
+            maximum=float(data_part + self.weight * expansion[0]),
             residuals=residuals,
             record=record_of(
                 jacobian, lam, traces, variance=information.inverse[k, k], weight=self.weight

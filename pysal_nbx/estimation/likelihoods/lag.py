@@ -55,19 +55,20 @@ class Lag(Concentrated):
         self._projected = effects.projected()
         self._lagged_y = sample.lag(self._projected.y)
         self._r = triangle(self._projected.x, self._projected.y, self._lagged_y)
-        check_regression(self._r, self.n, self.k)
+        check_regression(self._r, self.freedom, self.k)
 
     def value(self, rhos: Array) -> Array:
-        return concentrated(self.n, lag_sse(self._r, rhos))
+        return concentrated(self.freedom, lag_sse(self._r, rhos))
 
     def slope(self, rho: float) -> float:
-        return lag_slope(self._r, self.n, rho)
+        return lag_slope(self._r, self.freedom, rho)
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         (jacobian,) = jacobians
         k = self.k
         rho, expansion = maximise(self, jacobian)
         beta = lag_coefficients(self._r, rho)
+        sse = float(lag_sse(self._r, rho))
         trend = times(self._projected.x, beta)
         errors = self._projected.y - rho * self._lagged_y - trend
         predicted = lag_mean(self.sample, jacobian, rho, trend)
@@ -76,11 +77,11 @@ class Lag(Concentrated):
         multipliers = (multiplier_at(jacobian, rho),)
         moments = self.allowance.moments(multipliers, TraceMoments.of(traces))
         information = Information(
-            sigma2=float(lag_sse(self._r, rho)) / self.n,
+            sigma2=sse / self.freedom,
             errors=errors,
             regressors=lambda: self._projected.x,
             triangle=self._r[:k, :k],
-            traces=moments.information(self.n),
+            traces=moments.information(self.freedom),
             mean_slope=self.sample.lag(predicted),
             effects=self.effects,
             multipliers=multipliers,
@@ -98,7 +99,8 @@ class Lag(Concentrated):
             covariance,
             beta=beta,
             parameters={"rho": rho},
-            log_likelihood=self.at(rho, expansion[0]),
+            log_likelihood=self.plain(sse, expansion[0]),
+            maximum=self.at(rho, expansion[0]),
             residuals=errors,
             record=record,
             predicted=predicted,

@@ -34,7 +34,7 @@ class Ols(Likelihood):
         self._sse = float(self._r[-1, -1] ** 2)
 
     def at_zero(self) -> float:
-        return float(concentrated(self.n, self._sse) + self.sample.log_weights)
+        return float(concentrated(self.freedom, self._sse) + self.sample.log_weights)
 
     def profile(self, jacobians: Sequence[Jacobian], grids: Sequence[Array]) -> Array:
         return np.array(self.at_zero())
@@ -57,6 +57,7 @@ class Ols(Likelihood):
             covariance,
             beta=beta,
             parameters={},
-            log_likelihood=self.at_zero(),
+            log_likelihood=self.plain(self._sse, 0.0),
+            maximum=self.at_zero(),
             residuals=residuals,
         )

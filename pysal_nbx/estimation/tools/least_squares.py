@@ -62,10 +62,15 @@ def small_triangle(rows: Array) -> Array:
     return np.triu(lapack.dgeqrf(rows)[0][: rows.shape[1]])
 
 
-def check_regression(r: Array, n: int, k: int) -> None:
-    """``r`` is a triangle that starts with the k columns of X, and y."""
+def require_rows(n: int, k: int) -> None:
+    """``n`` does not count a row for each fixed effect."""
     if n <= k + 1:
         raise ValueError(f"{n} regions are too few for {k} coefficients and rho. Drop regressors.")
+
+
+def check_regression(r: Array, n: int, k: int) -> None:
+    """``r`` is a triangle that starts with the k columns of X, and y."""
+    require_rows(n, k)
     norms = np.linalg.norm(r[:, : k + 1], axis=0)
     dependent = np.abs(r.diagonal()[:k]) <= _COLLINEAR * norms[:k]
     if dependent.any():
