@@ -26,12 +26,14 @@ from .io.files import read, write
 from .jacobian.logdets import LogDet, logdet
 from .jacobian.registry import register_backend
 from .models.comparison import compare
+from .models.diagnostics import diagnostics
 from .models.fits import Fit
 from .models.fitting import fit
 from .models.impacts import impacts
 from .models.implied import implied_correlation, implied_covariance, implied_variance
 from .models.prediction import predict
 from .models.profiles import likelihood_profile
+from .models.restrictions import WaldTest, wald
 from .plotting.charts import plot_correlogram, plot_link_counts, plot_row_sums
 from .plotting.curves import plot_battenberg, plot_correlations, plot_likelihood, plot_logdet
 from .plotting.maps import plot_differences, plot_links
@@ -51,6 +53,7 @@ __all__ = [
     "LogDet",
     "Summary",
     "W",
+    "WaldTest",
     "as_w",
     "blocks",
     "compare",
@@ -58,6 +61,7 @@ __all__ = [
     "correlation_anomalies",
     "correlogram",
     "delaunay",
+    "diagnostics",
     "distance_band",
     "distance_decay",
     "fit",
@@ -99,5 +103,6 @@ __all__ = [
     "to_lines",
     "to_networkx",
     "unregister",
+    "wald",
     "write",
 ]

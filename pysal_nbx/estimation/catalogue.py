@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from ..jacobian.interface import Jacobian
 from .effects.choice import projection_for
-from .inference.diagnostics import Test, hausman_test, residual_test
+from .inference.specification_tests import hausman_test, residual_test
+from .inference.tests import Test
 from .likelihoods.base import Likelihood
 from .likelihoods.car import Car
 from .likelihoods.error import Error
@@ -29,6 +30,9 @@ class ModelKind:
     with_random_effects: type[Likelihood] | None = None
     takes_case_weights: bool = False
     takes_error_weights: bool = False
+    takes_robust: bool = True
+    # Whether its whitened errors are independent, as a test of their variances needs.
+    has_independent_errors: bool = True
     # Tests of whether the model is enough, by the name of their row.
     specification_tests: tuple[tuple[str, Callable[[Estimate, Jacobian], Test]], ...] = ()
 
@@ -45,7 +49,7 @@ MODELS: dict[Model, ModelKind] = {
         likelihood=Lag,
         effects=("fixed", "random", "pooled"),
         with_random_effects=RandomLag,
-        specification_tests=(("LM test of the residuals", residual_test),),
+        specification_tests=(("lm_error", residual_test),),
     ),
     "error": ModelKind(
         title="Spatial error model",
@@ -53,7 +57,7 @@ MODELS: dict[Model, ModelKind] = {
         effects=("fixed", "random", "pooled"),
         with_random_effects=RandomError,
         takes_case_weights=True,
-        specification_tests=(("Spatial Hausman test", hausman_test),),
+        specification_tests=(("hausman", hausman_test),),
     ),
     "sac": ModelKind(
         title="Spatial lag and error model (SAC)",
@@ -63,11 +67,14 @@ MODELS: dict[Model, ModelKind] = {
     "car": ModelKind(
         title="Conditional autoregressive model (CAR)",
         likelihood=Car,
+        takes_robust=False,
+        has_independent_errors=False,
         takes_case_weights=True,
     ),
     "sma": ModelKind(
         title="Spatial moving average model (SMA)",
         likelihood=Sma,
+        takes_robust=False,
         takes_case_weights=True,
     ),
 }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jacobian.interface import Jacobian, Traces
-from ..support.arrays import Array
+from ..support.arrays import Array, Csr
 
 
 class Multiplier(NamedTuple):
@@ -34,6 +34,13 @@ def multiplier_at(jacobian: Jacobian, rho: float) -> Multiplier:
     )
 
 
+def multiplier_of(matrix: Csr) -> Multiplier:
+    """W itself, which is G at rho = 0."""
+    return Multiplier(
+        times=lambda block: matrix @ block, transposed_times=lambda block: matrix.T @ block
+    )
+
+
 class TraceMoments(NamedTuple):
     """The means and covariances of e'Ge for standard normal e: tr G, and tr G(H + H')."""
 
@@ -44,7 +51,17 @@ class TraceMoments(NamedTuple):
     def of(cls, traces: Traces) -> "TraceMoments":
         return cls(np.array([traces.plain]), np.array([[traces.square + traces.gram]]))
 
+    def centred(self, rows: float) -> Array:
+        """The covariances once sigma2 is estimated too."""
+        return self.pairs - 2 * np.outer(self.traces, self.traces) / rows
+
     def information(self, rows: float) -> Array:
         """For the spatial parameters and then log sigma2."""
         column = self.traces[:, None]
         return np.block([[self.pairs, column], [column.T, np.array([[rows / 2]])]])
+
+
+def link_moments(matrix: Csr) -> TraceMoments:
+    """Those of W itself."""
+    squares = np.square((matrix + matrix.T).data).sum() / 2
+    return TraceMoments(traces=np.array([matrix.diagonal().sum()]), pairs=np.array([[squares]]))

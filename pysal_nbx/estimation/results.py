@@ -93,6 +93,16 @@ def record_of(
     )
 
 
+class Robustness(NamedTuple):
+    """How a sandwich covariance was made."""
+
+    # None if each row is its own.
+    clusters: int | None
+    clustered_by: str | None
+    # 0 if it is exact.
+    probes: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """A fitted model, by position, whoever fitted it."""
@@ -105,6 +115,9 @@ class Estimate:
     sigma2: float
     # Of beta, the parameters and sigma2. spreg's fits give it only as far as rho.
     covariance: Array
+    # The same by the model's own assumptions, which it is unless ``robustness`` says otherwise.
+    inverse_information: Array
+    robustness: Robustness | None = None
     # The plain Gaussian one. None for a fit by moments.
     log_likelihood: float | None
     # y - rho*Wy - X*beta less any fixed effects, and the same made independent.

@@ -29,6 +29,8 @@ class Analysis:
     # The labels of the fitted rows in the data's order, and each one's place in the arrays.
     labels: pd.Index
     places: Array
+    # Those of a panel from a formula, in the order of the arrays.
+    periods: pd.Index | None = None
     # Only for a fit from a formula: that, the columns of it whose lags follow them in X, and the
     # column of the case weights.
     design: Design | None = None

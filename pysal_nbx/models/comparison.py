@@ -1,21 +1,26 @@
 """Fits of one y, side by side."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..estimation.effects.choice import parameter_count
-from ..estimation.inference.diagnostics import chi_squared
+from ..estimation.inference.comparisons import effects_test, nested_wald_test
 from ..estimation.inference.nesting import is_nested
-from ..estimation.results import Estimate
-from ..support.messages import list_ids
+from ..estimation.inference.tests import chi_squared
+from ..estimation.results import Estimate, Term
+from ..support.arrays import same_matrix
+from ..support.messages import warn
 from ..weights.access import store_of
-from .fits import Fit, analysis_in
+from .fits import Fit, analysis_in, require_fits
+
+Row = dict[str, Any]
 
 
 def compare(*fits: Fit) -> pd.DataFrame:
-    """Log-likelihoods and AIC, with likelihood-ratio tests of nested pairs.
+    """Log-likelihoods, AIC and BIC, with tests of nested pairs and of random effects.
 
     Whether one model nests another is read from their regressors and weights, not from names.
 
@@ -27,12 +32,14 @@ def compare(*fits: Fit) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each fit, with parameters, logll and aic; and with against, lr, df and p for its
-        test against the nearest fit that it nests. ``attrs["tests"]`` has every nested pair.
+        A row for each fit, with parameters, logll, aic and bic; and with against, lr, df and p for
+        its test against the nearest fit that it nests. If it is robust, or has no likelihood to
+        test by, p is that of the column wald. A fit with fixed effects is tested against one with
+        random effects in the column hausman. ``attrs["tests"]`` has every pair.
 
     Notes
     -----
-    In R: ``anova``, ``LR.Sarlm``.
+    In R: ``anova``, ``LR.Sarlm``, ``sphtest``.
 
     Examples
     --------
@@ -45,32 +52,66 @@ def compare(*fits: Fit) -> pd.DataFrame:
     >>> print(f"{nbx.compare(ols, fit).lr['lag']:.3f}")
     9.407
     """
-    if not fits or not all(isinstance(fit, Fit) for fit in fits):
-        kinds = list_ids([type(fit).__name__ for fit in fits]) or "nothing"
-        raise TypeError(
-            f"compare takes fits by nbx.fit, each as an argument of its own, not {kinds}."
-        )
+    require_fits("compare", fits)
     estimates = [_like(fits[0], fit, number) for number, fit in enumerate(fits, 1)]
     names = names_of(fits)
-    counts = [parameter_count(estimate) for estimate in estimates]
-    tested = [estimate.test_log_likelihood or 0.0 for estimate in estimates]
+    _warn_of_mixed_corrections(estimates)
     rows = []
     pairs = []
-    for large, fit in enumerate(fits):
+    for fit, name, large in zip(fits, names, estimates, strict=True):
         tests = []
-        for small in range(len(fits)):
-            df = counts[large] - counts[small]
-            if df > 0 and is_nested(estimates[small], estimates[large], analysis_in(fit).terms):
-                test = chi_squared(2 * (tested[large] - tested[small]), df)
-                pair = {"model": names[large], "against": names[small]}
-                tests.append(pair | {"lr": test.statistic, "df": df, "p": test.p})
+        for other, small in zip(names, estimates, strict=True):
+            test = _nested_test(small, large, analysis_in(fit).terms) or _hausman(small, large)
+            if test:
+                tests.append({"model": name, "against": other} | test)
         pairs += tests
-        nearest = min(tests, key=lambda test: (test["df"], test["lr"]), default={})
-        rows.append({"parameters": counts[large], "logll": fit.logll, "aic": fit.aic} | nearest)
-    columns = ["parameters", "logll", "aic", "against", "lr", "df", "p"]
+        criteria = {"logll": fit.logll, "aic": fit.aic, "bic": fit.bic}
+        nearest = min(tests, key=_distance, default={})
+        rows.append({"parameters": parameter_count(large)} | criteria | nearest)
+    others = [name for name in ("wald", "hausman") if any(name in row for row in rows)]
+    columns = ["parameters", "logll", "aic", "bic", "against", "lr", *others, "df", "p"]
     table = pd.DataFrame(rows, pd.Index(names, name="model"), columns)
     table.attrs["tests"] = pairs
     return table
+
+
+def _distance(test: Row) -> tuple[bool, int, float]:
+    """The only test across effects comes first, and then the fewest restrictions."""
+    return "hausman" not in test, test["df"], -test["p"]
+
+
+def _nested_test(small: Estimate, large: Estimate, terms: list[Term]) -> Row:
+    df = parameter_count(large) - parameter_count(small)
+    if df <= 0 or not is_nested(small, large, terms):
+        return {}
+    row: Row = {}
+    if large.test_log_likelihood is not None and small.test_log_likelihood is not None:
+        test = chi_squared(2 * (large.test_log_likelihood - small.test_log_likelihood), df)
+        row["lr"] = test.statistic
+    if large.robustness is not None or not row:
+        test = nested_wald_test(small, large, df)
+        row["wald"] = test.statistic
+    return row | {"df": df, "p": test.p}
+
+
+def _hausman(random: Estimate, fixed: Estimate) -> Row:
+    is_pair = (random.specification.effects, fixed.specification.effects) == ("random", "fixed")
+    if not is_pair or random.model != fixed.model:
+        return {}
+    if not same_matrix(random.sample.matrix, fixed.sample.matrix):
+        return {}
+    if fixed.robustness is not None:
+        warn(
+            "The Hausman test assumes independent errors of equal variance, even for a robust fit."
+        )
+    test = effects_test(fixed, random)
+    return {} if test is None else {"hausman": test.statistic, "df": test.df, "p": test.p}
+
+
+def _warn_of_mixed_corrections(estimates: list[Estimate]) -> None:
+    specifications = [estimate.specification for estimate in estimates]
+    if len({one.corrected for one in specifications if one.has_fixed_effects}) > 1:
+        warn("Fits with corrected=True and False are not tested against each other. Choose one.")
 
 
 def _name(fit: Fit) -> str:

@@ -1,17 +1,20 @@
 """The result of ``fit``."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, stdtr
 
 from ..estimation.effects.choice import parameter_count
+from ..estimation.inference.tests import critical_value, residual_freedom, two_sided
 from ..estimation.results import FitRecord
 from ..estimation.specification import Effects, Model
 from ..support.arrays import Array
+from ..support.messages import list_ids
 from .analysis import Analysis
+from .fitted_values import fitted_values, fixed_effects_of, squared_correlation
 from .old_pickles import analysis_from_first_layout
 from .summaries import Text, summarise
 
@@ -29,7 +32,8 @@ class Fit:
     Attributes
     ----------
     coefficients : DataFrame
-        The estimate, se, z and p of each term. Under "ols", p is from the t distribution.
+        The estimate, se, z and p of each term. Under "ols" and with clusters, p is from the t
+        distribution.
     betas, std_err, vm : ndarray
         As in spreg: the constant first; then rho, lambda and the random effects' parameter.
     rho, lam : float or None
@@ -73,10 +77,9 @@ class Fit:
             estimate.errors[analysis.places], analysis.labels, name="residual"
         )
         z = values / self.std_err
-        freedom = self.n - count + 1
-        tail = stdtr(freedom, -np.abs(z)) if self.model == "ols" else ndtr(-np.abs(z))
+        p = two_sided(z, residual_freedom(estimate))
         self.coefficients: pd.DataFrame = pd.DataFrame(
-            {"estimate": values, "se": self.std_err, "z": z, "p": 2 * tail},
+            {"estimate": values, "se": self.std_err, "z": z, "p": p},
             pd.Index([*names, *estimate.parameters], name="term"),
         )
 
@@ -96,6 +99,51 @@ class Fit:
         """
         return summarise(self._analysis, self.coefficients, self.formula, self.aic)
 
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the parameters that ``aic`` counts."""
+        return float(np.log(self.n) * parameter_count(self._analysis.estimate) - 2 * self.logll)
+
+    @property
+    def fitted(self) -> pd.Series:
+        """y less the errors, with the data's labels. It takes the neighbours' y as given."""
+        analysis = self._analysis
+        values = fitted_values(analysis.estimate)
+        return pd.Series(values[analysis.places], analysis.labels, name="fitted")
+
+    @property
+    def r2(self) -> float:
+        """The squared correlation of y and ``fitted``, under any case weights."""
+        return squared_correlation(self._analysis.estimate)
+
+    @property
+    def fixed_effects(self) -> pd.Series | None:
+        """The effect of each region, by id, or None without fixed effects."""
+        return fixed_effects_of(self._analysis)
+
+    def confidence_intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """An interval for each coefficient, from the distribution of its p-value.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The coverage.
+
+        Returns
+        -------
+        DataFrame
+            The columns lower and upper.
+
+        Notes
+        -----
+        In R: ``confint``.
+        """
+        table = self.coefficients
+        margin = critical_value(level, residual_freedom(self._analysis.estimate)) * table["se"]
+        return pd.DataFrame(
+            {"lower": table["estimate"] - margin, "upper": table["estimate"] + margin}
+        )
+
     def __repr__(self) -> str:
         effects = f", {self.effects} effects" if self.effects else ""
         return (
@@ -110,3 +158,11 @@ class Fit:
 def analysis_in(fit: Fit) -> Analysis:
     """For the rest of this package. A method would become part of the public class."""
     return fit._analysis
+
+
+def require_fits(function: str, fits: Sequence[object]) -> None:
+    if not fits or not all(isinstance(fit, Fit) for fit in fits):
+        kinds = list_ids([type(fit).__name__ for fit in fits]) or "nothing"
+        raise TypeError(
+            f"{function} takes fits by nbx.fit, each as an argument of its own, not {kinds}."
+        )

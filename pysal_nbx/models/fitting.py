@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import likelihood_of
-from ..estimation.inference.information import inverse_information
 from ..estimation.sample import Sample
 from ..estimation.specification import Effects, Model, Specification
 from ..estimation.tools.least_squares import CollinearError
@@ -17,6 +16,7 @@ from ..support.arrays import Array, inverse_permutation
 from ..weights.access import as_before, store_of
 from ..weights.w import as_w
 from .analysis import Analysis, open_jacobians
+from .clusters import covariance_for
 from .fits import Fit
 from .formulas.design import DesignMatrix, evaluate
 from .formulas.scope import callers_names
@@ -37,6 +37,8 @@ def fit(
     panel: tuple[str, str] | None = None,
     effects: Effects = "fixed",
     corrected: bool = True,
+    robust: bool = False,
+    cluster: str | None = None,
     method: Method | LogDet = "auto",
     progress: bool | None = None,
 ) -> Fit:
@@ -69,6 +71,10 @@ def fit(
     corrected : bool, default True
         Whether to allow for the fixed effects that were estimated (Lee and Yu, 2010). False gives
         the plain ML numbers of spreg and splm, whose standard errors are too small.
+    robust : bool, default False
+        Whether the standard errors allow for unequal variances. A panel is clustered by region.
+    cluster : str, optional
+        The column of clusters, within which the errors may depend on each other in any way.
     method : str or LogDet, default "auto"
         The back end, as for `logdet`.
     progress : bool, optional
@@ -77,7 +83,7 @@ def fit(
     Returns
     -------
     Fit
-        The estimates, with standard errors from the information matrix.
+        The estimates, with their standard errors.
 
     Notes
     -----
@@ -97,6 +103,7 @@ def fit(
         model,
         effects,
         corrected=corrected,
+        is_robust=bool(robust) or cluster is not None,
         is_panel=panel is not None,
         has_case_weights=case_weights is not None,
         has_error_weights=w_error is not None,
@@ -119,13 +126,14 @@ def fit(
         back_end = recipe_of(back_end)
     sample = _sample(matrix, rows, specification, precisions)
     regressors = with_lags(sample, matrix, specification, durbin)
+    covariance = covariance_for(data, matrix.design, rows, robust, cluster)
 
     try:
         likelihood = likelihood_of(specification, regressors.sample)
     except CollinearError as error:
         raise error.named(regressors.names) from None
     with open_jacobians(specification.model, rows.w, rows.w_error, back_end, progress) as jacobians:
-        estimate = likelihood.fit(jacobians, inverse_information)
+        estimate = likelihood.fit(jacobians, covariance)
 
     analysis = Analysis(
         estimate=estimate,
@@ -134,6 +142,7 @@ def fit(
         w_error=rows.w_error,
         labels=rows.labels,
         places=inverse_permutation(rows.order),
+        periods=None if panel is None else rows.periods,
         design=matrix.design,
         lagged=regressors.lagged,
         weights_column=case_weights if isinstance(case_weights, str) else None,

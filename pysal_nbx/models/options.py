@@ -21,6 +21,7 @@ def specify(
     effects: Effects,
     *,
     corrected: bool,
+    is_robust: bool,
     is_panel: bool,
     has_case_weights: bool,
     has_error_weights: bool,
@@ -46,5 +47,9 @@ def specify(
     if has_error_weights and not kind.takes_error_weights:
         way_out = f"It goes with {models_that('takes_error_weights')}."
         raise not_offered(f"model={model!r} with w_error", way_out)
+    if is_robust and (effects == "random" or not kind.takes_robust):
+        asked = "effects='random'" if effects == "random" else f"model={model!r}"
+        way_out = f"Those go with {models_that('takes_robust')}, and with fixed or pooled effects."
+        raise not_offered(f"{asked} with robust or cluster", way_out)
     plain = Specification(model, effects if is_panel else None)
     return replace(plain, corrected=bool(corrected) and plain.has_fixed_effects)

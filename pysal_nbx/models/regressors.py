@@ -7,6 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..estimation.effects.choice import projection_for
+from ..estimation.effects.projection import Projection, are_wiped_out
 from ..estimation.results import Term
 from ..estimation.sample import Sample
 from ..estimation.specification import Specification
@@ -80,7 +82,10 @@ def with_lags(
     else:
         named = matrix.columns_of_terms([durbin] if isinstance(durbin, str) else durbin)
         wanted = [place - first for place in named if place >= first]
-    lagged = _without_redundant(sample, names, wanted, may_drop=isinstance(durbin, bool | np.bool_))
+    effects = projection_for(specification, sample)
+    lagged = _without_redundant(
+        effects, names, wanted, may_drop=isinstance(durbin, bool | np.bool_)
+    )
     if lagged:
         sample = replace(sample, x=np.column_stack([sample.x, sample.lag(sample.x[:, lagged])]))
     places = [{0: place} for place in range(len(names))]
@@ -94,18 +99,22 @@ def with_lags(
     )
 
 
-def redundant_lags(sample: Sample, wanted: list[int]) -> Array:
+def redundant_lags(effects: Projection, wanted: list[int]) -> Array:
     """Where rows sum to one, the lag of a period's dummy is that dummy."""
+    sample = effects.sample
     lags = sample.without_rounding().lag(sample.x[:, wanted])
-    return dependent_columns(np.column_stack([sample.x, lags]))[sample.x.shape[1] :]
+    both = np.column_stack([sample.x, lags])
+    projected = effects.remove(both)
+    is_redundant = dependent_columns(projected) | are_wiped_out(projected, both)
+    return is_redundant[sample.x.shape[1] :]
 
 
 def _without_redundant(
-    sample: Sample, names: list[str], wanted: list[int], may_drop: bool
+    effects: Projection, names: list[str], wanted: list[int], may_drop: bool
 ) -> list[int]:
     if not wanted:
         return wanted
-    is_redundant = redundant_lags(sample, wanted)
+    is_redundant = redundant_lags(effects, wanted)
     if is_redundant.any():
         listed = list_ids([names[place] for place in np.compress(is_redundant, wanted)])
         if not may_drop:

@@ -4,13 +4,26 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import MODELS
-from ..estimation.inference.diagnostics import Test, chi_squared
+from ..estimation.inference.tests import Test, residual_freedom
 from ..estimation.results import Estimate, describe
-from ..jacobian.logdets import jacobian_for
 from ..weights.access import store_of
 from ..weights.w import W
 from .analysis import Analysis
+from .checks import allows_spatial_tests, tests_of
 from .text_tables import Cells, as_html, as_text, format_p
+
+_LEVEL = 0.05
+_TEST_TITLES = {
+    "moran": "Moran's I of the residuals (z)",
+    "lm_error": "LM error",
+    "lm_lag": "LM lag",
+    "robust_lm_error": "Robust LM error",
+    "robust_lm_lag": "Robust LM lag",
+    "lm_sarma": "LM lag and error",
+    "wald": "Wald test of no dependence",
+    "hausman": "Spatial Hausman test",
+    "breusch_pagan": "Breusch-Pagan",
+}
 
 
 class Text(str):
@@ -47,6 +60,9 @@ def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
     if effects:
         kind = effects if effects == "pooled" else f"{effects} effects"
         facts["Panel"] = f"{sample.periods} periods, {kind}"
+    if estimate.specification.has_fixed_effects:
+        is_corrected = estimate.specification.corrected
+        facts["Correction"] = "for the estimated effects (Lee and Yu)" if is_corrected else "none"
     if sample.case_weights is not None:
         facts["Case weights"] = (
             f"{sample.case_weights.min():.4g} to {sample.case_weights.max():.4g}"
@@ -57,6 +73,7 @@ def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
         facts["Conditional variances"] = "equal: the weights are symmetric"
     if estimate.record:
         facts["Log-determinant"] = describe(estimate.record)
+    facts["Standard errors"] = _errors_in_detail(estimate)
     facts["Log-likelihood"] = f"{estimate.log_likelihood:.4f}"
     facts["AIC"] = f"{aic:.4f}"
     facts["sigma2"] = f"{estimate.sigma2:.6g}"
@@ -71,41 +88,66 @@ def _null_model(estimate: Estimate) -> str:
     return "OLS"
 
 
-def _tests(analysis: Analysis) -> dict[str, Test]:
+def describe_errors(estimate: Estimate) -> str:
+    robustness = estimate.robustness
+    if robustness is None:
+        return "classical" if estimate.model == "ols" else "information matrix"
+    if robustness.clusters is None:
+        return "robust"
+    return f"clustered by {robustness.clustered_by}"
+
+
+def _errors_in_detail(estimate: Estimate) -> str:
+    robustness = estimate.robustness
+    parts = [describe_errors(estimate)]
+    if robustness is not None and robustness.clusters:
+        parts.append(f"{robustness.clusters:,} clusters")
+    if robustness is not None and robustness.probes:
+        parts.append(f"by {robustness.probes} seeded probes")
+    return ", ".join(parts)
+
+
+def _test_title(name: str, estimate: Estimate) -> str:
+    if name == "likelihood_ratio":
+        return f"Likelihood ratio against {_null_model(estimate)}"
+    if name == "lm_error" and estimate.model != "ols":
+        return "LM test of the residuals"
+    return _TEST_TITLES[name]
+
+
+def _notes(analysis: Analysis, tests: dict[str, Test]) -> list[str]:
     estimate = analysis.estimate
-    record = estimate.record
-    if (
-        record is None
-        or estimate.test_log_likelihood is None
-        or estimate.null_log_likelihood is None
-    ):
-        return {}
-    kind = MODELS[estimate.specification.model]
-    ratio = 2 * (estimate.test_log_likelihood - estimate.null_log_likelihood)
-    count = len(kind.likelihood.spatial_parameters)
-    tests = {f"Likelihood ratio against {_null_model(estimate)}": chi_squared(ratio, count)}
-    # A fit by an approximate method may be too large to factor.
-    if estimate.specification.effects != "random" and (record.exact or record.factorisations):
-        for name, test in kind.specification_tests:
-            with jacobian_for(analysis.w).task() as jacobian:
-                tests[name] = test(estimate, jacobian)
-    return tests
+    notes = []
+    if estimate.model == "ols" and not allows_spatial_tests(analysis):
+        notes.append("The spatial tests need links, and with islands zero_policy=True.")
+    if estimate.robustness is not None:
+        notes.append("Only the standard errors and Wald tests are robust, not the other tests.")
+    elif "breusch_pagan" in tests and tests["breusch_pagan"].p < _LEVEL:
+        is_offered = MODELS[estimate.specification.model].takes_robust
+        if is_offered and estimate.specification.effects != "random":
+            notes.append("The variances seem unequal: consider robust=True.")
+        else:
+            notes.append("The variances seem unequal: consider a model that takes robust=True.")
+    return notes
 
 
 def summarise(analysis: Analysis, coefficients: pd.DataFrame, formula: str, aic: float) -> Text:
-    model = analysis.estimate.specification.model
+    estimate = analysis.estimate
     facts = _facts(analysis, formula, aic)
-    estimates = [["", "estimate", "se", "t" if model == "ols" else "z", "p"]]
+    estimates = [["", "estimate", "se", "z" if np.isinf(residual_freedom(estimate)) else "t", "p"]]
     for name, value, error, z, p in coefficients.itertuples():
         estimates.append([str(name), f"{value:.6g}", f"{error:.4g}", f"{z:.2f}", format_p(p)])
-    tests = [["", "statistic", "df", "p"]]
-    for name, test in _tests(analysis).items():
-        tests.append([name, f"{test.statistic:.4f}", str(test.df), format_p(test.p)])
-    tables = [estimates, tests] if len(tests) > 1 else [estimates]
-    title = MODELS[model].title
-    blocks = [title, as_text(facts, str.ljust), *(as_text(rows, str.rjust) for rows in tables)]
-    summary = Text("\n\n".join(blocks))
-    summary.html = "".join(
-        [f"<p><b>{title}</b></p>", as_html(facts, "left"), *(as_html(t, "right") for t in tables)]
-    )
+    tests = tests_of(analysis, is_brief=True)
+    results = [["", "statistic", "df", "p"]]
+    for name, test in tests.items():
+        cells = [f"{test.statistic:.4f}", str(test.df or ""), format_p(test.p)]
+        results.append([_test_title(name, estimate), *cells])
+    tables = [estimates, results] if tests else [estimates]
+    title = MODELS[estimate.specification.model].title
+    notes = _notes(analysis, tests)
+    texts = [as_text(rows, str.rjust) for rows in tables]
+    summary = Text("\n\n".join([title, as_text(facts, str.ljust), *texts, *notes]))
+    summary.html = f"<p><b>{title}</b></p>" + as_html(facts, "left")
+    summary.html += "".join(as_html(rows, "right") for rows in tables)
+    summary.html += "".join(f"<p>{note}</p>" for note in notes)
     return summary

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..estimation.inference.diagnostics import pooled_score_tests, random_effects_score
+from ..estimation.inference.pooled_tests import pooled_score_tests, random_effects_score
 from ..estimation.sample import Sample
 from ..jacobian.interface import Traces
 from ..support.aliases import Data, WeightsLike

@@ -164,6 +164,7 @@ def read_unchecked(fit: SpregModel, w: W, layout: Layout | None = None) -> Readi
         parameters=parameters,
         sigma2=_error_variance(fit),
         covariance=np.real(fit.vm),
+        inverse_information=np.real(fit.vm),
         log_likelihood=log_likelihood,
         residuals=residuals,
         errors=np.real(getattr(fit, "e_filtered", residuals)).ravel(),

@@ -6,6 +6,8 @@ from .projection import Projection
 
 
 class Balanced(Projection):
+    has_regions = True
+
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
         sample.require_periods()

@@ -15,6 +15,7 @@ import numpy as np
 from ...support.arrays import Array
 from ..effects.projection import Projection
 from ..multipliers import Multiplier
+from ..results import Robustness
 from ..tools.least_squares import inverse_triangle, regress
 
 
@@ -59,8 +60,8 @@ class Information:
         return covariance
 
 
-Covariance: TypeAlias = Callable[[Information], Array]
+Covariance: TypeAlias = Callable[[Information], tuple[Array, Robustness | None]]
 
 
-def inverse_information(information: Information) -> Array:
-    return information.inverse
+def inverse_information(information: Information) -> tuple[Array, None]:
+    return information.inverse, None

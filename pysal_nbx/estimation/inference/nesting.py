@@ -1,6 +1,7 @@
 """Whether one fitted model is a special case of another, judged from their data alone."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def is_common_factor(small: Estimate, large: Estimate) -> bool:
 
 def is_nested(small: Estimate, large: Estimate, large_terms: Sequence[Term]) -> bool:
     """For fits of one y, with their rows in one order."""
-    if small.specification.effects != large.specification.effects:
+    if replace(small.specification, model=large.specification.model) != large.specification:
         return False
     if not np.allclose(_variances(small.sample), _variances(large.sample), 1e-9, 0):
         return False

@@ -67,13 +67,16 @@ class Likelihood(ABC):
         maximum: float | None = None,
     ) -> Estimate:
         """``maximum`` is that of the corrected likelihood, where it is not the plain one."""
+        matrix, robustness = covariance(information)
         return Estimate(
             specification=self.specification,
             sample=self.sample,
             beta=beta,
             parameters=parameters,
             sigma2=float(information.sigma2),
-            covariance=covariance(information),
+            covariance=matrix,
+            inverse_information=information.inverse,
+            robustness=robustness,
             log_likelihood=float(log_likelihood),
             residuals=residuals,
             errors=information.errors,

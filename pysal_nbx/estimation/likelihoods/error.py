@@ -76,7 +76,7 @@ class Error(Concentrated):
             covariance,
             beta=beta,
             parameters={"lambda": lam},
-            log_likelihood=self.plain(r[k, k] ** 2, expansion[0]),
+            log_likelihood=self.plain(float(r[k, k] ** 2), expansion[0]),
             maximum=float(data_part + self.weight * expansion[0]),
             residuals=residuals,
             record=record_of(

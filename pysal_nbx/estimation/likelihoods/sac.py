@@ -10,10 +10,10 @@ import numpy as np
 
 from ...jacobian.cross_traces import CrossTraces
 from ...jacobian.interface import Jacobian, Traces
-from ...support.arrays import Array
+from ...support.arrays import Array, identity_minus
 from ..effects.projection import Projection
 from ..inference.information import Covariance, Information
-from ..multipliers import TraceMoments
+from ..multipliers import Multiplier, TraceMoments, multiplier_at
 from ..results import Estimate, record_of
 from ..sample import Sample
 from ..specification import Specification
@@ -84,6 +84,7 @@ class Sac(Likelihood):
             traces=moments.information(self.n),
             mean_slope=whitened(sample.lag(predicted)),
             effects=self.effects,
+            multipliers=_multipliers(lag, rho, error, lam),
         )
         record = record_of(
             lag,
@@ -108,8 +109,21 @@ class Sac(Likelihood):
         )
 
 
+def _multipliers(lag: Jacobian, rho: float, error: Jacobian, lam: float) -> tuple[Multiplier, ...]:
+    """F = B G B^-1, where B = I - lam*M; and H = M B^-1."""
+    g = multiplier_at(lag, rho)
+    if lag is error:
+        return g, multiplier_at(error.twin(), lam)
+    b = identity_minus(lam, error.matrix)
+    f = Multiplier(
+        times=lambda block: b @ g.times(error.solve(lam, block)),
+        transposed_times=lambda block: error.solve(lam, g.transposed_times(b.T @ block), True),
+    )
+    return f, multiplier_at(error, lam)
+
+
 def _traces(lag: Jacobian, rho: float, error: Jacobian, lam: float) -> tuple[Traces, TraceMoments]:
-    """Those of F = B G B^-1, where B = I - lam*M; and the moments of F and H = M B^-1."""
+    """Those of F, and the moments of F and H."""
     h = error.traces(lam, error.expansion(lam))
     expansion = lag.expansion(rho)
     if lag is error:

@@ -1,0 +1,83 @@
+"""A covariance that holds under unequal variances, and any dependence within clusters.
+
+The score of a spatial parameter is linear in the errors, plus e'Ce with C = QGQ - (tr QG / m) Q.
+Let M_cd be the sum of e_i C_ij e_j over i in cluster c and j in d. A cluster's score holds M_cc,
+and each two clusters add M_cd (M_cd + M_dc) to the variance of the whole score.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...support.arrays import Array, Csr
+from ..results import Robustness
+from ..tools.least_squares import triangle
+from ..tools.quadratic_forms import EntrySums, entry_sums
+from .information import Information
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    # Each row's cluster, numbered from 0, or None if each row is its own.
+    clusters: Array | None = None
+    # What they are, for the summary.
+    clustered_by: str | None = None
+
+    def __call__(self, information: Information) -> tuple[Array, Robustness]:
+        assert information.regressors is not None
+        errors = information.errors
+        rows = np.arange(len(errors))
+        clusters = rows if self.clusters is None else self.clusters
+        # Its product with a column sums that column times the errors, in each cluster.
+        summing = sparse.csr_array((errors, (clusters, rows)))
+        count = summing.shape[0]
+        k = len(information.triangle)
+        of_parameters = np.zeros((count, len(information.multipliers)))
+        if information.mean_slope is not None:
+            of_parameters[:, 0] = summing @ information.mean_slope
+        sums = _quadratic_part(information, summing) if information.multipliers else None
+        if sums is not None:
+            of_parameters += sums.diagonals.T / 2
+        bread = information.inverse[:-1, :-1] / information.sigma2
+        root = triangle(summing @ information.regressors(), of_parameters) @ bread
+        covariance = root.T @ root
+        if sums is not None:
+            own = sums.diagonals @ sums.diagonals.T
+            between = (sums.inner_products - own) / 2 + sums.diagonal_noise / 4
+            covariance += bread[k:].T @ between @ bread[k:]
+        whole = information.inverse.copy()
+        whole[:-1, :-1] = covariance * self._small_sample_factor(information, clusters, count)
+        return whole, Robustness(
+            clusters=None if self.clusters is None else count,
+            clustered_by=self.clustered_by,
+            probes=0 if sums is None else sums.probes,
+        )
+
+    def _small_sample_factor(self, information: Information, clusters: Array, count: int) -> float:
+        """Effects that lie within the clusters cost nothing. Least squares has Stata's factors."""
+        effects = information.effects
+        n = len(clusters)
+        nested = effects.nested_in(clusters)
+        if information.multipliers:
+            return n / effects.freedom if effects.has_regions and not nested else 1.0
+        k = len(information.triangle) + effects.rank - max(nested - 1, 0)
+        if self.clusters is None:
+            return n / (n - k)
+        return count / (count - 1) * (n - 1) / (n - k)
+
+
+def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
+    """Of M + M', for each spatial parameter."""
+    effects = information.effects
+    # tr QG / m, from the column of log sigma2.
+    means = information.traces[:-1, -1] / (2 * information.traces[-1, -1])
+
+    def products(block: Array) -> list[Array]:
+        projected = effects.remove(summing.T @ block)
+        return [
+            summing @ (effects.symmetrised(multiplier, projected) - 2 * mean * projected)
+            for multiplier, mean in zip(information.multipliers, means, strict=True)
+        ]
+
+    return entry_sums(products, *summing.shape)

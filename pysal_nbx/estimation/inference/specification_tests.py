@@ -1,0 +1,122 @@
+"""Whether a fitted model is enough, without anything n x n."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...jacobian.interface import Jacobian, Traces
+from ...links.standardised import without_rounding
+from ...support.arrays import Array
+from ..effects.choice import allowance_for, projection_of
+from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
+from ..results import Estimate
+from ..tools.least_squares import dependent_columns, inverse_triangle, times, triangle
+from .impacts import direct_multipliers
+from .tests import Test, chi_squared, contrast_test
+
+_BLOCK_ENTRIES = 2**22
+
+
+def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
+    """The score test for spatial errors in a lag model (Anselin, 1988, section 8.2)."""
+    sample = estimate.sample
+    matrix = sample.matrix
+    rho = estimate.spatial_parameter
+    assert estimate.record is not None
+    of_lag = TraceMoments.of(Traces(*estimate.record.traces))
+    of_links = link_moments(matrix)
+    twice_lagged = sample.regions * direct_multipliers(matrix, rho, estimate.record.traces, 2)[0, 2]
+    between = jacobian.link_trace(rho) + twice_lagged
+    of_one_period = TraceMoments(
+        traces=np.append(of_lag.traces, of_links.traces),
+        pairs=np.array([[of_lag.pairs[0, 0], between], [between, of_links.pairs[0, 0]]]),
+    )
+    allowance = allowance_for(estimate.specification, projection_of(estimate))
+    multipliers = [multiplier_at(jacobian, rho), multiplier_of(matrix)]
+    moments = allowance.moments(multipliers, of_one_period)
+    with_rho, own = moments.centred(allowance.freedom)[1]
+    errors = estimate.errors
+    score = np.einsum("i,i", errors, sample.lag(errors)) / estimate.sigma2 - moments.traces[1]
+    k = len(estimate.beta)
+    return chi_squared(score**2 / (own - with_rho**2 * estimate.inverse_information[k, k]))
+
+
+def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
+    """Whether least squares and an error model estimate the same beta (Pace and LeSage, 2008).
+
+    Both are compared in an orthonormal basis of X, which is formed a block of columns at a time.
+    """
+    sample = projection_of(estimate).projected()
+    lam = estimate.spatial_parameter
+    k = len(estimate.beta)
+    if not k:
+        return chi_squared(0, 0)
+    x = sample.weighted(sample.x)
+    r = triangle(x, sample.weighted(sample.y))
+    to_basis = inverse_triangle(r[:k, :k])
+    variances = 1.0 if sample.case_weights is None else 1 / sample.case_weights[:, None]
+
+    def unfiltered(block: Array) -> Array:
+        return jacobian.solve(lam, block, transposed=True)
+
+    def coloured(columns: Array) -> Array:
+        """Times the covariance of the weighted errors, over sigma2."""
+        halfway = variances * sample.in_each_period(unfiltered, sample.weighted(columns))
+        return sample.weighted(
+            sample.in_each_period(lambda block: jacobian.solve(lam, block), halfway)
+        )
+
+    width = max(1, _BLOCK_ENTRIES // len(sample.y))
+    if k <= width:
+        half = sample.in_each_period(unfiltered, sample.weighted(x @ to_basis)) * np.sqrt(variances)
+        of_least_squares = half.T @ half
+    else:
+        blocks = [x.T @ coloured(x @ to_basis[:, i : i + width]) for i in range(0, k, width)]
+        of_least_squares = to_basis.T @ np.hstack(blocks)
+    gap = r[:k, k] - r[:k, :k] @ estimate.beta
+    of_the_model = r[:k, :k] @ estimate.inverse_information[:k, :k] @ r[:k, :k].T
+    return contrast_test(gap, estimate.sigma2 * of_least_squares, of_the_model)
+
+
+def _variance_regressors(estimate: Estimate) -> Array:
+    """A constant and the whitened regressors, as in spatialreg."""
+    sample = estimate.sample
+    x = sample.x
+    if (
+        estimate.lam is not None
+        and estimate.model != "sma"
+        and "sigma2_u" not in estimate.parameters
+    ):
+        exact = replace(sample, matrix=without_rounding(sample.matrix_of_errors))
+        x = x - exact.lag(x) * (estimate.lam * (np.ptp(x, axis=0) > 0))
+    return np.column_stack([np.ones(len(sample.y)), sample.weighted(x)])
+
+
+def breusch_pagan(estimate: Estimate) -> Test:
+    """Koenker's (1981) form: whether the squared errors follow the whitened regressors.
+
+    Effects of regions make a region's squared errors correlate, by 2 Q_ij^2, which is allowed for.
+    """
+    effects = projection_of(estimate)
+    x = _variance_regressors(estimate)
+    x = x[:, ~dependent_columns(x)]
+    squares = np.square(estimate.errors)
+    share = np.zeros(len(squares))
+    regions = effects.region_codes
+    if effects.has_regions:
+        share = 1 / np.bincount(regions)[regions]
+    expected = 1 - share
+    excess = squares - expected * squares.sum() / expected.sum()
+    # Q's squared entries are a diagonal, plus a block of share^2 for each region.
+    rows = (x.T * np.sqrt(np.maximum(1 - 2 * share, 0))).T
+    if effects.has_regions:
+        summing = sparse.csr_array((share * (share < 1), (regions, np.arange(len(regions)))))
+        rows = np.vstack([rows, summing @ x])
+    r = triangle(rows)
+    is_used = np.abs(r.diagonal()) > 1e-9 * np.linalg.norm(r, axis=0)
+    if not is_used.all():
+        r = triangle(r[:, is_used])
+    scores = inverse_triangle(r).T @ times(x.T, excess)[is_used]
+    scale = (excess @ excess) / (expected @ expected)
+    return chi_squared(scores @ scores / scale, int(is_used.sum()) - 1)

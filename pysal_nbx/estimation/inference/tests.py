@@ -1,0 +1,72 @@
+"""Test statistics with their p-values."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ...support.arrays import Array
+from ..effects.choice import projection_of
+from ..results import Estimate
+
+# A direction in which two estimators' covariances differ by less than this share does not count.
+_SAME_VARIANCE = 1e-8
+
+
+class Test(NamedTuple):
+    """A chi-squared statistic, or a standard normal one without ``df``."""
+
+    statistic: float
+    df: int | None
+    p: float
+
+
+def chi_squared(statistic: float | Array, df: int = 1) -> Test:
+    p = float(stats.chi2.sf(max(float(statistic), 0), df)) if df else np.nan
+    return Test(float(statistic), df, p)
+
+
+def residual_freedom(estimate: Estimate) -> float:
+    """The degrees of freedom of a coefficient over its standard error."""
+    if estimate.robustness is not None and estimate.robustness.clusters is not None:
+        return estimate.robustness.clusters - 1
+    if estimate.model == "ols":
+        return projection_of(estimate).freedom - len(estimate.beta)
+    return np.inf
+
+
+def two_sided(z: Array, freedom: float = np.inf) -> Array:
+    return 2 * np.asarray(stats.t.sf(np.abs(z), freedom))
+
+
+def critical_value(level: float, freedom: float) -> float:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(stats.t.ppf((1 + level) / 2, freedom))
+
+
+def wald_test(estimate: Estimate, gaps: Array, gradient: Array) -> Test:
+    """Of independent restrictions, with a row of ``gradient`` for each, over beta and the rest."""
+    size = gradient.shape[1]
+    covariance = gradient @ estimate.covariance[:size, :size] @ gradient.T
+    errors = np.sqrt(covariance.diagonal())
+    sizes, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
+    freedom = residual_freedom(estimate)
+    if len(gaps) > freedom or sizes[0] <= 1e-14:
+        raise ValueError(
+            f"The fit's covariance cannot test {len(gaps)} restrictions at once: it has too few "
+            "clusters or rows. Test fewer of them."
+        )
+    statistic = float((np.square(axes.T @ (gaps / errors)) / sizes).sum())
+    if np.isinf(freedom):
+        return chi_squared(statistic, len(gaps))
+    return Test(statistic, len(gaps), float(stats.f.sf(statistic / len(gaps), len(gaps), freedom)))
+
+
+def contrast_test(gap: Array, wider: Array, narrower: Array) -> Test:
+    """Hausman's (1978) test of two estimators, given the covariance of each."""
+    # In units of the wider covariance, the difference has eigenvalues of 1 at most.
+    unit = np.linalg.inv(np.linalg.cholesky(wider))
+    sizes, axes = np.linalg.eigh(np.eye(len(gap)) - unit @ narrower @ unit.T)
+    used = sizes > _SAME_VARIANCE
+    return chi_squared((np.square(axes.T @ unit @ gap)[used] / sizes[used]).sum(), int(used.sum()))

@@ -1,0 +1,82 @@
+"""Sums over the entries of symmetric matrices that are known only by their products."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Array
+
+# Maps a block of columns to its product with each of the matrices.
+Products = Callable[[Array], list[Array]]
+
+# Every column is solved for if there are this few, or if all together hold this few entries.
+_FEW_COLUMNS = 64
+_EXACT_ENTRIES = 2**23
+_BLOCK_ENTRIES = 2**21
+# The probes' relative standard error in a variance, and so twice that in a standard error.
+_SCATTER = 0.004
+_LEAST_PROBES = 4
+# Enough signs to judge that scatter by.
+_LEAST_SIGNS = 2**17
+
+
+class EntrySums(NamedTuple):
+    # A row for each matrix.
+    diagonals: Array
+    # For each two matrices, the sum of the products of their entries.
+    inner_products: Array
+    # For each two, what the probes' scatter adds to the inner product of their diagonals.
+    diagonal_noise: Array
+    # 0 if the sums are exact.
+    probes: int
+
+
+def entry_sums(products: Products, size: int, rows: int) -> EntrySums:
+    """For matrices of ``size`` columns, each of whose products passes through ``rows`` rows."""
+    width = max(1, _BLOCK_ENTRIES // rows)
+    if size > _FEW_COLUMNS and size * rows > _EXACT_ENTRIES:
+        estimated = _by_probes(products, size, width)
+        if estimated is not None:
+            return estimated
+    diagonals = []
+    inner_products = np.zeros(())
+    for start in range(0, size, width):
+        images = np.array(products(np.eye(size, min(width, size - start), -start)))
+        diagonals.append(images.diagonal(-start, 1, 2).copy())
+        inner_products = inner_products + np.einsum("aij,bij->ab", images, images)
+    return EntrySums(
+        diagonals=np.hstack(diagonals),
+        inner_products=inner_products,
+        diagonal_noise=np.zeros_like(inner_products),
+        probes=0,
+    )
+
+
+def _by_probes(products: Products, size: int, width: int) -> EntrySums | None:
+    """Seeded random signs (Hutchinson, 1990). None if they would cost as much as all columns."""
+    rng = np.random.default_rng(0)
+    wanted = max(_LEAST_PROBES, _LEAST_SIGNS // size)
+    samples: list[Array] = []
+    diagonal_sums = np.zeros(())
+    while len(samples) < wanted:
+        if wanted >= size:
+            return None
+        signs = rng.integers(0, 2, (min(width, wanted - len(samples)), size)).T * 2.0 - 1
+        images = np.array(products(signs))
+        samples.extend(np.einsum("aij,bij->jab", images, images))
+        diagonal_sums = diagonal_sums + np.einsum("aij,ij->ai", images, signs)
+        if len(samples) == wanted:
+            squares = np.einsum("jaa->ja", samples)
+            variation = squares.std(axis=0, ddof=1) / np.maximum(squares.mean(axis=0), 1e-300)
+            wanted = max(wanted, int((variation.max() / _SCATTER) ** 2))
+    count = len(samples)
+    diagonals = diagonal_sums / count
+    inner_products = np.mean(samples, axis=0)
+    return EntrySums(
+        diagonals=diagonals,
+        inner_products=inner_products,
+        # A sign's square is 1, so the diagonals' samples have the squares of the images.
+        diagonal_noise=(inner_products - diagonals @ diagonals.T) / (count - 1),
+        probes=count,
+    )

@@ -1,0 +1,72 @@
+"""The tests of a fit, as its summary and ``diagnostics`` show them."""
+
+import numpy as np
+
+from ..estimation.catalogue import MODELS
+from ..estimation.effects.choice import projection_of
+from ..estimation.inference.least_squares_tests import LeastSquaresTests
+from ..estimation.inference.specification_tests import breusch_pagan
+from ..estimation.inference.tests import Test, chi_squared, wald_test
+from ..estimation.results import Estimate
+from ..jacobian.logdets import jacobian_for
+from ..weights.access import store_of
+from .analysis import Analysis
+from .regressors import redundant_lags
+
+
+def allows_spatial_tests(analysis: Analysis) -> bool:
+    """Least squares is fitted whatever the weights, but its tests follow the island policy."""
+    store = store_of(analysis.w)
+    return bool(store.matrix.nnz) and (bool(analysis.w.zero_policy) or not len(store.islands))
+
+
+def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
+    """If ``is_brief``, only those of a summary."""
+    estimate = analysis.estimate
+    if estimate.model != "ols":
+        tests = _of_dependence(estimate) | _of_specification(analysis)
+    elif allows_spatial_tests(analysis):
+        suite = LeastSquaresTests(estimate)
+        tests = {"moran": suite.moran()} | suite.score_tests([] if is_brief else _to_lag(analysis))
+    else:
+        tests = {}
+    if MODELS[estimate.specification.model].has_independent_errors:
+        tests["breusch_pagan"] = breusch_pagan(estimate)
+    return {name: test for name, test in tests.items() if test.df != 0}
+
+
+def _to_lag(analysis: Analysis) -> list[int]:
+    """The regressors whose lags are not in X, and would add something to it."""
+    wanted = [term.places[0] for term in analysis.terms if len(term.places) == 1]
+    if not wanted:
+        return wanted
+    is_redundant = redundant_lags(projection_of(analysis.estimate), wanted)
+    return np.compress(~is_redundant, wanted).tolist()
+
+
+def _of_dependence(estimate: Estimate) -> dict[str, Test]:
+    """Whether the spatial parameters are 0."""
+    names = MODELS[estimate.specification.model].likelihood.spatial_parameters
+    tests = {}
+    if estimate.test_log_likelihood is not None and estimate.null_log_likelihood is not None:
+        ratio = 2 * (estimate.test_log_likelihood - estimate.null_log_likelihood)
+        tests["likelihood_ratio"] = chi_squared(ratio, len(names))
+    if estimate.robustness is not None or not tests:
+        k = len(estimate.beta)
+        values = np.array([estimate.parameters[name] for name in names])
+        tests["wald"] = wald_test(estimate, values, np.eye(len(names), k + len(names), k))
+    return tests
+
+
+def _of_specification(analysis: Analysis) -> dict[str, Test]:
+    estimate = analysis.estimate
+    record = estimate.record
+    # A fit by an approximate method may be too large to factor.
+    may_factorise = record is not None and (record.exact or record.factorisations)
+    if not may_factorise or estimate.specification.effects == "random":
+        return {}
+    tests = {}
+    for name, test in MODELS[estimate.specification.model].specification_tests:
+        with jacobian_for(analysis.w).task() as jacobian:
+            tests[name] = test(estimate, jacobian)
+    return tests
