@@ -1,24 +1,33 @@
 """Direct, indirect and total effects of a fit, as a table."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from ..estimation.inference.impacts import average_effects, regional_effects
+from ..estimation.inference.impacts import Impacts, immediate_feedback
+from ..estimation.inference.tests import residual_freedom, two_sided
 from ..jacobian.logdets import jacobian_for
 from ..support.aliases import WeightsLike
+from ..support.arrays import Array
 from ..weights.access import store_of
 from ..weights.w import as_w
 from .analysis import Analysis
 from .any_fit import AnyFit, analyses_by_regime
+from .marginal_changes import Variable
+from .regressors import design_matrix_of
 
-_EFFECTS = ("direct", "indirect", "total")
+EFFECTS = ("direct", "indirect", "total")
 
 
 def impacts(
-    fit: AnyFit, w: WeightsLike, *, by_region: bool = False, progress: bool | None = None
+    fit: AnyFit,
+    w: WeightsLike | None = None,
+    *,
+    of: str | Sequence[str] | None = None,
+    by_region: bool = False,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """The effects of each regressor, exact for every style and with islands.
 
@@ -29,8 +38,12 @@ def impacts(
     fit : Fit or spreg model
         A fit by `fit`, by an ML lag or error class of spreg (panels too), or by
         :class:`spreg.GM_Lag`.
-    w : weights
-        Those of the fit.
+    w : weights, optional
+        Those of the fit. A `Fit` holds its own.
+    of : str or sequence of str, optional
+        Columns of a `Fit`'s data. Each gets its average marginal effect through every term that
+        uses it, or for a category the change from the baseline. By default each column of X gets
+        its own effect.
     by_region : bool, default False
         Whether to give the effects on each region in place of their averages.
     progress : bool, optional
@@ -53,38 +66,67 @@ def impacts(
     >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
     >>> w = nbx.contiguity(columbus).with_style("W")
     >>> fit = nbx.fit("CRIME ~ INC + HOVAL", columbus, w)
-    >>> nbx.impacts(fit, w).total.round(3).to_dict()
+    >>> nbx.impacts(fit).total.round(3).to_dict()
     {'INC': -1.819, 'HOVAL': -0.462}
     """
-    tables = [_table(part, by_region, progress) for part in analyses_by_regime(fit, w)]
+    tables = [_table(part, of, by_region, progress) for part in analyses_by_regime(fit, w)]
     if not by_region:
         return pd.concat(tables)
     table = pd.concat(tables, axis=1)
+    if w is None:
+        return table
     ids = store_of(as_w(w)).ids
     present = ids[ids.isin(table.index)]
     return table.reindex(present) if len(present) == len(table) else table
 
 
-def _table(analysis: Analysis, by_region: bool, progress: bool | None) -> pd.DataFrame:
+def _effects(
+    analysis: Analysis, calculator: Impacts, of: str | Sequence[str] | None, by_region: bool
+) -> Iterator[tuple[object, Array]]:
+    if of is None:
+        of_term = calculator.of_term_by_region if by_region else calculator.of_term
+        yield from ((term.name, of_term(term)) for term in analysis.terms)
+        return
+    if analysis.design is None:
+        raise TypeError(f"of= needs a formula, which a {analysis.made_by} lacks. Use nbx.fit.")
+    matrix = design_matrix_of(analysis)
+    of_change = calculator.of_change_by_region if by_region else calculator.of_change
+    for name in [of] if isinstance(of, str | int) else of:
+        variable = Variable(str(name), analysis, matrix, is_lasting=False)
+        yield from ((label, of_change(change)) for label, change in variable.changes())
+
+
+def _table(
+    analysis: Analysis, of: str | Sequence[str] | None, by_region: bool, progress: bool | None
+) -> pd.DataFrame:
     estimate = analysis.estimate
-    record = analysis.estimate.record
-    names = pd.Index([term.name for term in analysis.terms], name="variable", tupleize_cols=False)
+    record = estimate.record
     # Where a fit took no factor, neither do its averages: any series will do for the solves.
     method = "auto" if record is None or record.exact or by_region else "monte_carlo"
+    has_lag = estimate.rho is not None
     with (
-        nullcontext()
-        if estimate.rho is None
-        else jacobian_for(analysis.w, method, progress).task() as jacobian
+        jacobian_for(analysis.w, method, progress).task() if has_lag else nullcontext() as jacobian
     ):
-        if by_region:
-            values = regional_effects(estimate, analysis.terms, jacobian).reshape(analysis.w.n, -1)
-            levels = [names.repeat(len(_EFFECTS)), pd.Index(_EFFECTS * len(names))]
-            return pd.DataFrame(
-                values,
-                store_of(analysis.w).ids,
-                pd.MultiIndex.from_arrays(levels, names=["variable", "effect"]),
-            )
-        effects, errors = average_effects(estimate, analysis.terms, jacobian)
-    z = np.divide(np.abs(effects), errors, out=np.full_like(errors, np.nan), where=errors > 0)
-    columns = [name + ending for ending in ("", "_se", "_p") for name in _EFFECTS]
-    return pd.DataFrame(np.hstack([effects, errors, 2 * ndtr(-z)]), names, columns)
+        calculator = Impacts(estimate, analysis.terms, immediate_feedback(estimate), jacobian)
+        named = list(_effects(analysis, calculator, of, by_region))
+    names = pd.Index([name for name, _ in named], name="variable", tupleize_cols=False)
+    values = np.array([effects for _, effects in named])
+    return _by_region(analysis, names, values) if by_region else _averages(analysis, names, values)
+
+
+def _by_region(analysis: Analysis, names: pd.Index, values: Array) -> pd.DataFrame:
+    levels = [names.repeat(len(EFFECTS)), pd.Index(EFFECTS * len(names))]
+    columns = pd.MultiIndex.from_arrays(levels, names=["variable", "effect"])
+    side_by_side = np.hstack(list(values)) if len(names) else np.zeros((analysis.w.n, 0))
+    return pd.DataFrame(side_by_side, store_of(analysis.w).ids, columns)
+
+
+def _averages(analysis: Analysis, names: pd.Index, values: Array) -> pd.DataFrame:
+    effects, errors = values.reshape(-1, 2, len(EFFECTS)).swapaxes(0, 1)
+    z = np.divide(effects, errors, out=np.full_like(errors, np.nan), where=errors > 0)
+    is_robust = analysis.estimate.robustness is not None
+    freedom = residual_freedom(analysis.estimate) if is_robust else np.inf
+    columns = [name + ending for ending in ("", "_se", "_p") for name in EFFECTS]
+    table = pd.DataFrame(np.hstack([effects, errors, two_sided(z, freedom)]), names, columns)
+    table.attrs["df"] = freedom
+    return table

@@ -26,7 +26,7 @@ from .prediction_maps import (
 
 def predict(
     fit: AnyFit,
-    w: WeightsLike,
+    w: WeightsLike | None = None,
     newdata: pd.DataFrame | None = None,
     kind: PredictionKind = "best",
     *,
@@ -41,8 +41,8 @@ def predict(
     ----------
     fit : Fit or spreg model
         A cross-section fit by `fit`, :class:`spreg.ML_Lag` or :class:`spreg.ML_Error`.
-    w : weights
-        On the fitted regions and the new ones, in the style of the fit.
+    w : weights, optional
+        On the fitted regions and the new ones, in the style of the fit. By default a `Fit`'s own.
     newdata : DataFrame, optional
         The regressors of the new regions, indexed by their ids. Without it, the fitted regions are
         predicted: under "best", each from all the others.
@@ -81,7 +81,7 @@ def predict(
         regions = own_map(analysis)
     elif isinstance(newdata, pd.DataFrame):
         labels = newdata.index
-        given = as_before(w, as_w(w))
+        given = analysis_of(fit, w).w if w is None else as_before(w, as_w(w))
         analysis = analysis_for_new_map(fit, given, as_ids(labels), kind)
         _check_predicts(analysis, kind)
         regions = extended_map(fit, analysis, given, newdata, kind, case_weights, w_error)

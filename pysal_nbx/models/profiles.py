@@ -19,7 +19,7 @@ _AGREEMENT = 1e-6
 
 def likelihood_profile(
     fit: AnyFit,
-    w: WeightsLike,
+    w: WeightsLike | None = None,
     rho: Grid | float | None = None,
     *,
     lam: Grid | float | None = None,
@@ -34,8 +34,8 @@ def likelihood_profile(
     ----------
     fit : Fit or spreg model
         An ML fit with a spatial parameter.
-    w : weights
-        Those of the fit.
+    w : weights, optional
+        Those of the fit. A `Fit` holds its own.
     rho : sequence of float, optional
         The values of that parameter. By default 60 across the interval.
     lam : sequence of float, optional

@@ -40,6 +40,11 @@ def own_columns(matrix: DesignMatrix, specification: Specification) -> slice:
     return slice(len(_constant(matrix)) if specification.has_fixed_effects else 0, None)
 
 
+def first_own_place(analysis: Analysis) -> int:
+    """Where the formula's columns start in X."""
+    return 0
+
+
 def design_matrix_of(analysis: Analysis) -> DesignMatrix:
     """The formula, evaluated again and checked against the fit."""
     assert analysis.design is not None

@@ -69,7 +69,7 @@ def plot_logdet(
 
 def plot_likelihood(
     fit: AnyFit,
-    w: WeightsLike,
+    w: WeightsLike | None = None,
     rho: Grid | None = None,
     *,
     lam: Grid | None = None,
@@ -84,8 +84,8 @@ def plot_likelihood(
     ----------
     fit : Fit or spreg model
         An ML fit with a spatial parameter.
-    w : weights
-        Those of the fit.
+    w : weights, optional
+        Those of the fit. A `Fit` holds its own.
     rho : sequence of float, optional
         The values of that parameter. By default 60 across the interval.
     lam : sequence of float, optional

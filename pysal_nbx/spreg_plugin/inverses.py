@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
-from ..estimation.inference.impacts import multipliers
+from ..estimation.inference.average_multipliers import multipliers
 from ..support.aliases import WeightsLike
 from ..support.arrays import Array, row_sums
 from ..support.patches import Function, Wrappers

@@ -75,7 +75,10 @@ def region_count(fit: SpregModel) -> int:
     return fit.n // (fit.t if _KINDS[_base_of(fit)][1] else 1)
 
 
-def _in_row_order(fit: SpregModel, given: WeightsLike) -> W:
+def _in_row_order(fit: SpregModel, given: WeightsLike | None) -> W:
+    if given is None:
+        _base_of(fit)
+        raise TypeError("A fit by spreg does not hold its weights. Pass w.")
     w = fit_weights(given)
     labels = row_ids(fit)
     if region_count(fit) != w.n:
@@ -85,7 +88,7 @@ def _in_row_order(fit: SpregModel, given: WeightsLike) -> W:
     return following(w, labels) if labels is not None and is_shuffle(labels, store_of(w).ids) else w
 
 
-def separate_fits(fit: SpregModel, given: WeightsLike) -> list[Reading] | None:
+def separate_fits(fit: SpregModel, given: WeightsLike | None) -> list[Reading] | None:
     """The parts of a fit whose regimes each have their own spatial parameter."""
     if not hasattr(fit, "multi") or not _base_of(fit):
         return None
@@ -100,7 +103,7 @@ def separate_fits(fit: SpregModel, given: WeightsLike) -> list[Reading] | None:
     return [read_fit(part, part.w, layout) for part in parts]
 
 
-def read_fit(fit: SpregModel, given: WeightsLike, layout: Layout | None = None) -> Reading:
+def read_fit(fit: SpregModel, given: WeightsLike | None, layout: Layout | None = None) -> Reading:
     """The weights are checked against the fit's residuals."""
     reading = read_unchecked(fit, _in_row_order(fit, given), layout)
     estimate = reading.estimate

@@ -5,7 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from ..estimation.inference.impacts import combined, highest_lag, multipliers, recorded_multipliers
+from ..estimation.inference.average_multipliers import (
+    combined,
+    highest_lag,
+    multipliers,
+    recorded_multipliers,
+)
 from ..estimation.results import Term, describe
 from ..support.aliases import WeightsLike
 from ..support.arrays import Array

@@ -7,7 +7,7 @@ from helpers import STYLES, columbus, dense, points, reference, simulate
 from numpy.testing import assert_allclose
 
 import pysal_nbx as nbx
-from pysal_nbx.estimation.inference.impacts import direct_multipliers
+from pysal_nbx.estimation.inference.average_multipliers import direct_multipliers
 
 pytestmark = pytest.mark.usefixtures("registered")
 EFFECTS = ["direct", "indirect", "total"]

@@ -1,154 +1,164 @@
-"""Average direct and total effects of one unit of W^j x (LeSage and Pace, 2009, section 2.7)."""
+"""Direct, indirect and total effects, with errors by the delta method.
+
+An effect is linear in beta, and depends on the other parameters through its ``Feedback``.
+"""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 from scipy import sparse
 
 from ...jacobian.interface import Jacobian
-from ...linalg.extremes import norm_bound
-from ...linalg.moments import power_traces
-from ...support.arrays import Array, Csr, row_sums
-from ..results import Estimate, FitRecord, Term
+from ...support.arrays import Array, Csr
+from ..results import Estimate, Term
+from .average_multipliers import (
+    highest_lag,
+    multipliers,
+    regional_multipliers,
+    without_feedback,
+)
 
-# Of rho*W. The recursion over the orders divides by rho, so the power series takes over below this.
-_SERIES_BELOW = 0.01
-
-
-def direct_multipliers(matrix: Csr, rho: float, traces: Sequence[float], lags: int) -> Array:
-    """tr(A^-1 W^j) / n for j = 0 to ``lags``, and in a second row their derivatives by rho.
-
-    A = I - rho*W, and ``traces`` starts with tr G and tr G^2, for G = W A^-1.
-    """
-    n = matrix.shape[0]
-    values = [n + rho * traces[0], traces[0]]
-    slopes = [traces[0] + rho * traces[1], traces[1]]
-    if lags > 1:
-        near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
-        powers = power_traces(matrix, lags + 3 if near_zero else lags - 1)
-        for j in range(2, lags + 1):
-            if near_zero:
-                series = np.polynomial.Polynomial(powers[j:])
-                values.append(series(rho))
-                slopes.append(series.deriv()(rho))
-            else:
-                values.append((values[-1] - powers[j - 1]) / rho)
-                slopes.append((slopes[-1] - values[-1]) / rho)
-    return np.array([values, slopes])[:, : lags + 1] / n
+# Of the distance to a singularity: the step for the derivative of G's diagonal.
+_STEP = 1e-4
 
 
-def total_multipliers(matrix: Csr, total_multiplier: Array, lags: int) -> Array:
-    """The mean of W^j times ``reach`` for j = 0 to ``lags``."""
-    means = [total_multiplier.mean()]
-    for _ in range(lags):
-        total_multiplier = matrix @ total_multiplier
-        means.append(total_multiplier.mean())
-    return np.array(means)
+class Feedback(NamedTuple):
+    """Effects pass through scale * (I - rho*W)^-1."""
+
+    rho: float
+    scale: float
+    # The places of the parameters that those two depend on, and their derivatives by each.
+    places: list[int]
+    rho_gradient: Array
+    scale_gradient: Array
 
 
-def recorded_multipliers(record: FitRecord, rho: float, lags: int) -> tuple[Array, Array]:
-    """The direct and total multipliers of a lag model, from what its fit already computed."""
-    assert record._total_multiplier is not None
-    direct = direct_multipliers(record._matrix, rho, record.traces, lags)[0]
-    return direct, total_multipliers(record._matrix, record._total_multiplier, lags)
-
-
-def multipliers(
-    jacobian: Jacobian, rho: float, lags: int, record: FitRecord | None = None
-) -> tuple[Array, Array]:
-    """The direct and total multipliers, each with its derivatives by rho in a second row."""
-    traces = (
-        list(record.traces)
-        if record
-        else (-jacobian.checked(lambda at: jacobian.expansion(at[0]), np.array([rho]))[1:]).tolist()
+def immediate_feedback(estimate: Estimate) -> Feedback:
+    places = [] if estimate.rho is None else [len(estimate.beta)]
+    return Feedback(
+        rho=estimate.rho or 0.0,
+        scale=1.0,
+        places=places,
+        rho_gradient=np.ones(len(places)),
+        scale_gradient=np.zeros(len(places)),
     )
-    total_multiplier = jacobian.total_multiplier(rho)
-    total = [
-        total_multipliers(jacobian.matrix, part, lags)
-        for part in (total_multiplier, jacobian.total_multiplier_slope(rho, total_multiplier))
-    ]
-    return direct_multipliers(jacobian.matrix, rho, traces, lags), np.array(total)
 
 
-def _without_feedback(matrix: Csr, lags: int) -> tuple[Array, Array]:
-    traces = [matrix.diagonal().sum(), matrix.multiply(matrix.T).sum()]
-    direct = direct_multipliers(matrix, 0.0, traces, lags)[0]
-    total = total_multipliers(matrix, np.ones(matrix.shape[0]), lags)
-    return np.array([direct, 0 * direct]), np.array([total, 0 * total])
+class Change(NamedTuple):
+    """How some columns of X move with one variable: a row for each row, a column for each term."""
+
+    terms: Sequence[Term]
+    amounts: Csr
 
 
-def highest_lag(terms: Sequence[Term]) -> int:
-    return max((max(term.places) for term in terms), default=0)
+def _with_indirect(direct: Array, total: Array) -> Array:
+    """Adds a last axis of the three effects."""
+    return np.stack([direct, total - direct, total], axis=-1)
 
 
-def combined(term: Term, by_order: Array, beta: Array) -> Array:
-    """A regressor's effect, from the multipliers of each order along the first axis."""
-    return beta[list(term.places.values())] @ by_order[list(term.places)]
+class Impacts:
+    """``jacobian`` is needed only for a model with a lag."""
 
+    def __init__(
+        self,
+        estimate: Estimate,
+        terms: Sequence[Term],
+        feedback: Feedback,
+        jacobian: Jacobian | None,
+    ) -> None:
+        self._estimate = estimate
+        self._matrix = estimate.sample.matrix
+        self._feedback = feedback
+        self._jacobian = jacobian
+        self._lags = highest_lag(terms)
 
-def average_effects(
-    estimate: Estimate, terms: Sequence[Term], jacobian: Jacobian | None
-) -> tuple[Array, Array]:
-    """Direct, indirect and total effects of each term, and their errors by the delta method.
+    @cached_property
+    def _average(self) -> Array:
+        """By value or derivative, order of lag and effect."""
+        if self._jacobian is None:
+            return _with_indirect(*without_feedback(self._matrix, self._lags))
+        rho = self._feedback.rho
+        record = self._estimate.record if rho == self._estimate.rho else None
+        return _with_indirect(*multipliers(self._jacobian, rho, self._lags, record))
 
-    ``jacobian`` is needed only for a model with a lag.
-    """
-    lags = highest_lag(terms)
-    k = len(estimate.beta)
-    if jacobian is None or estimate.rho is None:
-        direct, total = _without_feedback(estimate.sample.matrix, lags)
-    else:
-        direct, total = multipliers(jacobian, estimate.rho, lags, estimate.record)
-    values, slopes = np.stack([direct, total - direct, total], axis=2)
-    effects, errors = np.zeros((2, len(terms), 3))
-    for row, term in enumerate(terms):
-        places = list(term.places.values())
-        gradient = values[list(term.places)]
-        if estimate.rho is not None:
-            places = [*places, k]
-            gradient = np.vstack([gradient, combined(term, slopes, estimate.beta)])
-        effects[row] = combined(term, values, estimate.beta)
-        errors[row] = np.sqrt(
-            (gradient.T @ estimate.covariance[np.ix_(places, places)] @ gradient).diagonal()
-        )
-    return effects, errors
+    @cached_property
+    def _regional(self) -> tuple[Array, Array]:
+        return regional_multipliers(self._matrix, self._jacobian, self._feedback.rho, self._lags)
 
+    @cached_property
+    def _by_source(self) -> Array:
+        """As ``_average``, with an axis after the order for the region in which X changes."""
+        matrix = self._matrix
+        n = matrix.shape[0]
+        rho = self._feedback.rho
+        # The diagonal of G and the column sums of A^-1, each with its derivative by rho.
+        own = np.array([matrix.diagonal(), np.zeros(n)])
+        sums = np.array([np.ones(n), np.zeros(n)])
+        if self._jacobian is not None:
+            sums[0] = self._jacobian.solve(rho, np.ones((n, 1)), transposed=True)[:, 0]
+            sums[1] = self._jacobian.solve(rho, matrix.T @ sums[0][:, None], transposed=True)[:, 0]
+            step = _STEP * self._jacobian.distance(rho)
+            ahead = self._jacobian.lag_diagonal(rho + step)
+            behind = self._jacobian.lag_diagonal(rho - step)
+            own = np.array([(ahead + behind) / 2, (ahead - behind) / (2 * step)])
+        of_inverse = np.array([1 + rho * own[0], own[0] + rho * own[1]])
+        direct = np.stack([of_inverse, own], axis=1)
+        total = np.stack([sums, sums @ matrix], axis=1)
+        return _with_indirect(direct, total)
 
-def regional_effects(estimate: Estimate, terms: Sequence[Term], jacobian: Jacobian | None) -> Array:
-    """The effects on each region, of shape (regions, terms, 3). Their means are the averages."""
-    matrix = estimate.sample.matrix
-    rho = estimate.rho or 0.0
-    lags = highest_lag(terms)
-    n = matrix.shape[0]
-    feeds_back = jacobian is not None and rho != 0
-    own = jacobian.lag_diagonal(rho) if jacobian and feeds_back else matrix.diagonal()
-    direct = [1 + rho * own, own]
-    total = [jacobian.total_multiplier(rho)[:, 0] if jacobian and feeds_back else np.ones(n)]
-    near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
-    powers = (
-        _power_diagonals(matrix, lags + 3 * (rho != 0) if near_zero else lags - 1)
-        if lags > 1
-        else []
-    )
-    for j in range(1, lags + 1):
-        total.append(matrix @ total[-1])
-        if j > 1:
-            direct.append(
-                polynomial.polyval(rho, powers[j:])
-                if near_zero
-                else (direct[-1] - powers[j - 1]) / rho
-            )
-    own_part = np.array(direct[: lags + 1])
-    whole = np.array(total)
-    by_order = np.stack([own_part, whole - own_part, whole], axis=2).reshape(lags + 1, -1)
-    by_term = [combined(term, by_order, estimate.beta).reshape(n, 3) for term in terms]
-    return np.stack(by_term, axis=1) if by_term else np.zeros((n, 0, 3))
+    def _with_errors(self, places: list[int], loadings: Array) -> Array:
+        """``loadings`` are by value or derivative, coefficient and effect."""
+        feedback = self._feedback
+        effects, slopes = self._estimate.beta[places] @ loadings
+        of_feedback = np.outer(feedback.rho_gradient, feedback.scale * slopes)
+        of_feedback += np.outer(feedback.scale_gradient, effects)
+        gradient = np.vstack([feedback.scale * loadings[0], of_feedback])
+        used = places + feedback.places
+        covariance = gradient.T @ self._estimate.covariance[np.ix_(used, used)] @ gradient
+        return np.array([feedback.scale * effects, np.sqrt(covariance.diagonal())])
 
+    def of_term(self, term: Term) -> Array:
+        """The three average effects of one unit, and in a second row their errors."""
+        return self._with_errors(list(term.places.values()), self._average[:, list(term.places)])
 
-def _power_diagonals(matrix: Csr, order: int) -> list[Array]:
-    """The diagonal of W^k for k = 0 to ``order``, from products of half that order."""
-    powers = [sparse.eye_array(matrix.shape[0], format="csr")]
-    while 2 * (len(powers) - 1) < order:
-        powers.append(powers[-1] @ matrix)
-    return [row_sums(powers[k // 2].multiply(powers[k - k // 2].T)) for k in range(order + 1)]
+    def of_change(self, change: Change) -> Array:
+        """The same for a change that may differ from row to row."""
+        sample = self._estimate.sample
+        amounts = change.amounts
+        means = amounts.sum(axis=0) / len(sample.y)
+        ranges = (amounts.max(axis=0) - amounts.min(axis=0)).toarray().ravel()
+        if (ranges <= 1e-8 * np.abs(means)).all():
+            by_term = self._average[:, :, None] * means[:, None]
+        else:
+            over_periods = sparse.hstack([sparse.eye_array(sample.regions)] * sample.periods)
+            by_region = (over_periods @ amounts).T / len(sample.y)
+            by_term = np.array([[by_region @ part for part in one] for one in self._by_source])
+        columns = [i for i, term in enumerate(change.terms) for _ in term.places]
+        orders = [order for term in change.terms for order in term.places]
+        places = [place for term in change.terms for place in term.places.values()]
+        return self._with_errors(places, by_term[:, orders, columns])
+
+    def of_term_by_region(self, term: Term) -> Array:
+        """The three effects on each region. Their means are the averages."""
+        beta = self._feedback.scale * self._estimate.beta[list(term.places.values())]
+        direct, total = (beta @ part[list(term.places)] for part in self._regional)
+        return _with_indirect(direct, total)
+
+    def of_change_by_region(self, change: Change) -> Array:
+        """Averaged over the periods."""
+        sample = self._estimate.sample
+        beta = self._feedback.scale * self._estimate.beta
+        direct = np.zeros(sample.regions)
+        total = np.zeros(sample.regions)
+        for order in range(self._lags + 1):
+            slopes = [
+                beta[term.places[order]] if order in term.places else 0 for term in change.terms
+            ]
+            impulse = sample.means(change.amounts @ np.array(slopes, float))
+            direct += self._regional[0][order] * impulse
+            total += self._matrix @ impulse if order else impulse
+        if self._jacobian is not None:
+            total = self._jacobian.solve(self._feedback.rho, total[:, None])[:, 0]
+        return _with_indirect(direct, total)

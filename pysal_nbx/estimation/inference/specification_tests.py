@@ -12,7 +12,7 @@ from ..effects.choice import allowance_for, projection_of
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
 from ..tools.least_squares import dependent_columns, inverse_triangle, times, triangle
-from .impacts import direct_multipliers
+from .average_multipliers import direct_multipliers
 from .tests import Test, chi_squared, contrast_test
 
 _BLOCK_ENTRIES = 2**22

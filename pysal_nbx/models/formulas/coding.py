@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import reduce
 from importlib import import_module
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,12 @@ def _row_products(fast: Block, slow: Block) -> Block:
     )
 
 
+def _block(scale: float, codings: list[Coding], values: dict[str, Values], count: int) -> Block:
+    columns = [coding.columns(values[coding.name]) for coding in codings]
+    block = reduce(_row_products, columns) if columns else np.ones((count, 1))
+    return block if scale == 1 else scale * block
+
+
 class Layout:
     """The columns of X, settled from the fitted rows."""
 
@@ -148,12 +155,29 @@ class Layout:
 
     def blocks(self, values: dict[str, Values], count: int) -> list[Block]:
         """X for ``count`` complete rows, from left to right. Dummies are sparse."""
+        return [_block(scale, codings, values, count) for scale, codings in self._products]
+
+    def moved_by(self, values: dict[str, Values], factors: set[str]) -> Csr:
+        """X with zeros in the columns that none of ``factors`` enters."""
+        count = len(next(iter(values.values())).table)
         blocks = []
         for scale, codings in self._products:
-            columns = [coding.columns(values[coding.name]) for coding in codings]
-            block = reduce(_row_products, columns) if columns else np.ones((count, 1))
-            blocks.append(block if scale == 1 else scale * block)
-        return blocks
+            if factors.isdisjoint(coding.name for coding in codings):
+                width = prod(len(coding.names) for coding in codings)
+                blocks.append(sparse.csr_array((count, width)))
+            else:
+                blocks.append(sparse.csr_array(_block(scale, codings, values, count)))
+        return sparse.csr_array(sparse.hstack(blocks, format="csr"))
+
+    def baseline(self, factor: str) -> object:
+        """The level of a category that has no dummy, or None."""
+        for _, codings in self._products:
+            for coding in codings:
+                if coding.name == factor and isinstance(coding, _CategoryCoding):
+                    without = coding.levels[abs(coding.contrasts).sum(axis=1) == 0]
+                    if len(without):
+                        return without[0]
+        return None
 
     def matrix(self, values: dict[str, Values], count: int) -> Array:
         x = np.empty((count, len(self.names)))
