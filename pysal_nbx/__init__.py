@@ -34,8 +34,11 @@ from .models.implied import implied_correlation, implied_covariance, implied_var
 from .models.prediction import predict
 from .models.profiles import likelihood_profile
 from .models.restrictions import WaldTest, wald
+from .models.table_formats import ModelTable
+from .models.tables import table
 from .plotting.charts import plot_correlogram, plot_link_counts, plot_row_sums
 from .plotting.curves import plot_battenberg, plot_correlations, plot_likelihood, plot_logdet
+from .plotting.effects import plot_impacts
 from .plotting.maps import plot_differences, plot_links
 from .spreg_plugin.registration import register, unregister
 from .stats.autocorrelation import Autocorrelation, correlogram, geary_test, moran_test
@@ -51,6 +54,7 @@ __all__ = [
     "Fit",
     "FitRecord",
     "LogDet",
+    "ModelTable",
     "Summary",
     "W",
     "WaldTest",
@@ -83,6 +87,7 @@ __all__ = [
     "plot_correlations",
     "plot_correlogram",
     "plot_differences",
+    "plot_impacts",
     "plot_likelihood",
     "plot_link_counts",
     "plot_links",
@@ -95,6 +100,7 @@ __all__ = [
     "relative_neighbors",
     "shared_boundary",
     "sphere_of_influence",
+    "table",
     "to_dataframe",
     "to_edges",
     "to_graph",
