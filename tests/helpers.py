@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 from functools import cache
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import pysal_nbx as nbx
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "examples" / "data"
 EXAMPLES = Path(libpysal.examples.__path__[0])
+STATES = Path(os.environ.get("NBX_STATES", ROOT.parent / "shared/reference/panel"))
 STYLES = ["W", "B", "C", "U", "S", "minmax", "spectral"]
 
 

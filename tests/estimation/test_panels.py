@@ -1,14 +1,12 @@
 """The numbers of the panel models, against dense normal distributions and splm."""
 
 import json
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from dense_models import check_fit, draw, weights
-from helpers import ROOT, STYLES, dense, statistic
+from helpers import STATES, STYLES, dense, statistic
 from numpy.testing import assert_allclose
 
 import pysal_nbx as nbx
@@ -16,7 +14,6 @@ import pysal_nbx as nbx
 KINDS = [
     (model, effects) for model in ("lag", "error") for effects in ("fixed", "random", "pooled")
 ]
-STATES = Path(os.environ.get("NBX_STATES", ROOT.parent / "shared/reference/panel"))
 
 
 def check(model, effects, w, periods, share=0.5, variance=1.5, seed=0, held=None):
