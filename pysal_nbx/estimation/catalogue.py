@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import get_args
 
 from ..jacobian.interface import Jacobian
 from .effects.choice import projection_for
@@ -9,6 +10,7 @@ from .inference.specification_tests import hausman_test, residual_test
 from .inference.tests import Test
 from .likelihoods.base import Likelihood
 from .likelihoods.car import Car
+from .likelihoods.dynamic import Dynamic
 from .likelihoods.error import Error
 from .likelihoods.lag import Lag
 from .likelihoods.ols import Ols
@@ -16,9 +18,12 @@ from .likelihoods.random_error import RandomError
 from .likelihoods.random_lag import RandomLag
 from .likelihoods.sac import Sac
 from .likelihoods.sma import Sma
+from .likelihoods.unbalanced_error import UnbalancedError
 from .results import Estimate
 from .sample import Sample
 from .specification import Effects, Model, Specification
+
+_WITHOUT_RANDOM: tuple[Effects, ...] = ("fixed", "time", "twoway", "pooled")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +33,9 @@ class ModelKind:
     # The effects that it takes in a panel, and its likelihood under random ones.
     effects: tuple[Effects, ...] = ()
     with_random_effects: type[Likelihood] | None = None
+    # Its likelihoods for fixed effects in an unbalanced panel, and for a dynamic one.
+    with_holes: type[Likelihood] | None = None
+    with_time_lags: type[Likelihood] | None = None
     takes_case_weights: bool = False
     takes_error_weights: bool = False
     takes_robust: bool = True
@@ -41,27 +49,32 @@ MODELS: dict[Model, ModelKind] = {
     "ols": ModelKind(
         title="Least squares",
         likelihood=Ols,
-        effects=("fixed", "pooled"),
+        effects=_WITHOUT_RANDOM,
+        with_holes=Ols,
         takes_case_weights=True,
     ),
     "lag": ModelKind(
         title="Spatial lag model",
         likelihood=Lag,
-        effects=("fixed", "random", "pooled"),
+        effects=get_args(Effects),
         with_random_effects=RandomLag,
+        with_holes=Lag,
+        with_time_lags=Dynamic,
         specification_tests=(("lm_error", residual_test),),
     ),
     "error": ModelKind(
         title="Spatial error model",
         likelihood=Error,
-        effects=("fixed", "random", "pooled"),
+        effects=get_args(Effects),
         with_random_effects=RandomError,
+        with_holes=UnbalancedError,
         takes_case_weights=True,
         specification_tests=(("hausman", hausman_test),),
     ),
     "sac": ModelKind(
         title="Spatial lag and error model (SAC)",
         likelihood=Sac,
+        effects=_WITHOUT_RANDOM,
         takes_error_weights=True,
     ),
     "car": ModelKind(
@@ -85,4 +98,8 @@ def likelihood_of(specification: Specification, sample: Sample) -> Likelihood:
     likelihood = kind.likelihood
     if specification.effects == "random" and kind.with_random_effects:
         likelihood = kind.with_random_effects
+    elif specification.time_lags and kind.with_time_lags:
+        likelihood = kind.with_time_lags
+    elif sample.cells is not None and specification.has_fixed_effects and kind.with_holes:
+        likelihood = kind.with_holes
     return likelihood(specification, sample, projection_for(specification, sample))

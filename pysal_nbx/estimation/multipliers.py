@@ -14,6 +14,8 @@ class Multiplier(NamedTuple):
 
     times: Callable[[Array], Array]
     transposed_times: Callable[[Array], Array]
+    # Where it is at hand.
+    matrix: Csr | None = None
 
     def scaled(self, scale: Array | None) -> "Multiplier":
         """diag(scale) G diag(scale)^-1, which case weights call for."""
@@ -37,7 +39,9 @@ def multiplier_at(jacobian: Jacobian, rho: float) -> Multiplier:
 def multiplier_of(matrix: Csr) -> Multiplier:
     """W itself, which is G at rho = 0."""
     return Multiplier(
-        times=lambda block: matrix @ block, transposed_times=lambda block: matrix.T @ block
+        times=lambda block: matrix @ block,
+        transposed_times=lambda block: matrix.T @ block,
+        matrix=matrix,
     )
 
 
@@ -46,6 +50,8 @@ class TraceMoments(NamedTuple):
 
     traces: Array
     pairs: Array
+    # 0 if they are exact.
+    probes: int = 0
 
     @classmethod
     def of(cls, traces: Traces) -> "TraceMoments":

@@ -118,6 +118,10 @@ class Estimate:
     # The same by the model's own assumptions, which it is unless ``robustness`` says otherwise.
     inverse_information: Array
     robustness: Robustness | None = None
+    # How many seeded probes stood in for the traces of the information.
+    probes: int = 0
+    # For a dynamic model.
+    is_bias_corrected: bool = False
     # The plain Gaussian one. None for a fit by moments.
     log_likelihood: float | None
     # y - rho*Wy - X*beta less any fixed effects, and the same made independent.
@@ -127,6 +131,7 @@ class Estimate:
     # The mean of y in a lag model.
     predicted: Array | None = None
     # For likelihood-ratio tests, with any correction: at the maximum, and without dependence.
+    # The first is None where the estimate maximises no likelihood.
     test_log_likelihood: float | None = None
     null_log_likelihood: float | None = None
 

@@ -12,7 +12,10 @@ from ..support.arrays import Array, Csr, permuted
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """y is flat and x has a column for each regressor. A panel's rows are stacked by period."""
+    """y is flat and x has a column for each regressor. A panel's rows are stacked by period.
+
+    A panel with holes counts as one period, whose matrix has a block for each of the real ones.
+    """
 
     y: Array
     x: Array
@@ -26,6 +29,20 @@ class Sample:
     variances: Array | None = None
     # Stands in for WX in the error model.
     lagged_x: Array | None = None
+    # For a panel with holes: each row's region and period, by number.
+    cells: Array | None = None
+
+    @property
+    def region_codes(self) -> Array:
+        if self.cells is not None:
+            return self.cells[:, 0]
+        return np.tile(np.arange(self.regions), self.periods)
+
+    @property
+    def period_codes(self) -> Array:
+        if self.cells is not None:
+            return self.cells[:, 1]
+        return np.repeat(np.arange(self.periods), self.regions)
 
     @property
     def regions(self) -> int:
@@ -43,6 +60,9 @@ class Sample:
         if self.periods == 1:
             return self.matrix @ values
         return np.concatenate([self.matrix @ part for part in self.by_period(values)])
+
+    def lag_of_errors(self, values: Array) -> Array:
+        return replace(self, matrix=self.matrix_of_errors).lag(values)
 
     def in_each_period(self, function: Callable[[Array], Array], values: Array) -> Array:
         """Apply a function of one period's columns to all periods in one call."""

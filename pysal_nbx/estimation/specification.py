@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 Model: TypeAlias = Literal["ols", "lag", "error", "sac", "car", "sma"]
-Effects: TypeAlias = Literal["fixed", "random", "pooled"]
+Effects: TypeAlias = Literal["fixed", "time", "twoway", "random", "pooled"]
 
 
 @dataclass(frozen=True)
@@ -12,14 +12,20 @@ class Specification:
     model: Model
     # None for a cross-section.
     effects: Effects | None = None
-    # Whether the variance, the covariance and the tests allow for estimated fixed effects.
+    # Whether the estimates, their covariance and the tests allow for estimated fixed effects.
     corrected: bool = False
+    # How many of last period's y and Wy stand first in X.
+    time_lags: int = 0
 
     @property
     def has_region_effects(self) -> bool:
         """Fixed ones."""
-        return self.effects == "fixed"
+        return self.effects in ("fixed", "twoway")
+
+    @property
+    def has_period_effects(self) -> bool:
+        return self.effects in ("time", "twoway")
 
     @property
     def has_fixed_effects(self) -> bool:
-        return self.has_region_effects
+        return self.has_region_effects or self.has_period_effects

@@ -237,6 +237,10 @@ class Jacobian:
         """The diagonal of G."""
         return self.structure.to_outer(inverses.lag_diagonal(self._solver, rho))
 
+    def weighted_trace(self, rho: float, weights: Array) -> float:
+        """tr diag(weights) G."""
+        return inverses.weighted_trace(self._solver, rho, self.structure.to_inner(weights))
+
     def link_trace(self, rho: float) -> float:
         """tr W'G."""
         return inverses.link_trace(self._solver, rho)

@@ -6,7 +6,7 @@ from ..linalg.engines import general_engine
 from ..linalg.extremes import norm_bound
 from ..linalg.ordering import has_long_rows
 from ..linalg.pencil import DENSE_UP_TO, inverse_products
-from ..support.arrays import Array, binary, canonical, identity_minus, rescaled_by
+from ..support.arrays import Array, binary, canonical, identity_minus, rescaled_by, row_sums
 from ..support.threads import map_together
 from .gram_trace import (
     BY_COLUMNS_AT_MOST,
@@ -76,3 +76,27 @@ def link_trace(solver: Solver, rho: float) -> float:
         lambda sign: engine.factor(centre + sign * change).logdet, (1, -1), engine.parallel
     )
     return (ahead - behind) / (2 * step * rho)
+
+
+def weighted_trace(solver: Solver, rho: float, weights: Array) -> float:
+    """tr DG for D = diag(weights), without self-links: from the derivative of log det(A + tD)."""
+    structure = solver.structure
+    matrix = structure.matrix
+    if not weights.any():
+        return 0.0
+    if structure.n <= DENSE_UP_TO:
+        return float(weights @ solver.solve(rho, matrix.toarray()).diagonal())
+    if abs(rho) * norm_bound(matrix) < _SERIES_BELOW:
+        series = rho * matrix + rho**2 * (matrix @ matrix)
+        return float(weights @ row_sums(series.multiply(matrix.T).tocsr()))
+    engine = structure.engine(symmetric=structure.root_scale is not None)
+    step = _STEP * structure.distance(rho) / structure.unit / np.abs(weights).max()
+    centre = engine.identity - rho * engine.entries
+    change = step * weights[engine.rows] * engine.identity
+    solver.count(2)
+    ahead, behind = map_together(
+        lambda sign: engine.factor(centre + sign * change).logdet, (1, -1), engine.parallel
+    )
+    # A^-1 = I + rho*G, and the part of I is taken out with its own truncation error.
+    of_identity = 2 * np.arctanh(step * weights).sum()
+    return float((ahead - behind - of_identity) / (2 * step * rho))

@@ -5,15 +5,26 @@ from ..sample import Sample
 from ..specification import Specification
 from .balanced import Balanced
 from .projection import Projection
+from .unbalanced import Unbalanced
 
 
 def projection_for(specification: Specification, sample: Sample) -> Projection:
-    return Balanced(sample) if specification.has_fixed_effects else Projection(sample)
+    if not specification.has_fixed_effects:
+        return Projection(sample)
+    kind = Balanced if sample.cells is None else Unbalanced
+    return kind(sample, specification.has_region_effects, specification.has_period_effects)
 
 
 def allowance_for(specification: Specification, effects: Projection) -> Projection:
-    """Those of the effects whose estimation a fit allows for."""
-    return effects if specification.corrected else Projection(effects.sample)
+    """Those of the effects whose estimation a likelihood allows for.
+
+    A dynamic model allows for those of the regions afterwards, by its bias correction.
+    """
+    if not specification.corrected:
+        return Projection(effects.sample)
+    if specification.time_lags:
+        return Balanced(effects.sample, has_regions=False, has_periods=effects.has_periods)
+    return effects
 
 
 def projection_of(estimate: Estimate) -> Projection:

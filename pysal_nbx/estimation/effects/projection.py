@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...support.arrays import Array
+from ...jacobian.interface import Jacobian
+from ...support.arrays import Array, Csr
 from ..multipliers import Multiplier, TraceMoments
 from ..sample import Sample
 from ..tools.least_squares import CollinearError
+from .centring import Centring
 
 # What is left of a regressor that the effects account for is rounding, of about this size.
-_WIPED_OUT = 1e-13
+_WIPED_OUT = 1e-12
 
 
 class WipedOutError(CollinearError):
@@ -19,8 +21,8 @@ class WipedOutError(CollinearError):
 
     def __str__(self) -> str:
         return (
-            f"The fixed effects wipe out {', '.join(map(repr, self.columns))}, which within each "
-            "region is constant over time. Drop it, or fit random effects."
+            f"The fixed effects wipe out {', '.join(map(repr, self.columns))}, which does not vary "
+            "within each region or period that has an effect. Drop it, or choose other effects."
         )
 
 
@@ -39,6 +41,9 @@ class Projection:
     """This one has no effects: Q = I."""
 
     has_regions = False
+    has_periods = False
+    # Whether ``moments`` makes use of those of one period.
+    needs_traces = True
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
@@ -58,15 +63,20 @@ class Projection:
         """The multiple of tr G that tr QG holds, and so of L in the likelihood."""
         return self.sample.periods
 
-    @property
-    def region_codes(self) -> Array:
-        """Each row's region, by number."""
-        return np.tile(np.arange(self.sample.regions), self.sample.periods)
-
     def nested_in(self, clusters: Array) -> int:
         """How many of the effects lie within one cluster each."""
-        regions = self.region_codes
-        return regions.max() + 1 if self.has_regions and _is_nested(regions, clusters) else 0
+        sample = self.sample
+        for is_used, codes in (
+            (self.has_regions, sample.region_codes),
+            (self.has_periods, sample.period_codes),
+        ):
+            if is_used and _is_nested(codes, clusters):
+                return int(codes.max()) + 1
+        return 0
+
+    def splits_regions(self, clusters: Array) -> bool:
+        """Whether a region's effect is estimated from rows of several clusters."""
+        return self.has_regions and not _is_nested(self.sample.region_codes, clusters)
 
     def symmetrised(self, multiplier: Multiplier, projected: Array) -> Array:
         """Q(G + G') times columns that are projected already."""
@@ -79,6 +89,31 @@ class Projection:
     def remove(self, values: Array) -> Array:
         """Q values."""
         return values
+
+    def without_commuting(self, values: Array) -> Array:
+        """Without those effects that W maps onto themselves."""
+        return values
+
+    def after_filter(self, lam: float) -> "Projection":
+        """The projection off BD, for the errors' filter B = I - lam*M."""
+        return self
+
+    def residuals(self, unfiltered: Array, filtered: Array) -> Array:
+        """u - D*alpha, for the alpha that fits ``filtered``, which is Bu, best."""
+        return unfiltered
+
+    def estimates(self, summed: Array) -> tuple[Array, Array]:
+        """From D*alpha, the effects of the regions and of the periods."""
+        codes = (self.sample.region_codes, self.sample.period_codes)
+        return np.zeros(codes[0].max() + 1), np.zeros(codes[1].max() + 1)
+
+    def centring(self, matrix: Csr) -> Centring | None:
+        """None if the centred score has no closed form, and no likelihood."""
+        return Centring()
+
+    def trace_remainder(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
+        """tr QG - weight * tr G."""
+        return 0.0
 
     def moments(
         self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments

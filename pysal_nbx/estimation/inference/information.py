@@ -40,6 +40,8 @@ class Information:
     effects: Projection
     # For each parameter of dependence, the G whose e'Ge is in its score.
     multipliers: tuple[Multiplier, ...] = ()
+    # How many seeded probes stood in for the traces.
+    probes: int = 0
 
     @cached_property
     def inverse(self) -> Array:

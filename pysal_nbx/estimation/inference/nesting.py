@@ -1,7 +1,6 @@
 """Whether one fitted model is a special case of another, judged from their data alone."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +36,9 @@ def is_common_factor(small: Estimate, large: Estimate) -> bool:
 
 def is_nested(small: Estimate, large: Estimate, large_terms: Sequence[Term]) -> bool:
     """For fits of one y, with their rows in one order."""
-    if replace(small.specification, model=large.specification.model) != large.specification:
+    own = small.specification
+    other = large.specification
+    if (own.effects, own.corrected) != (other.effects, other.corrected):
         return False
     if not np.allclose(_variances(small.sample), _variances(large.sample), 1e-9, 0):
         return False

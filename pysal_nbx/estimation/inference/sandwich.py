@@ -58,10 +58,9 @@ class Sandwich:
         """Effects that lie within the clusters cost nothing. Least squares has Stata's factors."""
         effects = information.effects
         n = len(clusters)
-        nested = effects.nested_in(clusters)
         if information.multipliers:
-            return n / effects.freedom if effects.has_regions and not nested else 1.0
-        k = len(information.triangle) + effects.rank - max(nested - 1, 0)
+            return n / effects.freedom if effects.splits_regions(clusters) else 1.0
+        k = len(information.triangle) + effects.rank - max(effects.nested_in(clusters) - 1, 0)
         if self.clusters is None:
             return n / (n - k)
         return count / (count - 1) * (n - 1) / (n - k)

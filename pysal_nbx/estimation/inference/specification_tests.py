@@ -27,12 +27,12 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     of_lag = TraceMoments.of(Traces(*estimate.record.traces))
     of_links = link_moments(matrix)
     twice_lagged = sample.regions * direct_multipliers(matrix, rho, estimate.record.traces, 2)[0, 2]
-    between = jacobian.link_trace(rho) + twice_lagged
+    allowance = allowance_for(estimate.specification, projection_of(estimate))
+    between = jacobian.link_trace(rho) + twice_lagged if allowance.needs_traces else np.nan
     of_one_period = TraceMoments(
         traces=np.append(of_lag.traces, of_links.traces),
         pairs=np.array([[of_lag.pairs[0, 0], between], [between, of_links.pairs[0, 0]]]),
     )
-    allowance = allowance_for(estimate.specification, projection_of(estimate))
     multipliers = [multiplier_at(jacobian, rho), multiplier_of(matrix)]
     moments = allowance.moments(multipliers, of_one_period)
     with_rho, own = moments.centred(allowance.freedom)[1]
@@ -103,7 +103,7 @@ def breusch_pagan(estimate: Estimate) -> Test:
     x = x[:, ~dependent_columns(x)]
     squares = np.square(estimate.errors)
     share = np.zeros(len(squares))
-    regions = effects.region_codes
+    regions = estimate.sample.region_codes
     if effects.has_regions:
         share = 1 / np.bincount(regions)[regions]
     expected = 1 - share

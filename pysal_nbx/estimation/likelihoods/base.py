@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...jacobian.interface import Jacobian
+from ...jacobian.interface import Jacobian, Traces
 from ...support.arrays import Array
 from ..effects.choice import allowance_for
 from ..effects.projection import Projection
@@ -53,6 +53,12 @@ class Likelihood(ABC):
         data_part = concentrated(self.n, sse) + self.sample.log_weights
         return float(data_part + self.sample.periods * logdet)
 
+    def traces(self, jacobian: Jacobian, rho: float, expansion: Array) -> Traces:
+        """tr G'G takes factorisations, and so is left out where the effects do without it."""
+        if self.allowance.needs_traces:
+            return jacobian.traces(rho, expansion, self.sample.root_weights)
+        return Traces(plain=float(-expansion[1]), square=float(-expansion[2]), gram=np.nan)
+
     def estimate(
         self,
         information: Information,
@@ -77,6 +83,7 @@ class Likelihood(ABC):
             covariance=matrix,
             inverse_information=information.inverse,
             robustness=robustness,
+            probes=information.probes,
             log_likelihood=float(log_likelihood),
             residuals=residuals,
             errors=information.errors,

@@ -6,13 +6,14 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
+from ..effects.filtered_rows import PeriodTerm, TurningRows, has_turning_direction
 from ..effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments, multiplier_at
 from ..results import Estimate, record_of
 from ..sample import Sample
 from ..specification import Specification
-from ..tools.filtered import filtered
+from ..tools.filtered import ByTriangle, Filtered, filtered
 from ..tools.least_squares import (
     coefficients,
     concentrated,
@@ -20,7 +21,7 @@ from ..tools.least_squares import (
     times,
 )
 from ..tools.search import maximise
-from .base import Concentrated
+from .base import Concentrated, Likelihood
 
 
 class Error(Concentrated):
@@ -28,58 +29,86 @@ class Error(Concentrated):
 
     def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
         super().__init__(specification, sample, effects)
-        require_rows(self.freedom, self.k)
-        self._projected = effects.projected()
+        require_rows(effects.freedom, self.k)
+        projected = effects.projected()
         # By rows, whatever the layout of X: the products that follow would each copy another.
         plain = np.empty((self.n, self.k + 1))
-        plain[:, :-1] = self._projected.x
-        plain[:, -1] = self._projected.y
+        plain[:, :-1] = projected.x
+        plain[:, -1] = projected.y
+        rows = TurningRows(effects, plain) if has_turning_direction(effects) else None
+        self._period_term = PeriodTerm(self.allowance, rows)
+        self._filtered = self._without_turning(plain) if rows is None else ByTriangle(rows, self.n)
+
+    def _without_turning(self, plain: Array) -> Filtered:
+        sample = self.sample
         lagged = sample.lag(plain)
+        if self.effects.has_periods:
+            lagged = self.effects.remove(lagged)
         if sample.lagged_x is not None:
             lagged[:, :-1] = sample.lagged_x
-        self._filtered = filtered(sample.weighted(plain), sample.weighted(lagged))
+        return filtered(sample.weighted(plain), sample.weighted(lagged))
+
+    def _value_of(self, sse: Array, lams: Array) -> Array:
+        constant = self.sample.log_weights
+        return concentrated(self.freedom, sse) + self._period_term.value(lams) + constant
 
     def value(self, rhos: Array) -> Array:
-        return concentrated(self.freedom, self._filtered.sse(rhos)) + self.sample.log_weights
+        return self._value_of(self._filtered.sse(rhos), rhos)
 
     def slope(self, rho: float) -> float:
-        return -self.freedom / 2 * self._filtered.slope(rho)
+        return -self.freedom / 2 * self._filtered.slope(rho) + self._period_term.slope(rho)
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         (jacobian,) = jacobians
-        sample = self.sample
-        k = self.k
         lam, expansion = maximise(self, jacobian)
         r = self._filtered.triangle(lam)
-        beta = coefficients(r, k)
+        maximum = float(self._value_of(r[-1, -1] ** 2, np.array(lam)) + self.weight * expansion[0])
+        return error_estimate(self, jacobian, covariance, lam, expansion, r, maximum)
 
-        def whitened(values: Array) -> Array:
-            return sample.weighted(values - lam * sample.lag(values))
 
-        residuals = self._projected.y - times(self._projected.x, beta)
-        errors = whitened(residuals)
-        traces = jacobian.traces(lam, expansion, sample.root_weights)
-        multipliers = (multiplier_at(jacobian, lam).scaled(sample.root_weights),)
-        moments = self.allowance.moments(multipliers, TraceMoments.of(traces))
-        information = Information(
-            sigma2=float(np.square(errors).sum()) / self.freedom,
-            errors=errors,
-            regressors=lambda: whitened(self._projected.x),
-            triangle=r[:k, :k],
-            traces=moments.information(self.freedom),
-            effects=self.effects,
-            multipliers=multipliers,
-        )
-        data_part = concentrated(self.freedom, r[k, k] ** 2) + sample.log_weights
-        return self.estimate(
-            information,
-            covariance,
-            beta=beta,
-            parameters={"lambda": lam},
-            log_likelihood=self.plain(float(r[k, k] ** 2), expansion[0]),
-            maximum=float(data_part + self.weight * expansion[0]),
-            residuals=residuals,
-            record=record_of(
-                jacobian, lam, traces, variance=information.inverse[k, k], weight=self.weight
-            ),
-        )
+def error_estimate(
+    likelihood: Likelihood,
+    jacobian: Jacobian,
+    covariance: Covariance,
+    lam: float,
+    expansion: Array,
+    r: Array,
+    maximum: float,
+) -> Estimate:
+    """From the triangle ``r`` of the whitened X and y at the maximum."""
+    sample = likelihood.sample
+    k = likelihood.k
+    effects = likelihood.effects.after_filter(lam)
+    allowance = effects if likelihood.specification.corrected else likelihood.allowance
+    beta = coefficients(r, k)
+
+    def filtered_by_lam(values: Array) -> Array:
+        return sample.weighted(values - lam * sample.lag(values))
+
+    with_effects = sample.y - times(sample.x, beta)
+    residuals = effects.residuals(with_effects, filtered_by_lam(with_effects))
+    errors = filtered_by_lam(residuals)
+    traces = likelihood.traces(jacobian, lam, expansion)
+    multipliers = (multiplier_at(jacobian, lam).scaled(sample.root_weights),)
+    moments = allowance.moments(multipliers, TraceMoments.of(traces))
+    information = Information(
+        sigma2=float(np.square(errors).sum()) / likelihood.freedom,
+        errors=errors,
+        regressors=lambda: effects.remove(filtered_by_lam(sample.x)),
+        triangle=r[:k, :k],
+        traces=moments.information(likelihood.freedom),
+        effects=effects,
+        multipliers=multipliers,
+        probes=moments.probes,
+    )
+    variance = information.inverse[k, k]
+    return likelihood.estimate(
+        information,
+        covariance,
+        beta=beta,
+        parameters={"lambda": lam},
+        log_likelihood=likelihood.plain(float(r[k, k] ** 2), expansion[0]),
+        maximum=maximum,
+        residuals=residuals,
+        record=record_of(jacobian, lam, traces, variance=variance, weight=allowance.weight),
+    )

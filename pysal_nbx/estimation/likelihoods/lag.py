@@ -4,9 +4,13 @@ One QR of X, y and Wy leaves SSE(rho) = (a - rho*b)^2 + (rho*c)^2, from three of
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
+from ..effects.centring import Centring, solve_by_tilting
 from ..effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments, multiplier_at
@@ -18,10 +22,11 @@ from ..tools.least_squares import (
     check_regression,
     coefficients,
     concentrated,
+    require_rows,
     times,
     triangle,
 )
-from ..tools.search import maximise
+from ..tools.search import highest_peak, maximise, warn_if_at_end
 from .base import Concentrated
 
 
@@ -52,39 +57,77 @@ class Lag(Concentrated):
 
     def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
         super().__init__(specification, sample, effects)
+        require_rows(effects.freedom, self.k)
         self._projected = effects.projected()
-        self._lagged_y = sample.lag(self._projected.y)
-        self._r = triangle(self._projected.x, self._projected.y, self._lagged_y)
+        self._lagged_y = sample.lag(sample.y)
+        self._r = triangle(self._projected.x, self._projected.y, effects.remove(self._lagged_y))
         check_regression(self._r, self.freedom, self.k)
+        closed_form = self.allowance.centring(sample.matrix)
+        self._has_likelihood = closed_form is not None
+        self._centring = closed_form or Centring()
 
     def value(self, rhos: Array) -> Array:
-        return concentrated(self.freedom, lag_sse(self._r, rhos))
+        return concentrated(self.freedom, lag_sse(self._r, rhos)) + self._centring.value(rhos)
 
     def slope(self, rho: float) -> float:
-        return lag_slope(self._r, self.freedom, rho)
+        return lag_slope(self._r, self.freedom, rho) + self._centring.slope(rho)
+
+    def _solve_score(self, jacobian: Jacobian) -> tuple[float, Array]:
+        """rho, and L, L' and L'' there."""
+        if self._has_likelihood:
+            return maximise(self, jacobian)
+
+        def peak(centring: Centring) -> tuple[float, Array]:
+            self._centring = centring
+            return highest_peak(self, jacobian)
+
+        def remainder(point: tuple[float, Array]) -> float:
+            rho = point[0]
+            return self.allowance.trace_remainder(multiplier_at(jacobian, rho), jacobian, rho)
+
+        rho, expansion = solve_by_tilting(peak, remainder, self.freedom, jacobian.unit)
+        warn_if_at_end(jacobian, rho)
+        return rho, expansion
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         (jacobian,) = jacobians
-        k = self.k
-        rho, expansion = maximise(self, jacobian)
+        rho, expansion = self._solve_score(jacobian)
         beta = lag_coefficients(self._r, rho)
-        sse = float(lag_sse(self._r, rho))
+        sigma2 = float(lag_sse(self._r, rho)) / self.freedom
+        estimate = self.estimate_at(jacobian, covariance, rho, expansion, beta, sigma2)
+        return estimate if self._has_likelihood else replace(estimate, test_log_likelihood=None)
+
+    def estimate_at(
+        self,
+        jacobian: Jacobian,
+        covariance: Covariance,
+        rho: float,
+        expansion: Array,
+        beta: Array,
+        sigma2: float,
+    ) -> Estimate:
+        sample = self.sample
+        k = self.k
+        filtered = sample.y - rho * self._lagged_y
         trend = times(self._projected.x, beta)
-        errors = self._projected.y - rho * self._lagged_y - trend
-        predicted = lag_mean(self.sample, jacobian, rho, trend)
+        errors = self.effects.remove(filtered) - trend
+        if self.effects.rank:  # add the effects that W does not map onto themselves
+            trend = self.effects.without_commuting(filtered) - errors
+        predicted = lag_mean(sample, jacobian, rho, trend)
         total_multiplier = jacobian.total_multiplier(rho)
-        traces = jacobian.traces(rho, expansion)
+        traces = self.traces(jacobian, rho, expansion)
         multipliers = (multiplier_at(jacobian, rho),)
         moments = self.allowance.moments(multipliers, TraceMoments.of(traces))
         information = Information(
-            sigma2=sse / self.freedom,
+            sigma2=sigma2,
             errors=errors,
             regressors=lambda: self._projected.x,
             triangle=self._r[:k, :k],
             traces=moments.information(self.freedom),
-            mean_slope=self.sample.lag(predicted),
+            mean_slope=self.effects.remove(sample.lag(predicted)),
             effects=self.effects,
             multipliers=multipliers,
+            probes=moments.probes,
         )
         record = record_of(
             jacobian,
@@ -99,7 +142,7 @@ class Lag(Concentrated):
             covariance,
             beta=beta,
             parameters={"rho": rho},
-            log_likelihood=self.plain(sse, expansion[0]),
+            log_likelihood=self.plain(np.einsum("i,i", errors, errors), expansion[0]),
             maximum=self.at(rho, expansion[0]),
             residuals=errors,
             record=record,

@@ -5,25 +5,30 @@ places, so the likelihood can have two peaks.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...jacobian.cross_traces import CrossTraces
 from ...jacobian.interface import Jacobian, Traces
 from ...support.arrays import Array, identity_minus
+from ..effects.centring import Centring, solve_by_tilting
+from ..effects.filtered_rows import PeriodTerm, TurningRows, has_turning_direction
 from ..effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import Multiplier, TraceMoments, multiplier_at
 from ..results import Estimate, record_of
 from ..sample import Sample
 from ..specification import Specification
+from ..tools.filtered import linear_rows
 from ..tools.least_squares import (
     check_regression,
     concentrated,
+    require_rows,
     small_triangle,
     times,
-    triangle,
 )
+from ..tools.newton import Peak
 from ..tools.two_peaks import TwoPeakSearch
 from .base import Likelihood
 from .lag import lag_coefficients, lag_mean, lag_sse
@@ -37,18 +42,26 @@ class Sac(Likelihood):
 
     def __init__(self, specification: Specification, sample: Sample, effects: Projection) -> None:
         super().__init__(specification, sample, effects)
-        self._rows = np.column_stack([sample.x, sample.y, sample.lag(sample.y)])
-        r = triangle(self._rows, sample.matrix_of_errors @ self._rows)
-        check_regression(r, self.n - 1, self.k)
-        self._plain, self._lagged = np.hsplit(r, 2)
+        require_rows(effects.freedom - 1, self.k)
+        projected = effects.projected()
+        self._lagged_y = sample.lag(sample.y)
+        columns = np.column_stack([projected.x, projected.y, effects.remove(self._lagged_y)])
+        turning = TurningRows(effects, columns) if has_turning_direction(effects) else None
+        self._rows = turning or linear_rows(columns, effects.remove(sample.lag_of_errors(columns)))
+        check_regression(self._triangle(0.0), self.freedom - 1, self.k)
+        self._period_term = PeriodTerm(self.allowance, turning)
+        closed_form = self.allowance.centring(sample.matrix)
+        self._has_likelihood = closed_form is not None
+        self._centring = closed_form or Centring()
 
     def _triangle(self, lam: float) -> Array:
-        return small_triangle(self._plain - lam * self._lagged)
+        return small_triangle(self._rows.at(lam))
 
     def data_part(self, rhos: Array, lams: Array) -> Array:
         """The log-likelihood without L. ``rhos`` is broadcast against the flat ``lams``."""
         corners = np.array([self._triangle(lam)[-2:, -2:] for lam in lams])
-        return concentrated(self.n, lag_sse(corners, rhos))
+        corrections = self._centring.value(rhos) + self._period_term.value(lams)
+        return concentrated(self.freedom, lag_sse(corners, rhos)) + corrections
 
     def at_zero(self) -> float:
         return float(self.data_part(np.zeros(1), np.zeros(1))[0])
@@ -57,56 +70,87 @@ class Sac(Likelihood):
         lag, error = jacobians
         rhos, lams = grids
         logdets = np.add.outer(lag.checked(lag.values, rhos), error.checked(error.values, lams))
-        return self.data_part(rhos[:, None], lams) + logdets
+        return self.data_part(rhos[:, None], lams) + self.allowance.weight * logdets
+
+    def _solve_score(self, lag: Jacobian, error: Jacobian) -> Array:
+        search = TwoPeakSearch(self.data_part, self.allowance.weight, lag, error)
+        peaks = search.peaks()
+        if self._has_likelihood:
+            search.warn_of_doubts(peaks)
+            return peaks[0].point
+
+        def peak(centring: Centring) -> Peak:
+            self._centring = centring
+            return search.polished(peaks[0].point)
+
+        def remainder(best: Peak) -> float:
+            rho, lam = best.point
+            multiplier = _multipliers(lag, rho, error, lam)[0]
+            return self.allowance.after_filter(lam).trace_remainder(multiplier, lag, rho)
+
+        best = solve_by_tilting(peak, remainder, self.freedom, lag.unit)
+        search.warn_of_doubts([Peak(best.point, peaks[0].value), *peaks[1:]])
+        return best.point
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         lag, error = jacobians
         sample = self.sample
         k = self.k
-        rho, lam = TwoPeakSearch(self.data_part, lag, error).maximum().tolist()
+        point = self._solve_score(lag, error)
+        rho, lam = point.tolist()
         logdets = lag.expansion(rho)[0] + error.expansion(lam)[0]
         r = self._triangle(lam)
         beta = lag_coefficients(r, rho)
         sse = float(lag_sse(r, rho))
+        effects = self.effects.after_filter(lam)
 
-        def whitened(values: Array) -> Array:
-            return values - lam * (sample.matrix_of_errors @ values)
+        def filtered_by_lam(values: Array) -> Array:
+            return values - lam * sample.lag_of_errors(values)
 
-        predicted = lag_mean(sample, lag, rho, times(sample.x, beta))
+        filtered = sample.y - rho * self._lagged_y
+        trend = times(sample.x, beta)
+        residuals = effects.residuals(filtered - trend, filtered_by_lam(filtered - trend))
+        if effects.rank:  # add the effects that W does not map onto themselves
+            trend = effects.without_commuting(filtered) - residuals
+        predicted = lag_mean(sample, lag, rho, trend)
         total_multiplier = lag.total_multiplier(rho)
-        residuals = times(self._rows, np.append(-beta, [1, -rho]))
-        traces, moments = _traces(lag, rho, error, lam)
+        traces, of_one_period = _traces(lag, rho, error, lam)
+        multipliers = _multipliers(lag, rho, error, lam)
+        moments = self.allowance.after_filter(lam).moments(multipliers, of_one_period)
         information = Information(
-            sigma2=sse / self.n,
-            errors=whitened(residuals),
-            regressors=lambda: whitened(sample.x),
+            sigma2=sse / self.freedom,
+            errors=filtered_by_lam(residuals),
+            regressors=lambda: effects.remove(filtered_by_lam(sample.x)),
             triangle=r[:k, :k],
-            traces=moments.information(self.n),
-            mean_slope=whitened(sample.lag(predicted)),
-            effects=self.effects,
-            multipliers=_multipliers(lag, rho, error, lam),
+            traces=moments.information(self.freedom),
+            mean_slope=effects.remove(filtered_by_lam(sample.lag(predicted))),
+            effects=effects,
+            multipliers=multipliers,
         )
+        weight = self.allowance.weight
         record = record_of(
             lag,
             rho,
             traces,
             variance=information.inverse[k, k],
-            weight=1,
+            weight=weight,
             total_multiplier=total_multiplier,
         )
-        record.error += error.errors(lam)[0]
+        record.error += weight * error.errors(lam)[0]
         if error is not lag:
             record.factorisations += error.factorisations
-        return self.estimate(
+        estimate = self.estimate(
             information,
             covariance,
             beta=beta,
             parameters={"rho": rho, "lambda": lam},
-            log_likelihood=float(concentrated(self.n, sse) + logdets),
+            log_likelihood=self.plain(sse, logdets),
+            maximum=float(self.data_part(point[:1], point[1:])[0] + weight * logdets),
             residuals=residuals,
             record=record,
             predicted=predicted,
         )
+        return estimate if self._has_likelihood else replace(estimate, test_log_likelihood=None)
 
 
 def _multipliers(lag: Jacobian, rho: float, error: Jacobian, lam: float) -> tuple[Multiplier, ...]:

@@ -27,7 +27,9 @@ class Filtered(Protocol):
 
 def filtered(plain: Array, lagged: Array) -> Filtered:
     """It may overwrite both arrays."""
-    return (ByCrossProducts if plain.shape[1] >= _WIDE_FROM else ByTriangle)(plain, lagged)
+    if plain.shape[1] >= _WIDE_FROM:
+        return ByCrossProducts(plain, lagged)
+    return ByTriangle(linear_rows(plain, lagged), len(plain))
 
 
 def _errors_combination(r: Array) -> Array:
@@ -37,28 +39,44 @@ def _errors_combination(r: Array) -> Array:
     return lapack.dtrtrs(r, unit)[0]
 
 
-class ByTriangle:
-    """One QR of Z and V side by side leaves twice as many rows as Z has columns."""
+class LinearRows:
+    """A few rows with the cross-products of Z - lam*V."""
 
     def __init__(self, plain: Array, lagged: Array) -> None:
-        r = triangle(plain, lagged)
-        check_regression(r, len(plain), plain.shape[1] - 1)
-        self._plain, self._lagged = np.hsplit(r, 2)
+        self._plain = plain
+        self._lagged = lagged
 
-    def _at(self, lam: float | Array) -> Array:
-        return self._plain - np.multiply.outer(lam, self._lagged)
+    def at(self, lams: Array | float) -> Array:
+        return self._plain - np.multiply.outer(lams, self._lagged)
+
+    def change_at(self, lam: float) -> Array:
+        return -self._lagged
+
+
+def linear_rows(plain: Array, lagged: Array) -> LinearRows:
+    """One QR of Z and V side by side leaves twice as many rows as Z has columns."""
+    return LinearRows(*np.hsplit(triangle(plain, lagged), 2))
+
+
+class ByTriangle:
+    """A QR of a few rows for each lam. They stand for ``count`` rows."""
+
+    def __init__(self, rows: LinearRows, count: int) -> None:
+        self._rows = rows
+        r = self.triangle(0.0)
+        check_regression(r, count, len(r) - 1)
 
     def sse(self, lams: Array) -> Array:
-        return np.asarray(np.linalg.qr(self._at(lams), mode="r"))[..., -1, -1] ** 2
+        return np.asarray(np.linalg.qr(self._rows.at(lams), mode="r"))[..., -1, -1] ** 2
 
     def slope(self, lam: float) -> float:
-        rows = self._at(lam)
+        rows = self._rows.at(lam)
         combination = _errors_combination(small_triangle(rows))
         errors = rows @ combination
-        return -2 * errors @ (self._lagged @ combination) / (errors @ errors)
+        return 2 * errors @ (self._rows.change_at(lam) @ combination) / (errors @ errors)
 
     def triangle(self, lam: float) -> Array:
-        return small_triangle(self._at(lam))
+        return small_triangle(self._rows.at(lam))
 
 
 class ByCrossProducts:

@@ -58,6 +58,13 @@ class Objective(Protocol):
 
 def maximise(likelihood: Objective, jacobian: Jacobian) -> tuple[float, Array]:
     """The best rho on the whole interval, and L, L' and L'' there."""
+    rho, expansion = highest_peak(likelihood, jacobian)
+    warn_if_at_end(jacobian, rho)
+    return rho, expansion
+
+
+def highest_peak(likelihood: Objective, jacobian: Jacobian) -> tuple[float, Array]:
+    """The same without a warning, for a search that is not the last."""
 
     def data_part(rhos: Array) -> Array:
         return likelihood.rough_value(rhos) / likelihood.weight
@@ -76,7 +83,6 @@ def maximise(likelihood: Objective, jacobian: Jacobian) -> tuple[float, Array]:
         rho, expansion = _polish(likelihood, jacobian, rho, _inside(wider, jacobian.unit))
         low, high = jacobian.window_for(rho)
         if low >= wider[0] and high <= wider[1]:
-            warn_if_at_end(jacobian, rho)
             return rho, expansion
         wider = min(low, wider[0]), max(high, wider[1])
 

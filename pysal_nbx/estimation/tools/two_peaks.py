@@ -23,32 +23,46 @@ _SAME_PEAK = 2e-3
 
 
 class TwoPeakSearch:
-    """For ``data_part(rhos, lams) + L(rho) + L(lam)``, whose arguments are broadcast."""
+    """For ``data_part(rhos, lams) + weight * (L(rho) + L(lam))``, whose arguments are broadcast.
+
+    The values of its peaks are divided by ``weight``.
+    """
 
     def __init__(
-        self, data_part: Callable[[Array, Array], Array], lag: Jacobian, error: Jacobian
+        self,
+        data_part: Callable[[Array, Array], Array],
+        weight: float,
+        lag: Jacobian,
+        error: Jacobian,
     ) -> None:
         self._data_part = data_part
+        self._weight = weight
         self._lag = lag
         self._error = error
         self._units = np.array([lag.unit, error.unit])
 
     def _at_points(self, points: Array) -> Array:
-        return self._data_part(points[:, 0], points[:, 1])
+        return self._data_part(points[:, 0], points[:, 1]) / self._weight
 
     def _on_grid(self, rhos: Array, lams: Array) -> Array:
-        return self._data_part(rhos[:, None], lams)
+        return self._data_part(rhos[:, None], lams) / self._weight
 
-    def maximum(self) -> Array:
+    def polished(self, guess: Array) -> Peak:
+        return polish_jointly(self._at_points, (self._lag, self._error), guess)
+
+    def peaks(self) -> list[Peak]:
+        """The highest, and then any that come close."""
         jacobians = (self._lag, self._error)
         windows = [jacobian.window_for(0.0) for jacobian in jacobians]
         guesses, wider = self._sketch(windows)
         while wider != windows:
             windows = wider
             guesses, wider = self._sketch(windows)
-        polished = [polish_jointly(self._at_points, jacobians, guess.point) for guess in guesses]
-        best, *others = self._distinct(polished)
-        gap = best.value - others[0].value if others else np.inf
+        return self._distinct([self.polished(guess.point) for guess in guesses])
+
+    def warn_of_doubts(self, peaks: list[Peak]) -> None:
+        best, *others = peaks
+        gap = self._weight * (best.value - others[0].value) if others else np.inf
         if gap < _CLOSE:
             rho, lam = others[0].point
             warn(
@@ -56,8 +70,7 @@ class TwoPeakSearch:
                 f"lambda = {lam:.4g}. The data hardly tell the lag from the error: see "
                 "nbx.plot_likelihood, and compare the simpler models."
             )
-        warn_if_any_at_end(jacobians, best.point)
-        return best.point
+        warn_if_any_at_end((self._lag, self._error), best.point)
 
     def _distinct(self, peaks: list[Peak]) -> list[Peak]:
         """Highest first."""
@@ -89,7 +102,7 @@ class TwoPeakSearch:
             climbed.append(newton(surface, start, scale, lower, upper))
         peaks = self._distinct(climbed)
         size = max(abs(curves[0](peak.point[0])[0] + curves[1](peak.point[1])[0]) for peak in peaks)
-        lowest = peaks[0].value - _CLOSE - _SERIES_ERROR * size
+        lowest = peaks[0].value - _CLOSE / self._weight - _SERIES_ERROR * size
         return [peak for peak in peaks if peak.value > lowest]
 
     def _sketch(self, windows: list[Window]) -> tuple[list[Peak], list[Window]]:
@@ -119,7 +132,7 @@ class TwoPeakSearch:
         # Each series grows until it is long enough for the farthest value of its parameter.
         self._lag.locate(farthest_rho, windows[0])
         rho, lam = peaks[0].point
-        lowest = peaks[0].value - _CLOSE
+        lowest = peaks[0].value - _CLOSE / self._weight
         return peaks, [
             widened(self._lag, windows[0], rho, curves[0], best_over_lam, lowest),
             widened(self._error, windows[1], lam, curves[1], best_over_rho, lowest),
