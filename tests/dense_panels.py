@@ -101,3 +101,13 @@ def check_centred(fit, data, w, **options):
 def assert_same_covariance(found, expected, tolerance=2e-6):
     scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
     assert_allclose(found / scale, expected / scale, atol=tolerance, rtol=0)
+
+
+def dynamic_panel(w, periods, tau=0.4, eta=0.1, rho=0.3):
+    data, matrix = simulate(w, periods), dense(w)
+    y = data.y.to_numpy(copy=True).reshape(periods, -1)
+    for t in range(1, periods):
+        y[t] = np.linalg.solve(
+            np.eye(w.n) - rho * matrix, y[t] + tau * y[t - 1] + eta * matrix @ y[t - 1]
+        )
+    return data.assign(y=y.ravel())

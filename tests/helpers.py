@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "examples" / "data"
 EXAMPLES = Path(libpysal.examples.__path__[0])
 STATES = Path(os.environ.get("NBX_STATES", ROOT.parent / "shared/reference/panel"))
+CIGARETTES = Path(os.environ.get("NBX_CIGARETTES", ROOT.parent / "shared/reference/cigarettes"))
 STYLES = ["W", "B", "C", "U", "S", "minmax", "spectral"]
 
 

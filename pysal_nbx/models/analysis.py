@@ -26,12 +26,14 @@ class Analysis:
     terms: list[Term]
     w: W
     w_error: W | None = None
+    # For a panel with holes: the weights over its rows.
+    w_rows: W | None = None
     # The labels of the fitted rows in the data's order, and each one's place in the arrays.
     labels: pd.Index
     places: Array
     # Those of a panel from a formula, in the order of the arrays.
     periods: pd.Index | None = None
-    # Only for a fit from a formula: that, the columns of it whose lags follow them in X, and the
+    # Only for a fit from a formula: that, the columns of X whose lags stand last in it, and the
     # column of the case weights.
     design: Design | None = None
     lagged: tuple[int, ...] = ()
@@ -39,6 +41,11 @@ class Analysis:
     # Only for a fit by spreg: its class, and what that leaves out of the log-likelihood.
     made_by: str = "Fit"
     omitted: float = 0.0
+
+    @property
+    def w_of_arrays(self) -> W:
+        """The weights whose matrix the sample has."""
+        return self.w if self.w_rows is None else self.w_rows
 
 
 @contextmanager

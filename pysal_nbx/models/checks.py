@@ -16,7 +16,7 @@ from .regressors import redundant_lags
 
 def allows_spatial_tests(analysis: Analysis) -> bool:
     """Least squares is fitted whatever the weights, but its tests follow the island policy."""
-    store = store_of(analysis.w)
+    store = store_of(analysis.w_of_arrays)
     return bool(store.matrix.nnz) and (bool(analysis.w.zero_policy) or not len(store.islands))
 
 
@@ -63,10 +63,11 @@ def _of_specification(analysis: Analysis) -> dict[str, Test]:
     record = estimate.record
     # A fit by an approximate method may be too large to factor.
     may_factorise = record is not None and (record.exact or record.factorisations)
-    if not may_factorise or estimate.specification.effects == "random":
+    specification = estimate.specification
+    if not may_factorise or specification.effects == "random" or specification.time_lags:
         return {}
     tests = {}
-    for name, test in MODELS[estimate.specification.model].specification_tests:
-        with jacobian_for(analysis.w).task() as jacobian:
+    for name, test in MODELS[specification.model].specification_tests:
+        with jacobian_for(analysis.w_of_arrays).task() as jacobian:
             tests[name] = test(estimate, jacobian)
     return tests

@@ -96,7 +96,7 @@ def _nested_test(small: Estimate, large: Estimate, terms: list[Term]) -> Row:
 
 def _hausman(random: Estimate, fixed: Estimate) -> Row:
     is_pair = (random.specification.effects, fixed.specification.effects) == ("random", "fixed")
-    if not is_pair or random.model != fixed.model:
+    if not is_pair or random.model != fixed.model or fixed.specification.time_lags:
         return {}
     if not same_matrix(random.sample.matrix, fixed.sample.matrix):
         return {}
@@ -116,7 +116,8 @@ def _warn_of_mixed_corrections(estimates: list[Estimate]) -> None:
 
 def _name(fit: Fit) -> str:
     durbin = "durbin" if analysis_in(fit).lagged else None
-    return " ".join(filter(None, [fit.model, durbin, fit.effects]))
+    dynamic = "dynamic" if analysis_in(fit).estimate.specification.time_lags else None
+    return " ".join(filter(None, [dynamic, fit.model, durbin, fit.effects]))
 
 
 def names_of(fits: tuple[Fit, ...]) -> list[str]:
@@ -133,7 +134,12 @@ def _like(first: Fit, fit: Fit, number: int) -> Estimate:
     analysis = analysis_in(fit)
     sample = analysis.estimate.sample
     order = store_of(analysis.w).ids.get_indexer(store_of(reference.w).ids)
-    if fit.n == first.n and analysis.w.n == reference.w.n and order.min() >= 0:
+    has_holes = (sample.cells is not None, reference.estimate.sample.cells is not None)
+    if all(has_holes):
+        rows = analysis.labels.get_indexer(reference.labels[np.argsort(reference.places)])
+        order = np.where(rows < 0, -1, analysis.places[rows])
+    is_same_map = analysis.w.n == reference.w.n and has_holes[0] == has_holes[1]
+    if fit.n == first.n and is_same_map and order.min() >= 0:
         if (order != np.arange(len(order))).any():
             sample = sample.reordered(order)
         if np.allclose(sample.y, reference.estimate.sample.y, 1e-12, 0):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..weights.access import usable_store
-from .checks import tests_of
+from .checks import allows_spatial_tests, tests_of
 from .fits import Fit, analysis_in, require_fits
 
 
@@ -45,6 +45,11 @@ def diagnostics(fit: Fit) -> pd.DataFrame:
     analysis = analysis_in(fit)
     if fit.model == "ols":
         usable_store(analysis.w, strict=True)
+        if not allows_spatial_tests(analysis) and analysis.w_rows is not None:
+            raise ValueError(
+                "The missing rows leave islands. To give them a lag of 0, fit with "
+                f"w.with_style({analysis.w.style!r}, zero_policy=True)."
+            )
     tests = tests_of(analysis, is_brief=False)
     values = np.array(list(tests.values()), float).reshape(-1, 3)
     return pd.DataFrame(values, pd.Index(list(tests), name="test"), ["statistic", "df", "p"])

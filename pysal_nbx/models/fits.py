@@ -118,7 +118,11 @@ class Fit:
 
     @property
     def fixed_effects(self) -> pd.Series | None:
-        """The effect of each region, by id, or None without fixed effects."""
+        """The effect of each region or period, by label, or None without fixed effects.
+
+        Under "twoway", a first level has the names of the panel's two columns, and the periods'
+        effects sum to 0.
+        """
         return fixed_effects_of(self._analysis)
 
     def confidence_intervals(self, level: float = 0.95) -> pd.DataFrame:

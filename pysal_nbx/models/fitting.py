@@ -1,6 +1,8 @@
 """``fit``: check and align the data, maximise the likelihood, and label the result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,12 +19,13 @@ from ..weights.access import as_before, store_of
 from ..weights.w import as_w
 from .analysis import Analysis, open_jacobians
 from .clusters import covariance_for
+from .dynamics import earlier_response, warn_of_a_lag_by_hand
 from .fits import Fit
 from .formulas.design import DesignMatrix, evaluate
 from .formulas.scope import callers_names
 from .options import specify
 from .regressors import check_finite, own_columns, with_lags
-from .rows import MatchedRows, case_weights_of, check_weights, match_rows, timeline_of
+from .rows import MatchedRows, case_weights_of, match_rows, timeline_of
 
 
 def fit(
@@ -37,6 +40,7 @@ def fit(
     panel: tuple[str, str] | None = None,
     effects: Effects = "fixed",
     corrected: bool = True,
+    dynamic: bool | Literal["time"] = False,
     robust: bool = False,
     cluster: str | None = None,
     method: Method | LogDet = "auto",
@@ -65,12 +69,16 @@ def fit(
     w_error : weights, optional
         Those of the errors under "sac". By default ``w``.
     panel : tuple of str, optional
-        The columns of the region and of the period, in a long table of any order.
-    effects : {"fixed", "random", "pooled"}, default "fixed"
-        Those of the regions, in a panel.
+        The columns of the region and of the period, in a long table of any order, which may have
+        holes.
+    effects : {"fixed", "time", "twoway", "random", "pooled"}, default "fixed"
+        Those of a panel: fixed ones of the regions, of the periods or of both; random ones of the
+        regions; or none.
     corrected : bool, default True
         Whether to allow for the fixed effects that were estimated (Lee and Yu, 2010). False gives
         the plain ML numbers of spreg and splm, whose standard errors are too small.
+    dynamic : bool or "time", default False
+        Whether to add last period's y (tau) and its spatial lag (eta). "time" adds only the first.
     robust : bool, default False
         Whether the standard errors allow for unequal variances. A panel is clustered by region.
     cluster : str, optional
@@ -87,7 +95,7 @@ def fit(
 
     Notes
     -----
-    In R: ``lagsarlm``, ``errorsarlm``, ``sacsarlm``, ``spautolm``, ``lmSLX``, ``spml``.
+    In R: ``lagsarlm``, ``errorsarlm``, ``sacsarlm``, ``spautolm``, ``lmSLX``, ``spml``, ``SDPDm``.
 
     Examples
     --------
@@ -103,6 +111,7 @@ def fit(
         model,
         effects,
         corrected=corrected,
+        dynamic=dynamic,
         is_robust=bool(robust) or cluster is not None,
         is_panel=panel is not None,
         has_case_weights=case_weights is not None,
@@ -116,23 +125,27 @@ def fit(
 
     precisions = None if case_weights is None else case_weights_of(data, case_weights)
     usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
-    matrix = evaluate(formula, data, usable, callers_names(), timeline_of(data, panel))
+    timeline = timeline_of(data, panel)
+    matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(dynamic))
 
     whole = as_before(w, as_w(w))
-    rows = match_rows(data, matrix, whole, w_error)
+    rows = match_rows(data, matrix, whole, w_error, specification, has_lags=bool(durbin))
     check_finite(matrix, rows.labels)
-    check_weights(rows, specification, has_lags=bool(durbin))
-    if rows.w.n < whole.n:
+    if rows.w.n < whole.n or rows.w_rows is not None:
         back_end = recipe_of(back_end)
     sample = _sample(matrix, rows, specification, precisions)
     regressors = with_lags(sample, matrix, specification, durbin)
+    warn_of_a_lag_by_hand(sample, specification, regressors.names)
     covariance = covariance_for(data, matrix.design, rows, robust, cluster)
 
     try:
         likelihood = likelihood_of(specification, regressors.sample)
     except CollinearError as error:
         raise error.named(regressors.names) from None
-    with open_jacobians(specification.model, rows.w, rows.w_error, back_end, progress) as jacobians:
+    over_rows = rows.w if rows.w_rows is None else rows.w_rows
+    with open_jacobians(
+        specification.model, over_rows, rows.w_error, back_end, progress
+    ) as jacobians:
         estimate = likelihood.fit(jacobians, covariance)
 
     analysis = Analysis(
@@ -140,6 +153,7 @@ def fit(
         terms=regressors.terms,
         w=rows.w,
         w_error=rows.w_error,
+        w_rows=rows.w_rows,
         labels=rows.labels,
         places=inverse_permutation(rows.order),
         periods=None if panel is None else rows.periods,
@@ -153,13 +167,19 @@ def fit(
 def _sample(
     matrix: DesignMatrix, rows: MatchedRows, specification: Specification, precisions: Array | None
 ) -> Sample:
-    store = store_of(rows.w)
-    return Sample(
+    store = store_of(rows.w if rows.w_rows is None else rows.w_rows)
+    sample = Sample(
         y=matrix.y[rows.order],
-        x=matrix.x[rows.order, own_columns(matrix, specification)],
+        x=matrix.x[:, own_columns(matrix, specification)].take(rows.order, axis=0),
         matrix=store.matrix,
-        periods=len(rows.periods),
+        periods=len(rows.periods) if rows.cells is None else 1,
+        cells=rows.cells,
         case_weights=None if precisions is None else precisions[matrix.design.kept][rows.order],
         error_matrix=None if rows.w_error is None else store_of(rows.w_error).matrix,
         variances=conditional_variances(store, "error") if specification.model == "car" else None,
     )
+    if not specification.time_lags:
+        return sample
+    earlier = earlier_response(matrix, rows)
+    in_time = [earlier, sample.lag(earlier)][: specification.time_lags]
+    return replace(sample, x=np.column_stack([*in_time, sample.x]))

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
-from ..estimation.inference.impacts import Impacts, immediate_feedback
+from ..estimation.inference.impacts import Feedback, Impacts, immediate_feedback
+from ..estimation.inference.long_run import is_stable, long_run_feedback
 from ..estimation.inference.tests import residual_freedom, two_sided
 from ..jacobian.logdets import jacobian_for
 from ..support.aliases import WeightsLike
 from ..support.arrays import Array
+from ..support.messages import check_option
 from ..weights.access import store_of
 from ..weights.w import as_w
 from .analysis import Analysis
@@ -18,6 +21,7 @@ from .any_fit import AnyFit, analyses_by_regime
 from .marginal_changes import Variable
 from .regressors import design_matrix_of
 
+Horizon: TypeAlias = Literal["short", "long"]
 EFFECTS = ("direct", "indirect", "total")
 
 
@@ -26,6 +30,7 @@ def impacts(
     w: WeightsLike | None = None,
     *,
     of: str | Sequence[str] | None = None,
+    horizon: Horizon = "short",
     by_region: bool = False,
     progress: bool | None = None,
 ) -> pd.DataFrame:
@@ -44,6 +49,8 @@ def impacts(
         Columns of a `Fit`'s data. Each gets its average marginal effect through every term that
         uses it, or for a category the change from the baseline. By default each column of X gets
         its own effect.
+    horizon : {"short", "long"}, default "short"
+        For a dynamic fit: in the period of a change, or where a lasting change leads.
     by_region : bool, default False
         Whether to give the effects on each region in place of their averages.
     progress : bool, optional
@@ -57,7 +64,7 @@ def impacts(
 
     Notes
     -----
-    In R: ``impacts``.
+    In R: ``impacts``, ``impactsSDPDm``.
 
     Examples
     --------
@@ -69,7 +76,8 @@ def impacts(
     >>> nbx.impacts(fit).total.round(3).to_dict()
     {'INC': -1.819, 'HOVAL': -0.462}
     """
-    tables = [_table(part, of, by_region, progress) for part in analyses_by_regime(fit, w)]
+    horizon = check_option("horizon", horizon, get_args(Horizon))
+    tables = [_table(part, of, horizon, by_region, progress) for part in analyses_by_regime(fit, w)]
     if not by_region:
         return pd.concat(tables)
     table = pd.concat(tables, axis=1)
@@ -81,7 +89,11 @@ def impacts(
 
 
 def _effects(
-    analysis: Analysis, calculator: Impacts, of: str | Sequence[str] | None, by_region: bool
+    analysis: Analysis,
+    calculator: Impacts,
+    of: str | Sequence[str] | None,
+    horizon: Horizon,
+    by_region: bool,
 ) -> Iterator[tuple[object, Array]]:
     if of is None:
         of_term = calculator.of_term_by_region if by_region else calculator.of_term
@@ -92,23 +104,44 @@ def _effects(
     matrix = design_matrix_of(analysis)
     of_change = calculator.of_change_by_region if by_region else calculator.of_change
     for name in [of] if isinstance(of, str | int) else of:
-        variable = Variable(str(name), analysis, matrix, is_lasting=False)
+        variable = Variable(str(name), analysis, matrix, is_lasting=horizon == "long")
         yield from ((label, of_change(change)) for label, change in variable.changes())
 
 
+def _feedback(analysis: Analysis, horizon: Horizon) -> Feedback:
+    estimate = analysis.estimate
+    if horizon == "short":
+        return immediate_feedback(estimate)
+    if not estimate.specification.time_lags:
+        raise ValueError("horizon='long' needs a fit with dynamic=. This one has only 'short'.")
+    if not is_stable(estimate, store_of(analysis.w).spectrum):
+        raise ValueError(
+            "The fitted process is not stable, so it settles nowhere and has no long-run impacts. "
+            "Use horizon='short', or fit differences: diff(y) ~ diff(x)."
+        )
+    return long_run_feedback(estimate)
+
+
 def _table(
-    analysis: Analysis, of: str | Sequence[str] | None, by_region: bool, progress: bool | None
+    analysis: Analysis,
+    of: str | Sequence[str] | None,
+    horizon: Horizon,
+    by_region: bool,
+    progress: bool | None,
 ) -> pd.DataFrame:
     estimate = analysis.estimate
     record = estimate.record
     # Where a fit took no factor, neither do its averages: any series will do for the solves.
     method = "auto" if record is None or record.exact or by_region else "monte_carlo"
+    feedback = _feedback(analysis, horizon)
     has_lag = estimate.rho is not None
     with (
-        jacobian_for(analysis.w, method, progress).task() if has_lag else nullcontext() as jacobian
+        jacobian_for(analysis.w_of_arrays, method, progress).task()
+        if has_lag
+        else nullcontext() as jacobian
     ):
-        calculator = Impacts(estimate, analysis.terms, immediate_feedback(estimate), jacobian)
-        named = list(_effects(analysis, calculator, of, by_region))
+        calculator = Impacts(estimate, analysis.terms, feedback, jacobian)
+        named = list(_effects(analysis, calculator, of, horizon, by_region))
     names = pd.Index([name for name, _ in named], name="variable", tupleize_cols=False)
     values = np.array([effects for _, effects in named])
     return _by_region(analysis, names, values) if by_region else _averages(analysis, names, values)
@@ -117,7 +150,10 @@ def _table(
 def _by_region(analysis: Analysis, names: pd.Index, values: Array) -> pd.DataFrame:
     levels = [names.repeat(len(EFFECTS)), pd.Index(EFFECTS * len(names))]
     columns = pd.MultiIndex.from_arrays(levels, names=["variable", "effect"])
-    side_by_side = np.hstack(list(values)) if len(names) else np.zeros((analysis.w.n, 0))
+    sample = analysis.estimate.sample
+    side_by_side = np.hstack(list(values)) if len(names) else np.zeros((sample.regions, 0))
+    if sample.cells is not None:  # each region's mean over its rows
+        side_by_side = pd.DataFrame(side_by_side).groupby(sample.region_codes).mean().to_numpy()
     return pd.DataFrame(side_by_side, store_of(analysis.w).ids, columns)
 
 

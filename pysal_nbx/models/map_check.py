@@ -1,5 +1,7 @@
 """Notice a map that was sorted and renumbered after its weights were built."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -31,11 +33,12 @@ def _centres(shapes: Array) -> Array:
     return (bounds[:, :2] + bounds[:, 2:]) / 2
 
 
-def warn_if_scattered(data: pd.DataFrame, rows: Array, store: Store) -> None:
-    """``rows`` has, for each region of the weights, one of its rows in the data."""
+def warn_if_scattered(data: pd.DataFrame, find_rows: Callable[[], Array], store: Store) -> None:
+    """``find_rows`` gives, for each region of the weights, one of its rows in the data."""
     maps = [place for place, dtype in enumerate(data.dtypes) if dtype.name == "geometry"]
-    if not store.from_map or not maps or len(rows) < _LEAST_REGIONS or not store.matrix.nnz:
+    if not store.from_map or not maps or len(store.ids) < _LEAST_REGIONS or not store.matrix.nnz:
         return
+    rows = find_rows()
     rng = np.random.default_rng(0)
     linked = np.flatnonzero(degrees(store.matrix))
     focal = rng.choice(linked, _SAMPLED_REGIONS)

@@ -16,7 +16,7 @@ from .formulas.columns import DAY, as_numbers, is_category
 from .formulas.dependence import depends_on_other_rows
 from .formulas.design import DesignMatrix
 from .formulas.factors import Values
-from .regressors import first_own_place, own_columns
+from .regressors import own_columns
 
 # Of the variable's size. A central difference is then right to about ten digits.
 _STEP = 1e-5
@@ -146,7 +146,7 @@ class Variable:
         """From the formula's columns in the data's order of rows."""
         analysis = self._analysis
         first = own_columns(self._matrix, analysis.estimate.specification).start
-        offset = first - first_own_place(analysis)
+        offset = first - analysis.estimate.specification.time_lags
         moved = set(np.unique(amounts.indices).tolist())
         terms = [term for term in analysis.terms if term.places[0] + offset in moved]
         columns = [term.places[0] + offset for term in terms]

@@ -6,6 +6,9 @@ from typing import get_args
 from ..estimation.catalogue import MODELS
 from ..estimation.specification import Effects, Model, Specification
 from ..support.messages import check_option, list_ids
+from ..weights.panel_rows import Cells
+
+_DYNAMIC_EFFECTS = ("fixed", "twoway")
 
 
 def models_that(accept: str) -> str:
@@ -16,11 +19,20 @@ def not_offered(asked: str, way_out: str) -> ValueError:
     return ValueError(f"{asked} is not offered. {way_out}")
 
 
+def _time_lags(dynamic: bool | str) -> int:
+    if isinstance(dynamic, str) and dynamic.lower() == "time":
+        return 1
+    if dynamic not in (True, False):
+        raise ValueError(f"Unknown dynamic {dynamic!r}. Choose one of: True, False, 'time'.")
+    return 2 if dynamic else 0
+
+
 def specify(
     model: Model,
     effects: Effects,
     *,
     corrected: bool,
+    dynamic: bool | str,
     is_robust: bool,
     is_panel: bool,
     has_case_weights: bool,
@@ -51,5 +63,25 @@ def specify(
         asked = "effects='random'" if effects == "random" else f"model={model!r}"
         way_out = f"Those go with {models_that('takes_robust')}, and with fixed or pooled effects."
         raise not_offered(f"{asked} with robust or cluster", way_out)
-    plain = Specification(model, effects if is_panel else None)
+    time_lags = _time_lags(dynamic)
+    if time_lags and not (is_panel and kind.with_time_lags and effects in _DYNAMIC_EFFECTS):
+        asked = f"model={model!r} and effects={effects!r}" if is_panel else "a cross-section"
+        way_out = (
+            f"It goes with a panel, the model {models_that('with_time_lags')} and the effects "
+            f"{list_ids(_DYNAMIC_EFFECTS)}."
+        )
+        raise not_offered(f"dynamic with {asked}", way_out)
+    plain = Specification(model, effects if is_panel else None, time_lags=time_lags)
     return replace(plain, corrected=bool(corrected) and plain.has_fixed_effects)
+
+
+def check_balance(specification: Specification, cells: Cells) -> None:
+    if specification.time_lags:
+        needs = "A dynamic model needs every row, and y in the period before it."
+    elif specification.effects == "random":
+        needs = "Random effects need every row; fixed ones do not."
+    elif not MODELS[specification.model].with_holes:
+        needs = f"Only the models {models_that('with_holes')} take a panel with holes."
+    else:
+        return
+    cells.require_balance(f"{needs} Add those rows, or drop their regions or periods.")

@@ -81,7 +81,9 @@ def profile_of(
     names = likelihood.spatial_parameters
     given = [rho, lam] if len(names) == 2 else [lam if rho is None else rho]
     model = estimate.specification.model
-    with open_jacobians(model, analysis.w, analysis.w_error, method, progress) as jacobians:
+    with open_jacobians(
+        model, analysis.w_of_arrays, analysis.w_error, method, progress
+    ) as jacobians:
         grids = [
             likelihood.grid(jacobian, _POINTS) if values is None else _flat(values)
             for jacobian, values in zip(jacobians, given, strict=True)

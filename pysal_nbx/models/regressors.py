@@ -15,6 +15,7 @@ from ..estimation.specification import Specification
 from ..estimation.tools.least_squares import dependent_columns
 from ..support.arrays import Array
 from ..support.messages import list_ids, warn
+from . import dynamics
 from .analysis import Analysis
 from .formulas.design import DesignMatrix
 from .formulas.parsing import CONSTANT
@@ -27,7 +28,7 @@ class Regressors(NamedTuple):
     sample: Sample
     names: list[str]
     terms: list[Term]
-    # The formula's columns whose lags are in X.
+    # The columns whose lags are in X.
     lagged: tuple[int, ...]
 
 
@@ -40,11 +41,6 @@ def own_columns(matrix: DesignMatrix, specification: Specification) -> slice:
     return slice(len(_constant(matrix)) if specification.has_fixed_effects else 0, None)
 
 
-def first_own_place(analysis: Analysis) -> int:
-    """Where the formula's columns start in X."""
-    return 0
-
-
 def design_matrix_of(analysis: Analysis) -> DesignMatrix:
     """The formula, evaluated again and checked against the fit."""
     assert analysis.design is not None
@@ -52,7 +48,7 @@ def design_matrix_of(analysis: Analysis) -> DesignMatrix:
     matrix = analysis.design.evaluated(callers_names())
     again = matrix.x[:, own_columns(matrix, estimate.specification)]
     count = len(estimate.beta) - len(analysis.lagged)
-    fitted = estimate.sample.x[analysis.places, :count]
+    fitted = estimate.sample.x[analysis.places, estimate.specification.time_lags : count]
     if again.shape != fitted.shape or not np.allclose(
         again, fitted, 1e-9, 1e-12 * fitted.std(axis=0)
     ):
@@ -78,15 +74,17 @@ def check_finite(matrix: DesignMatrix, labels: pd.Index) -> None:
 def with_lags(
     sample: Sample, matrix: DesignMatrix, specification: Specification, durbin: Durbin
 ) -> Regressors:
-    """``sample`` has the formula's own columns."""
+    """``sample`` has any lags of y in time, and then the formula's own columns."""
     first = own_columns(matrix, specification).start
-    names = matrix.layout.names[first:]
-    constant = _constant(matrix)[first:]
+    offset = specification.time_lags
+    names = [*dynamics.NAMES[:offset], *matrix.layout.names[first:]]
+    # The columns that have no effect of their own.
+    without_effect = [*range(offset), *_constant(matrix)[first:]]
     if isinstance(durbin, bool | np.bool_):
-        wanted = [place for place in range(len(names)) if durbin and place not in constant]
+        wanted = [place for place in range(len(names)) if durbin and place not in without_effect]
     else:
         named = matrix.columns_of_terms([durbin] if isinstance(durbin, str) else durbin)
-        wanted = [place - first for place in named if place >= first]
+        wanted = [place - first + offset for place in named if place >= first]
     effects = projection_for(specification, sample)
     lagged = _without_redundant(
         effects, names, wanted, may_drop=isinstance(durbin, bool | np.bool_)
@@ -99,7 +97,7 @@ def with_lags(
     return Regressors(
         sample=sample,
         names=[*names, *(f"W_{names[place]}" for place in lagged)],
-        terms=[Term(name, places[i]) for i, name in enumerate(names) if i not in constant],
+        terms=[Term(name, places[i]) for i, name in enumerate(names) if i not in without_effect],
         lagged=tuple(lagged),
     )
 

@@ -7,20 +7,28 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.specification import Specification
-from ..links.standardised import intended_row_sum
 from ..support.aliases import Data, WeightsLike
-from ..support.arrays import Array, Csr, same_matrix
+from ..support.arrays import Array, inverse_permutation, same_matrix
 from ..support.messages import list_ids, warn
 from ..weights.access import as_before, check_usable, following, store_of, usable_store
-from ..weights.ids import as_floats, as_ids, as_labels, match_labels, warn_if_row_numbers
+from ..weights.ids import (
+    as_floats,
+    as_ids,
+    as_labels,
+    match_labels,
+    pair_index,
+    warn_if_row_numbers,
+)
 from ..weights.panel_rows import cells_of
 from ..weights.periods import time_order
-from ..weights.store import Store
 from ..weights.w import W, as_w
 from .formulas.columns import column
 from .formulas.design import DesignMatrix
 from .formulas.timeline import Timeline
+from .holes import weights_over_rows
 from .map_check import warn_if_scattered
+from .options import check_balance
+from .standardisation import warn_if_no_longer_standardised
 
 
 class MatchedRows(NamedTuple):
@@ -32,9 +40,12 @@ class MatchedRows(NamedTuple):
     labels: pd.Index
     # In the order of the arrays. A cross-section has one.
     periods: pd.Index
+    # For a panel with holes: the weights over its rows, and each row's region and period.
+    w_rows: W | None = None
+    cells: Array | None = None
 
 
-def _check_regions(ids: pd.Index, regions: pd.Index, what: str) -> None:
+def _check_regions(ids: pd.Index, regions: pd.Index, what: str, may_lack: bool = False) -> None:
     absent = ids[~ids.isin(regions)]
     unknown = regions[~regions.isin(ids)]
     if len(unknown):
@@ -42,7 +53,7 @@ def _check_regions(ids: pd.Index, regions: pd.Index, what: str) -> None:
             f"{what} is matched to the weights by label, but has the unknown ids "
             f"{list_ids(unknown)}. The weights have {list_ids(ids)}: label the data by those."
         )
-    if len(absent):
+    if len(absent) and not may_lack:
         raise ValueError(
             f"{what} lacks the ids {list_ids(absent)} of the weights. If those rows were dropped "
             "on purpose, use w.align(data) or w.subset(...)."
@@ -81,18 +92,16 @@ def _warn_of_dropped_rows(data: pd.DataFrame, matrix: DesignMatrix) -> None:
         )
 
 
-def warn_if_no_longer_standardised(whole: Store, subset: Csr) -> None:
-    """A matrix that came row-standardised has the style B, which keeps its weights as they are."""
-    if intended_row_sum(whole.matrix) == 1 and subset.nnz and intended_row_sum(subset) != 1:
-        warn(
-            f"The weights' rows sum to 1, but their style is {whole.style!r}, so without the "
-            "missing rows they no longer do. To standardise them again, pass w.with_style('W')."
-        )
-
-
 def _regions_of(data: pd.DataFrame, timeline: Timeline | None, ids: pd.Index) -> pd.Index:
     if timeline is not None:
-        _check_regions(ids, timeline.regions.unique(), f"The column {timeline.regions.name!r}")
+        seen = timeline.regions.unique()
+        has_rows = ids.isin(seen)
+        _check_regions(ids, seen, f"The column {timeline.regions.name!r}", may_lack=True)
+        if not has_rows.all():
+            warn(
+                f"The panel has no rows for the ids {list_ids(ids[~has_rows])} of the weights. "
+                "The weights are subset to the rest, and styled again."
+            )
         return timeline.regions
     regions = as_ids(data.index)
     if not regions.equals(ids):
@@ -109,38 +118,54 @@ def _periods_in_order(periods: pd.Index) -> pd.Index:
 
 
 def match_rows(
-    data: pd.DataFrame, matrix: DesignMatrix, whole: W, w_error: WeightsLike | None
+    data: pd.DataFrame,
+    matrix: DesignMatrix,
+    whole: W,
+    w_error: WeightsLike | None,
+    specification: Specification,
+    has_lags: bool,
 ) -> MatchedRows:
-    """The weights' order is kept."""
+    """The weights' order is kept. Least squares without ``has_lags`` makes no use of them."""
     ids = store_of(whole).ids
     kept = matrix.design.kept
     timeline = matrix.design.rows.timeline
     regions = _regions_of(data, timeline, ids)
-    w = whole
     if len(kept) < len(data):
         _warn_of_dropped_rows(data, matrix)
         regions = regions[kept]
-        ids = ids[ids.isin(regions)]
-        w = following(whole, ids)
+    if len(kept) < len(data) or timeline is not None:
+        ids = ids[ids.isin(regions.unique())]
+    w = following(whole, ids)
+    if w.n < whole.n:
         warn_if_no_longer_standardised(store_of(whole), store_of(w).matrix)
+    is_used = specification.model != "ols" or has_lags
+    if is_used:
+        usable_store(w, strict=True)
+    if specification.model != "ols":
+        check_usable(w)
+    second = None if w_error is None else _error_weights(w_error, whole, w)
     if timeline is None:
         order = np.arange(len(ids)) if regions.equals(ids) else regions.get_indexer(ids)
+        warn_if_scattered(data, lambda: kept[order], store_of(w))
         labels = data.index[kept]
-        periods: pd.Index = pd.RangeIndex(1)
-    else:
-        timeline = timeline.take(kept)
-        periods = _periods_in_order(timeline.periods)
-        cells = cells_of(ids, periods, regions, timeline.periods)
-        cells.require_balance("Add those rows, or drop their regions or periods.")
-        order = cells.rows
-        labels = pd.MultiIndex.from_arrays([regions, timeline.periods])
-    warn_if_scattered(data, kept[order[: w.n]], store_of(w))
+        return MatchedRows(
+            w=w, w_error=second, order=order, labels=labels, periods=pd.RangeIndex(1)
+        )
+    timeline = timeline.take(kept)
+    cells = cells_of(ids, _periods_in_order(timeline.periods), regions, timeline.periods)
+    check_balance(specification, cells)
+    warn_if_scattered(data, lambda: kept[cells.row_of_each_region()], store_of(w))
+    period, region = np.divmod(cells.filled, w.n)
+    places = inverse_permutation(cells.rows)
+    names = (timeline.regions.name, timeline.periods.name)
     return MatchedRows(
         w=w,
-        w_error=None if w_error is None else _error_weights(w_error, whole, w),
-        order=order,
-        labels=labels,
-        periods=periods,
+        w_error=second,
+        order=cells.rows,
+        labels=pair_index(ids, cells.periods, region[places], period[places], names),
+        periods=cells.periods,
+        w_rows=None if cells.is_balanced else weights_over_rows(w, cells, is_used),
+        cells=None if cells.is_balanced else np.column_stack([region, period]),
     )
 
 
@@ -153,14 +178,6 @@ def _error_weights(given: WeightsLike, whole: W, w: W) -> W | None:
     if same_matrix(usable_store(w_error, strict=True).matrix, store_of(w).matrix):
         return None
     return w_error
-
-
-def check_weights(rows: MatchedRows, specification: Specification, has_lags: bool) -> None:
-    """Least squares without lags makes no use of them."""
-    if specification.model != "ols" or has_lags:
-        usable_store(rows.w, strict=True)
-    if specification.model != "ols":
-        check_usable(rows.w)
 
 
 def case_weights_of(data: pd.DataFrame, given: str | Data) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import MODELS
+from ..estimation.inference.long_run import is_stable
 from ..estimation.inference.tests import Test, residual_freedom
 from ..estimation.results import Estimate, describe
 from ..weights.access import store_of
@@ -50,6 +51,36 @@ def _has_unequal_variances(estimate: Estimate) -> bool:
     return variances is not None and bool(np.ptp(variances) > 1e-12 * variances.max())
 
 
+def _correction(estimate: Estimate) -> str:
+    specification = estimate.specification
+    if not specification.corrected:
+        return "none"
+    if not specification.time_lags:
+        return "for the estimated effects (Lee and Yu)"
+    return (
+        "for the bias (Yu, de Jong and Lee)" if estimate.is_bias_corrected else "none for the bias"
+    )
+
+
+def _panel_facts(analysis: Analysis) -> dict[str, str]:
+    estimate = analysis.estimate
+    specification = estimate.specification
+    assert analysis.periods is not None
+    periods = len(analysis.periods)
+    effects = "pooled" if specification.effects == "pooled" else f"{specification.effects} effects"
+    facts = {"Panel": f"{periods} periods, {effects}"}
+    if analysis.w_rows is not None:
+        islands = len(store_of(analysis.w_rows).islands)
+        facts["Unbalanced"] = f"{analysis.w_rows.n:,} of {periods * analysis.w.n:,} rows"
+        facts["Each period's weights"] = f"subset and styled again; islands: {islands:,}"
+    if specification.has_fixed_effects:
+        facts["Correction"] = _correction(estimate)
+    if specification.time_lags:
+        stable = is_stable(estimate, store_of(analysis.w).spectrum)
+        facts["Process"] = "stable" if stable else "not stable, so it has no long run"
+    return facts
+
+
 def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
     estimate = analysis.estimate
     sample = estimate.sample
@@ -58,11 +89,7 @@ def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
     if analysis.w_error is not None:
         facts["Error weights"] = _weights(analysis.w_error)
     if effects:
-        kind = effects if effects == "pooled" else f"{effects} effects"
-        facts["Panel"] = f"{sample.periods} periods, {kind}"
-    if estimate.specification.has_fixed_effects:
-        is_corrected = estimate.specification.corrected
-        facts["Correction"] = "for the estimated effects (Lee and Yu)" if is_corrected else "none"
+        facts |= _panel_facts(analysis)
     if sample.case_weights is not None:
         facts["Case weights"] = (
             f"{sample.case_weights.min():.4g} to {sample.case_weights.max():.4g}"
@@ -102,8 +129,9 @@ def _errors_in_detail(estimate: Estimate) -> str:
     parts = [describe_errors(estimate)]
     if robustness is not None and robustness.clusters:
         parts.append(f"{robustness.clusters:,} clusters")
-    if robustness is not None and robustness.probes:
-        parts.append(f"by {robustness.probes} seeded probes")
+    probes = max(estimate.probes, 0 if robustness is None else robustness.probes)
+    if probes:
+        parts.append(f"by {probes} seeded probes")
     return ", ".join(parts)
 
 

@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
+from ..estimation.inference.long_run import is_stable
 from ..support.messages import check_count
+from ..weights.access import store_of
 from .comparison import names_of
 from .fits import Fit, analysis_in, require_fits
 from .impacts import EFFECTS
@@ -80,10 +83,18 @@ def _coefficients(fit: Fit) -> Iterator[Entry]:
 
 
 def _impacts(fit: Fit, wanted: bool | str | Sequence[str]) -> Iterator[Entry]:
-    effects = impacts_of(fit, of=None if isinstance(wanted, bool) else wanted)
+    of = None if isinstance(wanted, bool) else wanted
+    yield from _effects(impacts_of(fit, of=of), "")
+    analysis = analysis_in(fit)
+    estimate = analysis.estimate
+    if estimate.specification.time_lags and is_stable(estimate, store_of(analysis.w).spectrum):
+        yield from _effects(impacts_of(fit, of=of, horizon="long"), ", long run")
+
+
+def _effects(effects: pd.DataFrame, ending: str) -> Iterator[Entry]:
     for name, row in effects.iterrows():
         for effect in EFFECTS:
-            yield f"{name}, {effect}", row[effect], row[f"{effect}_se"], row[f"{effect}_p"]
+            yield f"{name}, {effect}{ending}", row[effect], row[f"{effect}_se"], row[f"{effect}_p"]
 
 
 def _number(value: float, decimals: int) -> str:

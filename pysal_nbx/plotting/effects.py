@@ -7,7 +7,7 @@ import numpy as np
 
 from ..estimation.inference.tests import critical_value
 from ..models.any_fit import AnyFit
-from ..models.impacts import EFFECTS, impacts
+from ..models.impacts import EFFECTS, Horizon, impacts
 from ..support.aliases import WeightsLike
 from .canvas import COLOURS, GREY, axes, literal
 
@@ -20,6 +20,7 @@ def plot_impacts(
     w: WeightsLike | None = None,
     *,
     of: str | Sequence[str] | None = None,
+    horizon: Horizon = "short",
     level: float = 0.95,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -33,6 +34,8 @@ def plot_impacts(
         Those of a fit by spreg.
     of : str or sequence of str, optional
         Variables of the data, as for `impacts`. By default each column of X.
+    horizon : {"short", "long"}, default "short"
+        For a dynamic fit.
     level : float, default 0.95
         The intervals' coverage.
     ax : matplotlib.axes.Axes, optional
@@ -47,7 +50,7 @@ def plot_impacts(
     -----
     In R: ``coefplot``.
     """
-    table = impacts(fit, w, of=of)
+    table = impacts(fit, w, of=of, horizon=horizon)
     quantile = critical_value(level, table.attrs.get("df", np.inf))
     ax = axes(ax)
     rows = np.arange(len(table))

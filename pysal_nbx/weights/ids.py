@@ -204,7 +204,11 @@ def pair_positions(
 
 
 def pair_index(
-    first: pd.Index, second: pd.Index, rows: Array, cols: Array, names: Sequence[str] | None = None
+    first: pd.Index,
+    second: pd.Index,
+    rows: Array,
+    cols: Array,
+    names: Sequence[Hashable] | None = None,
 ) -> pd.MultiIndex:
     """Pairs of labels, from their places."""
     levels: list[Any] = [first, second]

@@ -27,6 +27,11 @@ class Cells(NamedTuple):
         period, region = np.divmod(cells, len(self.ids))
         return pd.MultiIndex.from_arrays([self.ids[region], self.periods[period]])
 
+    def row_of_each_region(self) -> Array:
+        rows = np.empty(len(self.ids), int)
+        rows[self.filled % len(self.ids)] = self.rows
+        return rows
+
     def require_balance(self, way_out: str) -> None:
         if not self.is_balanced:
             empty = np.setdiff1d(np.arange(len(self.ids) * len(self.periods)), self.filled)

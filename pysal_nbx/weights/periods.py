@@ -87,5 +87,5 @@ def warn_of_uneven_gaps(periods: pd.Index) -> None:
     if longer.size:
         warn(
             f"The periods are unevenly spaced, with longer gaps after {list_ids(periods[longer])}. "
-            "A lag in time is taken from the period before, however long ago that was."
+            "Each period counts as one step after the one before, however long that is."
         )

@@ -1,6 +1,7 @@
 """Diagnostics, Wald tests and comparisons, against R, spreg and dense formulas."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,9 @@ def test_against_splm():
     )
 
 
-@pytest.mark.parametrize(("effects", "missing"), [("fixed", 0), ("pooled", 0)])
+@pytest.mark.parametrize(
+    ("effects", "missing"), product(["fixed", "time", "twoway", "pooled"], [0, 0.2])
+)
 def test_panels_against_dense_formulas(effects, missing):
     w = weights("knn", 30, "S")
     data = simulate(w, 3, 0.2, missing=missing)

@@ -107,7 +107,7 @@ def test_islands_that_dropping_makes_follow_the_policy():
         ({"case_weights": "C"}, "'lag' with case_weights is not offered.*'error', 'car'"),
         ({"w_error": W}, "not offered.*'sac'"),
         ({"effects": "random"}, "without panel is not offered"),
-        ({"model": "sac", "panel": ("kind", "age")}, "not offered.*'lag' with effects 'fixed'"),
+        ({"model": "car", "panel": ("kind", "age")}, "not offered.*'lag' with effects 'fixed'"),
         ({"model": "error", "case_weights": "age"}, "positive"),
         ({"model": "car", "w": nbx.as_w(weights("knn", 80), IDS)}, "no link back.*make_symmetric"),
         ({"w": W.include_self()}, "remove_self"),
@@ -134,7 +134,7 @@ def test_panels():
     assert_allclose(within.coefficients.loc["age"], dummies.coefficients.loc["age"])
     assert within.aic == pytest.approx(dummies.aic)
     with pytest.raises(ValueError, match=rf"unbalanced.*\('{IDS[0]}', 1\)"):
-        nbx.fit("price ~ age", long[1:], **options)
+        nbx.fit("price ~ age", long[1:], effects="random", **options)
     with pytest.raises(ValueError, match="wipe out 'C'"):
         nbx.fit("price ~ age + C", long, **options)
 

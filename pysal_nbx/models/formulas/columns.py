@@ -186,7 +186,7 @@ def _like_categories(fitted: pd.Series, new: pd.Series) -> pd.Series:
     levels = (fitted.cat.categories if is_coded else fitted.dropna().unique()).tolist()
     by_value = {level: level for level in levels}
     by_spelling = {_spelling(level): level for level in levels}
-    codes, distinct = pd.factorize(new)
+    codes, distinct = pd.factorize(new, sort=isinstance(new.dtype, pd.CategoricalDtype))
     matched = [
         by_value.get(value, by_spelling.get(_spelling(value), value)) for value in distinct.tolist()
     ]

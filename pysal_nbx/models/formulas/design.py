@@ -36,9 +36,11 @@ class Design:
     # The columns that a dot may stand for.
     others: tuple[str, ...]
     scope: Scope
+    is_dynamic: bool = False
 
     def __reduce__(self) -> tuple[object, tuple[object, ...]]:
-        return restore, (self.formula, self.rows, self.kept, self.others, *storable(self.scope))
+        scope = storable(self.scope)
+        return restore, (self.formula, self.rows, self.kept, self.others, *scope, self.is_dynamic)
 
     def evaluated(self, callers: Scope) -> "DesignMatrix":
         """``callers`` supplies the functions that a pickle has lost."""
@@ -54,8 +56,12 @@ def restore(
     others: tuple[str, ...],
     values: dict[str, object],
     modules: dict[str, str],
+    is_dynamic: bool = False,
 ) -> Design:
-    return Design(formula, rows, kept, others, from_stored(values, modules))
+    scope = from_stored(values, modules)
+    return Design(
+        formula=formula, rows=rows, kept=kept, others=others, scope=scope, is_dynamic=is_dynamic
+    )
 
 
 def restore_first_layout(
@@ -89,7 +95,8 @@ class DesignMatrix:
     @property
     def looks_back(self) -> bool:
         """Whether it has lags in time."""
-        return any(factor.expression.time_lags for factor in self.factors.values())
+        in_terms = any(factor.expression.time_lags for factor in self.factors.values())
+        return in_terms or self.design.is_dynamic
 
     def columns_of_terms(self, wanted: Iterable[str]) -> list[int]:
         """The columns of some of its terms, however those are spaced or ordered."""
@@ -121,9 +128,14 @@ def _response(factor: Factor, values: Values, rows: Rows) -> Array:
 
 
 def evaluate(
-    text: str, data: pd.DataFrame, usable: Array, callers: Scope, timeline: Timeline | None
+    text: str,
+    data: pd.DataFrame,
+    usable: Array,
+    callers: Scope,
+    timeline: Timeline | None,
+    is_dynamic: bool = False,
 ) -> DesignMatrix:
-    """On the ``usable`` rows for which every factor has a value."""
+    """On the ``usable`` rows for which every factor has a value, and if dynamic an earlier y."""
     # A dot stands for all other columns, but not for the index or the map.
     others = [str(name) for name, dtype in data.dtypes.items() if dtype.name != "geometry"]
     formula = parse(text, column_names(data), others, callers)
@@ -139,6 +151,9 @@ def evaluate(
             check_row_order(factors[name], rows)
             has_value[factors[name].values.complete] = True
         is_kept &= has_value
+        if is_dynamic and name == formula.response and timeline is not None:
+            earlier = timeline.earlier_rows(1)
+            is_kept &= has_value[earlier] & (earlier >= 0)
         if not is_kept.any():
             raise ValueError(
                 "Every row has a missing value in some variable of the formula: none is left "
@@ -154,6 +169,7 @@ def evaluate(
         kept=kept,
         others=tuple(name for name in others if name in formula.columns),
         scope=snapshot(borrowed),
+        is_dynamic=is_dynamic,
     )
     result = DesignMatrix(design, formula, _on_kept_rows(formula, rows, kept, factors))
     _warn_of_numbers_as_text(result)
