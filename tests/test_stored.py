@@ -52,7 +52,10 @@ def test_fits_from_a_formula(name):
         assert numbers_in(expected["summary"]) <= numbers_in(fit.summary)
         assert_allclose(nbx.impacts(fit, w), expected["impacts"], rtol=1e-7, atol=1e-13)
         assert nbx.compare(fit).aic.iloc[0] == fit.aic
-        if "new" in expected:
+        if fit.effects:
+            later = nbx.predict(fit, w, FITS["long"].assign(year=FITS["long"].year + 3))
+            assert_allclose(later.prediction, nbx.predict(fit, kind="reduced").prediction)
+        else:
             predicted = nbx.predict(fit, w, FITS["new"], w_error=FITS["w_error"])
             assert_allclose(predicted, expected["new"], rtol=1e-9)
             assert_allclose(nbx.predict(fit, w), expected["own"], rtol=1e-9)

@@ -27,8 +27,6 @@ def process_of(
 ) -> tuple[Process, float]:
     """A fit's model on any weights, with its spatial parameter."""
     estimate = analysis.estimate
-    if estimate.specification.effects is not None:
-        raise TypeError("This is defined for a cross-section, and the fit is of a panel.")
     has_both = estimate.rho is not None and estimate.lam is not None
     second = (w_error or w, estimate.lam or 0.0) if has_both else None
     kind = estimate.model if estimate.model in ("car", "sma") else "sar"
@@ -44,6 +42,8 @@ def _process(
         if isinstance(second, float | int | list):
             raise TypeError("A fit has its own rho. Pass the fit and its weights.")
         analysis = analysis_of(source, second)
+        if analysis.estimate.specification.effects is not None:
+            raise TypeError("This is defined for a cross-section, and the fit is of a panel.")
         if analysis.estimate.log_likelihood is None:
             raise TypeError(f"A fit by {analysis.made_by} has no normal model. Pass an ML fit.")
         if dense:

@@ -5,7 +5,6 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from ..implied.conditional import each_given_the_rest, unseen_given_seen
 from ..support.aliases import Data, WeightsLike
 from ..support.arrays import Array
 from ..support.messages import check_option
@@ -14,14 +13,15 @@ from ..weights.ids import as_ids
 from ..weights.w import as_w
 from .analysis import Analysis
 from .any_fit import AnyFit, analysis_of
-from .implied import process_of
+from .fits import Fit
+from .panel_prediction import predict_panel
 from .prediction_maps import (
-    PredictionKind,
     PredictionMap,
     analysis_for_new_map,
     extended_map,
     own_map,
 )
+from .predictor import PredictionKind, Predictor
 
 
 def predict(
@@ -33,19 +33,20 @@ def predict(
     case_weights: str | Data | None = None,
     w_error: WeightsLike | None = None,
 ) -> pd.DataFrame:
-    """Predict y for new regions, or for each fitted one.
+    """Predict y for new regions or further periods, or for each fitted row.
 
-    ``se`` takes the parameters as known.
+    ``se`` takes the coefficients as known. In a panel, a further period gets the effect of the last
+    fitted one, and ``se`` allows for the errors in the effects.
 
     Parameters
     ----------
     fit : Fit or spreg model
-        A cross-section fit by `fit`, :class:`spreg.ML_Lag` or :class:`spreg.ML_Error`.
+        A fit by `fit`, or one of a cross-section by spreg's ML or GM lag and error classes.
     w : weights, optional
         On the fitted regions and the new ones, in the style of the fit. By default a `Fit`'s own.
     newdata : DataFrame, optional
-        The regressors of the new regions, indexed by their ids. Without it, the fitted regions are
-        predicted: under "best", each from all the others.
+        The regressors of the new regions, indexed by their ids; for a panel, rows with its two
+        columns. Without it, the fitted rows are predicted: under "best", each from the others.
     kind : {"best", "reduced", "trend"}, default "best"
         The mean given the observed y; the model's mean; or X times beta.
     case_weights : str, Series or array, optional
@@ -74,29 +75,29 @@ def predict(
     [0, 1, 2]
     """
     kind = check_option("kind", kind, get_args(PredictionKind))
-    if newdata is None:
+    if newdata is not None and not isinstance(newdata, pd.DataFrame):
+        raise TypeError(f"newdata must be a DataFrame of new rows, not {type(newdata).__name__}.")
+    is_panel = isinstance(fit, Fit) and fit.effects is not None
+    if is_panel:
+        analysis = analysis_of(fit, w)
+        values, variances = predict_panel(analysis, newdata, kind)
+    elif newdata is None:
         analysis = analysis_of(fit, w)
         _check_predicts(analysis, kind)
-        labels = analysis.labels
-        regions = own_map(analysis)
-    elif isinstance(newdata, pd.DataFrame):
-        labels = newdata.index
+        values, variances = _predicted(analysis, own_map(analysis), kind, leave_one_out=True)
+    else:
         given = analysis_of(fit, w).w if w is None else as_before(w, as_w(w))
-        analysis = analysis_for_new_map(fit, given, as_ids(labels), kind)
+        analysis = analysis_for_new_map(fit, given, as_ids(newdata.index), kind)
         _check_predicts(analysis, kind)
         regions = extended_map(fit, analysis, given, newdata, kind, case_weights, w_error)
-    else:
-        raise TypeError(
-            "newdata must be a DataFrame indexed by the new regions' ids, not "
-            f"{type(newdata).__name__}."
-        )
-    values, variances = _predicted(analysis, regions, kind, leave_one_out=newdata is None)
+        values, variances = _predicted(analysis, regions, kind, leave_one_out=False)
+    labels = analysis.labels if newdata is None else newdata.index
     return pd.DataFrame({"prediction": values, "se": np.sqrt(variances)}, labels)
 
 
 def _check_predicts(analysis: Analysis, kind: PredictionKind) -> None:
     if analysis.estimate.specification.effects is not None:
-        raise TypeError("predict takes fits of a cross-section, not a panel.")
+        raise TypeError("predict takes a panel only from nbx.fit, and not from spreg.")
     if analysis.estimate.log_likelihood is None and kind == "best":
         raise TypeError(
             f"A fit by {analysis.made_by} has no normal model, which kind='best' needs. Pass "
@@ -109,19 +110,13 @@ def _predicted(
 ) -> tuple[Array, Array]:
     estimate = analysis.estimate
     wanted = regions.wanted
-    trend = mean = regions.x @ estimate.beta
-    if estimate.model == "ols":
-        precisions = np.ones(len(trend)) if regions.case_weights is None else regions.case_weights
-        return trend[wanted], estimate.sigma2 / precisions[wanted]
-    process, rho = process_of(analysis, regions.w, regions.w_error, regions.case_weights)
-    for field in process.fields(process.rhos(rho)):
-        if estimate.rho is not None and kind != "trend":
-            mean = process.jacobian.solve(rho, trend[:, None])[:, 0]
-        if kind != "best":
-            return mean[wanted], field.entries(wanted, wanted)
-        residuals = estimate.sample.y - mean[regions.fitted]
-        if leave_one_out:
-            shift, variances = (part[wanted] for part in each_given_the_rest(field, residuals))
-        else:
-            shift, variances = unseen_given_seen(field, regions.fitted, residuals, wanted)
+    predictor = Predictor(analysis, regions.w, regions.w_error, regions.case_weights)
+    mean = predictor.mean(regions.x @ estimate.beta, kind)
+    if kind != "best":
+        return mean[wanted], predictor.variances(wanted)
+    residuals = estimate.sample.y - mean[regions.fitted]
+    if leave_one_out:
+        shift, variances = predictor.each_given_the_rest(residuals)
+        return (mean + shift)[wanted], variances[wanted]
+    shift, variances = predictor.given(regions.fitted, residuals, wanted)
     return mean[wanted] + shift, variances

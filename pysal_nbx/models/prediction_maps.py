@@ -1,6 +1,6 @@
 """The regions that a prediction involves, with their weights and regressors."""
 
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,9 @@ from .analysis import Analysis
 from .any_fit import AnyFit, from_reading, spreg_model
 from .fits import Fit, analysis_in
 from .formulas.new_rows import regressors_of
+from .predictor import PredictionKind
 from .regressors import design_matrix_of
 from .rows import case_weights_of
-
-PredictionKind: TypeAlias = Literal["trend", "reduced", "best"]
 
 
 class PredictionMap(NamedTuple):
