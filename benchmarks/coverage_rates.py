@@ -1,0 +1,183 @@
+"""How often intervals cover and tests reject, in seeded simulations. The tests run a few of them.
+
+Prints the table of docs/inference.md, and exits with 1 if a rate is outside its limits.
+"""
+
+import argparse
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import pysal_nbx as nbx
+
+REGIONS = 200
+DEPENDENCE, TAU = 0.4, 0.3
+COVERAGE, DYNAMIC_COVERAGE, REJECTION = (0.92, 0.98), (0.90, 0.98), (0.025, 0.08)
+_BURN_IN = 20
+
+
+class Design(NamedTuple):
+    name: str
+    model: str
+    periods: int = 1
+    effects: str = "fixed"
+    # "serial" over time, "unequal" in variance, or "clustered".
+    errors: str = "independent"
+    missing: float = 0.0
+    dynamic: bool = False
+
+
+def _both(name: str, **options: Any) -> list[Design]:
+    return [Design(name, model, **options) for model in ("lag", "error")]
+
+
+DESIGNS = [
+    *_both("cross-section"),
+    *_both("cross-section, unequal variances, `robust`", errors="unequal"),
+    *_both("cross-section, 50 clusters, `cluster`", errors="clustered"),
+    *_both("fixed, 2 periods", periods=2),
+    *_both("fixed, 5 periods", periods=5),
+    *_both("fixed, 10 periods correlated over time, `robust`", periods=10, errors="serial"),
+    *_both("two-way, 3 periods", periods=3, effects="twoway"),
+    Design("two-way, 3 periods", "sac", 3, "twoway"),
+    *_both("two-way, 3 periods, 30% missing", periods=3, effects="twoway", missing=0.3),
+    *_both("random, 5 periods", periods=5, effects="random"),
+    Design("dynamic, fixed, 20 periods", "lag", 20, dynamic=True),
+    Design("dynamic, two-way, 20 periods", "lag", 20, "twoway", dynamic=True),
+]
+
+
+@cache
+def _weights() -> nbx.W:
+    return nbx.delaunay(np.random.default_rng(0).random((REGIONS, 2))).with_style("W", True)
+
+
+def _persistent(values: np.ndarray) -> np.ndarray:
+    for period in range(1, len(values)):
+        values[period] = 0.8 * values[period - 1] + 0.6 * values[period]
+    return values
+
+
+def draw(design: Design, dependence: float, seed: int) -> pd.DataFrame:
+    rng = np.random.default_rng(seed)
+    shape = (design.periods + _BURN_IN * design.dynamic, REGIONS)
+    x, noise = rng.normal(size=(2, *shape))
+    cluster = np.arange(REGIONS) % 50
+    if design.errors == "serial":
+        x, noise = _persistent(x), _persistent(noise)
+    if design.errors == "unequal":
+        noise *= np.abs(x)
+    if design.errors == "clustered":
+        x += rng.normal(size=50)[cluster]
+        noise += 0.7 * rng.normal(size=50)[cluster]
+    effects = rng.normal(size=REGIONS) * (design.periods > 1)
+    x += effects / 2 * (design.effects != "random")
+    trend = x + effects + rng.normal(size=(shape[0], 1)) * (design.effects == "twoway")
+    rho = dependence * (design.model != "error")
+    lam = dependence * (design.model != "lag")
+    y = np.full(shape, np.nan)
+    for period in range(shape[0]):
+        kept = rng.random(REGIONS) >= design.missing
+        matrix = _weights().subset(kept).sparse.toarray()
+        one = np.eye(len(matrix))
+        errors = np.linalg.solve(one - lam * matrix, noise[period, kept])
+        past = TAU * y[period - 1] if design.dynamic and period else 0
+        y[period, kept] = np.linalg.solve(one - rho * matrix, trend[period, kept] + past + errors)
+    period, region = np.indices(shape).reshape(2, -1)
+    columns = {"y": y.ravel(), "x": x.ravel(), "region": region, "period": period}
+    table = pd.DataFrame(columns).assign(cluster=cluster[region])
+    return table[-(design.periods + design.dynamic) * REGIONS :].dropna()
+
+
+def _fit(design: Design, data: pd.DataFrame, model: str = "", **changes: Any) -> nbx.Fit:
+    options: dict[str, Any] = {"robust": design.errors != "independent", "dynamic": design.dynamic}
+    if design.errors == "clustered":
+        options["cluster"] = "cluster"
+    if design.periods > 1:
+        options |= {"panel": ("region", "period"), "effects": design.effects}
+    return nbx.fit("y ~ x", data, _weights(), model or design.model, **options | changes)
+
+
+def _covers(design: Design, fit: nbx.Fit) -> dict[str, bool]:
+    truth = {"x": 1, "rho": DEPENDENCE, "lambda": DEPENDENCE, "tau": TAU, "eta": 0}
+    intervals = fit.confidence_intervals()
+    covers = {
+        name: intervals.lower[name] <= value <= intervals.upper[name]
+        for name, value in truth.items()
+        if name in intervals.index
+    }
+    if design.model != "error" and not design.missing:
+        total = nbx.impacts(fit, horizon="long" if design.dynamic else "short").loc["x"]
+        true_total = 1 / (1 - DEPENDENCE - TAU * design.dynamic)
+        covers["total"] = abs(total.total - true_total) <= 1.96 * total.total_se
+    return covers
+
+
+def _true_nulls(design: Design, fit: nbx.Fit, seed: int) -> pd.Series:
+    """The p-value of each test that the design is meant for."""
+    without_dependence = draw(design, 0.0, seed)
+    of_null = nbx.diagnostics(_fit(design, without_dependence)).p
+    if design.errors != "independent":
+        return of_null[["wald"]]
+    tests = [
+        of_null.filter(["likelihood_ratio", "wald"]),
+        nbx.diagnostics(fit).p.drop(["likelihood_ratio", "wald"], errors="ignore"),
+    ]
+    if design.effects == "random":
+        fixed = _fit(design, draw(design, DEPENDENCE, seed), effects="fixed")
+        tests.append(pd.Series({"fixed against random": nbx.compare(fixed, fit).p.iloc[0]}))
+    elif design.model == "lag" and not design.dynamic:
+        tests.append(nbx.diagnostics(_fit(design, without_dependence, "ols")).p.add_prefix("OLS "))
+    return pd.concat(tests)
+
+
+def rates(design: Design, count: int) -> tuple[pd.Series, pd.Series]:
+    """Of 95% intervals that cover, and of 5% tests that reject a true null."""
+    covered = []
+    rejected = []
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        for seed in range(count):
+            fit = _fit(design, draw(design, DEPENDENCE, seed))
+            covered.append(_covers(design, fit))
+            rejected.append(_true_nulls(design, fit, seed) < 0.05)
+    return pd.DataFrame(covered).mean(), pd.DataFrame(rejected).mean()
+
+
+def _span(shares: pd.Series) -> str:
+    ends = dict.fromkeys(f"{100 * share:.1f}" for share in (shares.min(), shares.max()))
+    return " to ".join(ends)
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pattern", nargs="?", default="", help="run the rows that hold this text")
+    parser.add_argument("--count", type=int, default=1000, help="simulations for each row")
+    arguments = parser.parse_args()
+    designs = [design for design in DESIGNS if arguments.pattern in design.name]
+    print("| data | model | intervals cover, % | tests | reject, % |\n|---|---|---|---|---|")
+    missed = []
+    with ProcessPoolExecutor(2) as pool:
+        results = pool.map(partial(rates, count=arguments.count), designs)
+        for design, (covered, rejected) in zip(designs, results, strict=True):
+            cells = [design.name, design.model, _span(covered), str(len(rejected)), _span(rejected)]
+            print(f"| {' | '.join(cells)} |", flush=True)
+            limits = DYNAMIC_COVERAGE if design.dynamic else COVERAGE
+            outside = [covered[~covered.between(*limits)], rejected[~rejected.between(*REJECTION)]]
+            missed += [
+                f"{design.name}, {design.model}: {name} {share:.1%}"
+                for part in outside
+                for name, share in part.items()
+            ]
+    for miss in missed:
+        print("Missed:", miss)
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
