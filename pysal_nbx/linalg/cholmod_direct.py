@@ -121,9 +121,10 @@ class _Workspace:
         library().cholmod_l_start(self.common)
         common.verbosity = 0
         common.quick_return = 1
-        # Larger supernodes mean fewer BLAS calls, each of which takes a lock shared by threads.
-        common.nrelax[:] = (8, 32, 64)
-        common.zrelax[:] = (0.8, 0.2, 0.1)
+        # Larger supernodes store more zeros, but make fewer BLAS calls. Each call takes a lock
+        # that the threads share.
+        common.nrelax[:] = (8, 24, 48)
+        common.zrelax[:] = (0.8, 0.1, 0.05)
         self.pointer = create(source, self.common)
         self._borrowed: list[Array] = []
         weakref.finalize(self, _free, self.pointer, self.common, self._borrowed).atexit = False
@@ -162,6 +163,7 @@ def minimum_degree(matrix: Csr) -> tuple[Array, float]:
 
 class DirectCholmod(Engine):
     name = "CHOLMOD"
+    flops_per_second = 3e10
 
     def __init__(self, matrix: Csr) -> None:
         n = self._n = matrix.shape[0]
@@ -170,6 +172,7 @@ class DirectCholmod(Engine):
         size = symbolic.xsize if symbolic.is_super else 2 * _view(symbolic.colcount, n).sum()
         needed = 8.0 * (size + symbolic.maxcsize + 4 * matrix.nnz)
         require_factor(needed)
+        self.flops = float(np.square(_view(symbolic.colcount, n), dtype=float).sum())
         self.parallel = size > _PARALLEL_FROM_ENTRIES and fits(2.5 * needed)
         order = _view(symbolic.perm, n)
         layout = self._lay_out(matrix, order.copy(), lower=True)

@@ -30,6 +30,7 @@ def _own_options(options: dict[str, object]) -> Iterator[None]:
 
 class WrappedCholmod(Engine):
     name = "CHOLMOD (one core)"
+    flops_per_second = 3e10
 
     def __init__(self, matrix: Csr) -> None:
         import cvxopt

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from ..support.arrays import Array, Csr
 from ..support.memory import fits
-from . import cholmod_direct
+from . import cholmod_direct, umfpack
 from .cholmod_wrapped import WrappedCholmod
 from .factor import Engine
 from .lapack import Lapack
@@ -23,6 +23,9 @@ from .superlu import SuperLU
 _DENSE_SHARE = 0.15
 # QDLDL works on one triangle but without dense blocks, so SuperLU overtakes it on large factors.
 _QDLDL_UP_TO_LINKS = 1_500_000
+# For each row, and in all: with more fill than this, UMFPACK overtakes SuperLU.
+_UMFPACK_FROM_FILL = 50
+_UMFPACK_FROM_ENTRIES = 500_000
 
 
 @cache
@@ -67,4 +70,7 @@ def general_engine(matrix: Csr) -> Engine:
 def _by_fill(matrix: Csr, definite: bool, order: Array, fill: float) -> Engine:
     if has_long_rows(matrix) and 2 * fill > _DENSE_SHARE * matrix.shape[0] ** 2:
         return Lapack(matrix, definite)
+    has_large_factor = fill > max(_UMFPACK_FROM_FILL * matrix.shape[0], _UMFPACK_FROM_ENTRIES)
+    if not definite and has_large_factor and umfpack.library():
+        return umfpack.Umfpack(matrix, order, fill)
     return SuperLU(matrix, definite, order, fill)

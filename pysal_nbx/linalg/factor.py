@@ -51,6 +51,9 @@ class Engine(ABC):
     name: str
     # Whether two factorisations at once are safe, fit in memory and save time.
     parallel = False
+    # Those of one factorisation, where the analysis gives them, and a typical rate on one core.
+    flops: float | None = None
+    flops_per_second = 3e9
     rows: Array
     cols: Array
     entries: Array

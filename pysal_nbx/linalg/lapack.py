@@ -14,10 +14,12 @@ class Lapack(Engine):
     """Its pattern is the whole square, by rows."""
 
     name = "LAPACK"
+    flops_per_second = 5e10
 
     def __init__(self, matrix: Csr, definite: bool) -> None:
         self._n = n = matrix.shape[0]
         self._definite = definite
+        self.flops = n**3 / 3 * (1 if definite else 2)
         require_factor(32.0 * n * n)
         self.entries = self.values_of(matrix)
         self._idle = []
