@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.linalg import cho_solve, lapack, qr_delete, solve_triangular
 
 from ...support.arrays import Array
 
 # A column is dependent if less than this share of its length is new.
 _COLLINEAR = 1e-10
 _EXACT_FIT = 1e-14
+# So many entries are copied at a time, which needs no fresh memory.
+_CHUNK_ENTRIES = 2**17
 TINY = 1e-290
 
 
@@ -45,7 +47,17 @@ def triangle(*blocks: Array) -> Array:
     Short slabs of rows are reduced first. They fit in cache, and are too small to wake BLAS's
     threads, which would spin on and take a core from the factorisations.
     """
-    rows = np.column_stack(blocks)
+    count = len(blocks[0])
+    width = sum(block.shape[1] if block.ndim == 2 else 1 for block in blocks)
+    chunk = max(_CHUNK_ENTRIES // width, 64 * width)
+    if count <= chunk:
+        return _reduced(np.column_stack(blocks))
+    starts = range(0, count, chunk)
+    parts = [_reduced(np.column_stack([b[i : i + chunk] for b in blocks])) for i in starts]
+    return _reduced(np.vstack(parts))
+
+
+def _reduced(rows: Array) -> Array:
     width = rows.shape[1]
     slab_rows = max(4 * width, 4096 // width)
     while len(rows) > 2 * slab_rows:
@@ -113,4 +125,16 @@ def concentrated(n: int, sse: Array | float) -> Array:
 def dependent_columns(x: Array) -> Array:
     """Whether each column is a combination of those before it."""
     r = triangle(x)
-    return np.abs(r.diagonal()) <= _COLLINEAR * np.linalg.norm(r, axis=0)
+    lengths = np.linalg.norm(r, axis=0)
+    remaining = np.arange(len(r))
+    is_dependent = np.zeros(len(r), bool)
+    # A dependent column takes up a row of the triangle, so it is deleted before going on.
+    while (small := np.flatnonzero(np.abs(r.diagonal()) <= _COLLINEAR * lengths[remaining])).size:
+        first = small[0]
+        is_dependent[remaining[first]] = True
+        remaining = remaining[first + 1 :]
+        if not remaining.size:
+            break
+        trailing = r[first:, first:]
+        r = qr_delete(np.eye(len(trailing)), trailing, 0, which="col", check_finite=False)[1][:-1]
+    return is_dependent
