@@ -16,6 +16,11 @@ class Multiplier(NamedTuple):
     transposed_times: Callable[[Array], Array]
     # Where it is at hand.
     matrix: Csr | None = None
+    # The same to four digits, where that is quicker.
+    rough: "Multiplier | None" = None
+
+    def to_precision(self, is_rough: bool) -> "Multiplier":
+        return self.rough if is_rough and self.rough else self
 
     def scaled(self, scale: Array | None) -> "Multiplier":
         """diag(scale) G diag(scale)^-1, which case weights call for."""
@@ -25,14 +30,16 @@ class Multiplier(NamedTuple):
         return Multiplier(
             times=lambda block: column * self.times(block / column),
             transposed_times=lambda block: self.transposed_times(block * column) / column,
+            rough=self.rough and self.rough.scaled(scale),
         )
 
 
-def multiplier_at(jacobian: Jacobian, rho: float) -> Multiplier:
+def multiplier_at(jacobian: Jacobian, rho: float, rough: bool = False) -> Multiplier:
     matrix = jacobian.matrix
     return Multiplier(
-        times=lambda block: matrix @ jacobian.solve(rho, block),
-        transposed_times=lambda block: jacobian.solve(rho, matrix.T @ block, transposed=True),
+        times=lambda block: matrix @ jacobian.solve(rho, block, rough=rough),
+        transposed_times=lambda block: jacobian.solve(rho, matrix.T @ block, True, rough),
+        rough=None if rough else multiplier_at(jacobian, rho, rough=True),
     )
 
 

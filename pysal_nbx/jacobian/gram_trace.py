@@ -6,15 +6,17 @@ With a ``scale`` s, it is that of diag(s) G diag(s)^-1, which case weights call 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
-from ..linalg.engines import is_dense
+from ..linalg.engines import definite_engine, is_dense
 from ..linalg.factor import FactorError
 from ..linalg.ordering import has_long_rows
 from ..linalg.pencil import Pencil, inverse_products, largest_ratio
 from ..support.arrays import Array, Csr, canonical, identity_minus, rescaled_by
 from ..support.messages import warn
-from ..support.threads import map_together
+from ..support.threads import map_together, run_together
 from .iterative import estimate_gram_trace
+from .polynomial_solves import polynomial_for, solve_by_polynomial
 from .solver import Solver
 from .structure import DENSE_UP_TO, Structure
 
@@ -37,17 +39,31 @@ _FOUR_DIGITS = 1e-4
 # Interpolation may amplify the errors of remembered values by this much at most.
 _MOST_AMPLIFICATION = 3.0
 _MOST_REMEMBERED = 6
+# A one-sided difference needs a large map, and rho this share of its unit from 0 and from an end.
+_ONE_SIDED_FROM_ROWS = 20_000
+_MODERATE = 0.1
+# Its step, in squared distances to a singularity. The probes correct an error of about half that.
+_ONE_SIDED_STEP = 4e-6
+_PROBES = 4
+_PROBE_SCATTER = 1e-2
 
 
 def gram_trace(
-    solver: Solver, rho: float, square_trace: float, scale: Array | None = None
+    solver: Solver,
+    rho: float,
+    square_trace: float,
+    scale: Array | None = None,
+    logdet: float | None = None,
 ) -> float:
-    """Exact to about 1e-7. ``square_trace`` is tr G^2, which is the answer for symmetric W."""
+    """Exact to about 1e-7. ``square_trace`` is tr G^2, which is the answer for symmetric W.
+
+    An exact ``logdet`` at rho may save a factorisation.
+    """
     structure = solver.structure
     if scale is None and structure.similarity and structure.similarity.log_scale is None:
         return square_trace
     if scale is not None or structure.n <= DENSE_UP_TO:
-        return _computed(solver, rho, square_trace, scale)
+        return _computed(solver, rho, square_trace, scale, None)
     inverted = solver.inverted
     if inverted is not None:
         # The part of the trace that tr G^2 lacks changes by about twice the move, relatively.
@@ -57,7 +73,7 @@ def gram_trace(
             return float(ratio * square_trace)
     trace = _remembered(structure, rho)
     if trace is None:
-        trace = _computed(solver, rho, square_trace, None)
+        trace = _computed(solver, rho, square_trace, None, logdet)
         if digits_lost(structure, rho) < _FOUR_DIGITS:  # so that each such fit gets its warning
             structure.gram_traces.add(rho, trace)
     return trace
@@ -66,6 +82,12 @@ def gram_trace(
 def digits_lost(structure: Structure, rho: float) -> float:
     """The relative error of an inverse of A'A, whose condition is that of A squared."""
     return EPSILON * (2 * structure.unit / structure.distance(rho)) ** 2
+
+
+def has_digits_to_spare(structure: Structure, rho: float) -> bool:
+    """Whether a one-sided difference from an interpolated L is exact enough, and worth having."""
+    is_moderate = min(abs(rho), structure.distance(rho)) >= _MODERATE * structure.unit
+    return structure.n >= _ONE_SIDED_FROM_ROWS and is_moderate
 
 
 def _remembered(structure: Structure, rho: float) -> float | None:
@@ -89,7 +111,9 @@ def _remembered(structure: Structure, rho: float) -> float | None:
     return None
 
 
-def _computed(solver: Solver, rho: float, square_trace: float, scale: Array | None) -> float:
+def _computed(
+    solver: Solver, rho: float, square_trace: float, scale: Array | None, logdet: float | None
+) -> float:
     matrix = solver.structure.matrix
     n = solver.structure.n
     if n <= DENSE_UP_TO:
@@ -100,7 +124,9 @@ def _computed(solver: Solver, rho: float, square_trace: float, scale: Array | No
         return result
     if is_dense(matrix) or (has_long_rows(matrix) and n <= _LONG_ROWS_BY_COLUMNS):
         return _by_columns(solver, rho, scale)
-    return _by_normal_equations(solver, rho, scale)
+    if logdet is not None and has_digits_to_spare(solver.structure, rho):
+        result = _by_one_factor(solver, rho, logdet)
+    return _by_normal_equations(solver, rho, scale) if result is None else result
 
 
 def column_blocks(solver: Solver, matrix: Csr) -> Iterator[tuple[slice, Array]]:
@@ -155,14 +181,15 @@ def _by_scaled_rows(
         return None
     solver.release()
     engine = structure.engine(symmetric=True)
+    at_rho = engine.identity - rho * engine.entries
+    diagonal = np.flatnonzero(engine.identity)
 
     def logdet(shifts: tuple[float, float]) -> float:
-        root = np.sqrt(np.abs(rho + shifts[0] * scaled_d + shifts[1] * scaled_inverse_d))
-        values = (-np.sign(rho) * root).take(engine.rows)
-        values *= root.take(engine.cols)
-        values *= engine.entries
-        values += engine.identity
-        return engine.factor(values).logdet
+        """With R = I + diag(relative), det(I - rho*RS) = det R det(R^-1 - rho*S)."""
+        relative = (shifts[0] * scaled_d + shifts[1] * scaled_inverse_d) / rho
+        values = at_rho.copy()
+        values[diagonal] -= (relative / (1 + relative))[engine.rows[diagonal]]
+        return engine.factor(values).logdet + np.log1p(relative).sum()
 
     def difference(h: float) -> float:
         sums = []
@@ -173,6 +200,40 @@ def _by_scaled_rows(
         return (sums[1] - sums[0]) * d_range / (4 * h * h)
 
     return (4 * difference(step) - difference(2 * step)) / 3 if extrapolate else difference(step)
+
+
+def _by_one_factor(solver: Solver, rho: float, logdet: float) -> float | None:
+    """log det(A'A + t*W'W) = 2L + t tr G'G - t^2/2 tr (G'G)^2 + ..., for a very small t.
+
+    Rough probes on the second core give that last term. None if they cannot to the tolerance.
+    """
+    structure = solver.structure
+    matrix = structure.matrix
+    step = _ONE_SIDED_STEP * structure.distance(rho) ** 2
+    polynomial = polynomial_for(structure, rho, _PROBE_SCATTER)
+    if polynomial is None:
+        return None
+
+    def factorise() -> float:
+        shifted = sparse.eye_array(structure.n) - rho * (matrix + matrix.T)
+        normal = (rho**2 + step) * (matrix.T.tocsr() @ matrix) + shifted
+        engine = definite_engine(sparse.csr_array(normal))
+        del normal, shifted
+        return engine.factor(engine.entries).logdet
+
+    def probe() -> Array:
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (structure.n, _PROBES))
+        once = solve_by_polynomial(matrix, rho, polynomial, matrix @ signs)
+        return np.square(solve_by_polynomial(matrix.T, rho, polynomial, matrix.T @ once)).sum(
+            axis=0
+        )
+
+    solver.release()
+    solver.count(1)
+    shifted_logdet, squares = run_together([factorise, probe])
+    trace = (shifted_logdet - 2 * logdet) / step + step / 2 * squares.mean()
+    doubt = step / 2 * (squares.std(ddof=1) + _PROBE_SCATTER * squares.mean())
+    return float(trace) if doubt <= TOLERANCE * trace else None
 
 
 def _by_normal_equations(solver: Solver, rho: float, scale: Array | None) -> float:

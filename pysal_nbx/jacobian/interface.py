@@ -156,14 +156,16 @@ class Jacobian:
 
     # Solves
 
-    def solve(self, rho: float, right: Array, transposed: bool = False) -> Array:
+    def solve(
+        self, rho: float, right: Array, transposed: bool = False, rough: bool = False
+    ) -> Array:
         """A^-1, or its transpose, times the columns of a two-dimensional array."""
         inner = self.structure.to_inner(right)
         if self.backend.may_factorise:
-            return self.structure.to_outer(self._solver.solve(rho, inner, transposed))
+            return self.structure.to_outer(self._solver.solve(rho, inner, transposed, rough))
         self.progress.step("iterative solves")
         matrix = self.structure.matrix.T if transposed else self.structure.matrix
-        return self.structure.to_outer(solve_iteratively(matrix, rho, inner))
+        return self.structure.to_outer(solve_iteratively(matrix, rho, inner, rough))
 
     def solve_each(
         self, rhos: Array, right: Array, use: Callable[[float, Array], float]
@@ -210,7 +212,8 @@ class Jacobian:
         inner = None if scale is None else self.structure.to_inner(scale)
         matrix = self.structure.matrix
         if self.backend.may_factorise:
-            gram = gram_trace(self._solver, rho, -expansion[2], inner)
+            logdet = float(expansion[0]) if self.backend.exact else None
+            gram = gram_trace(self._solver, rho, -expansion[2], inner, logdet)
         else:
             scaled = matrix if inner is None else rescaled_by(matrix, inner)
             gram = estimate_gram_trace(
@@ -243,7 +246,10 @@ class Jacobian:
 
     def link_trace(self, rho: float) -> float:
         """tr W'G."""
-        return inverses.link_trace(self._solver, rho)
+        local = self.around(rho)
+        is_at_hand = self.backend.exact and local.settled
+        logdet = (lambda: float(local.curve(rho)[0])) if is_at_hand else None
+        return inverses.link_trace(self._solver, rho, logdet)
 
     def needs_columns(self, lost: float) -> bool:
         """Whether solving for every column beats a selected inverse with the error ``lost``."""

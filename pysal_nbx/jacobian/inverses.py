@@ -1,18 +1,21 @@
 """Diagonals that hold the inverse of A = I - rho*W, without that inverse. In the inner order."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..linalg.engines import general_engine
 from ..linalg.extremes import norm_bound
 from ..linalg.ordering import has_long_rows
 from ..linalg.pencil import DENSE_UP_TO, inverse_products
-from ..support.arrays import Array, binary, canonical, identity_minus, rescaled_by, row_sums
+from ..support.arrays import Array, binary, canonical, identity_minus, row_sums
 from ..support.threads import map_together
 from .gram_trace import (
     BY_COLUMNS_AT_MOST,
     TOLERANCE,
     column_blocks,
     digits_lost,
+    has_digits_to_spare,
     warn_if_few_digits,
 )
 from .solver import Solver
@@ -21,6 +24,7 @@ from .solver import Solver
 _SERIES_BELOW = 1e-3
 # Of the distance to a singularity; see ``gram_trace``.
 _STEP = 2e-4
+_ONE_SIDED_STEP = 2e-7
 
 
 def needs_columns(solver: Solver, lost: float) -> bool:
@@ -47,34 +51,44 @@ def lag_diagonal(solver: Solver, rho: float) -> Array:
     return inverse_products(normal, [structure.matrix.T @ regular], report)[0]
 
 
-def link_trace(solver: Solver, rho: float) -> float:
-    """tr W'G without self-links: tr(W'A^-1) / rho, from a derivative of log det(A + tW')."""
+def link_trace(solver: Solver, rho: float, logdet: Callable[[], float] | None) -> float:
+    """tr W'G without self-links: tr(W'A^-1) / rho, from a derivative of log det(A + tW').
+
+    On a large map, an exact ``logdet`` at t = 0 saves one of the two factorisations.
+    """
     structure = solver.structure
-    matrix = solver.structure.matrix
+    matrix = structure.matrix
     if structure.n <= DENSE_UP_TO:
         return float(matrix.multiply(solver.solve(rho, matrix.toarray())).sum())
-    if abs(rho) * norm_bound(matrix) < _SERIES_BELOW:
+    if abs(rho) * structure.row_norm < _SERIES_BELOW:
         square = matrix @ matrix
-        return float(
-            matrix.multiply(matrix + rho * square).sum()
-            + rho**2 * (matrix.T @ matrix).multiply(square.T).sum()
-        )
-    if structure.similarity and structure.root_scale is not None:
-        # In the symmetric form, only the symmetric part of the direction counts.
-        turned = rescaled_by(structure.similarity.symmetric, structure.root_scale**2)
+        third_order = (matrix.T @ matrix).multiply(square.T).sum()
+        return float(matrix.multiply(matrix + rho * square).sum() + rho**2 * third_order)
+    if structure.root_scale is not None:
         engine = structure.engine(symmetric=True)
-        direction = canonical((turned + turned.T) / 2)
         links = engine.entries
+        # In the symmetric form, only the symmetric part of the direction counts.
+        d = structure.root_scale**2
+        ratios = d.take(engine.rows) / d.take(engine.cols)
+        stretch = (ratios + 1 / ratios) / 2
+        direction = links * stretch
+        size = stretch[links != 0].max() / structure.unit
     else:
         engine = general_engine(canonical(binary(matrix) + binary(matrix).T))
-        direction = canonical(matrix.T)
         links = engine.values_of(matrix)
-    step = _STEP * structure.distance(rho) / structure.unit / norm_bound(direction)
+        direction = engine.values_of(canonical(matrix.T))
+        size = norm_bound(matrix)
     centre = engine.identity - rho * links
-    change = step * engine.values_of(direction)
-    ahead, behind = map_together(
-        lambda sign: engine.factor(centre + sign * change).logdet, (1, -1), engine.parallel
-    )
+    longest = structure.distance(rho) / structure.unit / size
+
+    def moved_by(step: float) -> float:
+        return engine.factor(centre + step * direction).logdet
+
+    if logdet is not None and has_digits_to_spare(structure, rho):
+        step = _ONE_SIDED_STEP * longest
+        return (moved_by(step) - logdet()) / (step * rho)
+    step = _STEP * longest
+    ahead, behind = map_together(moved_by, (step, -step), engine.parallel)
     return (ahead - behind) / (2 * step * rho)
 
 

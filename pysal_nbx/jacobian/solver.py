@@ -6,9 +6,11 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..linalg.factor import Factor, FactorError
+from ..linalg.ordering import has_long_rows
 from ..support.arrays import Array
 from ..support.progress import Progress
 from ..support.threads import map_together
+from .polynomial_solves import Polynomial, polynomial_for, solve_by_polynomial
 from .structure import DENSE_UP_TO, Structure
 
 # A factor serves any rho within this share of the distance to a singularity: each round of
@@ -20,6 +22,12 @@ _NEXT_TERM = 1e-9
 # The diagonal of G is that of the inverse less 1, over rho, which loses digits closer to 0.
 _INVERTED_FROM = 1e-3
 _ROWS_AT_ONCE = 32
+_EXACT = 1e-11
+_ROUGH = 1e-4
+# What a solve and a factorisation cost, in terms of a polynomial. Small ones cost little anyway.
+_TERMS_FOR_ONE_SOLVE = 18
+_TERMS_FOR_A_FACTOR = 150
+_POLYNOMIAL_FROM_ENTRIES = 20_000
 
 
 class Inverted(NamedTuple):
@@ -133,15 +141,33 @@ class Solver:
         assert self._kept is not None
         return self._kept
 
-    def solve(self, rho: float, right: Array, transposed: bool = False) -> Array:
+    def _quicker_polynomial(self, rho: float, columns: int, tolerance: float) -> Polynomial | None:
+        """A factor at another rho takes three solves."""
+        structure = self.structure
+        if structure.n * columns < _POLYNOMIAL_FROM_ENTRIES or has_long_rows(structure.matrix):
+            return None
+        polynomial = polynomial_for(structure, rho, tolerance)
+        is_at_hand = self._kept is not None and self._kept.rho == rho
+        affordable = _TERMS_FOR_ONE_SOLVE * (1 if is_at_hand else 3)
+        if self._kept is None:
+            affordable += _TERMS_FOR_A_FACTOR // columns
+        return polynomial if polynomial and polynomial.terms <= affordable else None
+
+    def solve(
+        self, rho: float, right: Array, transposed: bool = False, rough: bool = False
+    ) -> Array:
         """(I - rho*W)^-1, or its transpose, times the columns of a two-dimensional array.
 
         A factor at a nearby rho, which the search leaves behind, serves by iterative refinement.
+        A ``rough`` solve, for random probes, may stop at four digits.
         """
         matrix = self.structure.matrix.T if transposed else self.structure.matrix
         n = self.structure.n
         if n <= DENSE_UP_TO:
             return np.linalg.solve(np.eye(n) - rho * matrix.toarray(), right)
+        polynomial = self._quicker_polynomial(rho, right.shape[1], _ROUGH if rough else _EXACT)
+        if polynomial is not None:
+            return solve_by_polynomial(matrix, rho, polynomial, right)
         near, symmetric, factor = self._factor_near(rho)
         result = term = self.apply(factor, symmetric, right, transposed)
         if near == rho:
@@ -151,7 +177,9 @@ class Solver:
             term = self.apply(factor, symmetric, (rho - near) * (matrix @ term), transposed)
             result = result + term
             size = np.abs(result).max(axis=0)
-            if (np.abs(term).max(axis=0) ** 2 <= _NEXT_TERM * before * size).all():
+            if (
+                np.abs(term).max(axis=0) ** 2 <= (_ROUGH if rough else _NEXT_TERM) * before * size
+            ).all():
                 return result
         self.release()
         return self.solve(rho, right, transposed)

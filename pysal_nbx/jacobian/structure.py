@@ -15,7 +15,7 @@ from ..linalg.factor import Engine
 from ..linalg.ordering import locality_order
 from ..links.similarity import Obstacle, Similarity
 from ..links.spectrum import Spectrum
-from ..support.arrays import Array, Csr, inverse_permutation, permuted
+from ..support.arrays import Array, Csr, inverse_permutation, permuted, row_sums
 from ..support.progress import quietly
 from ..weights.store import Store
 from ..weights.w import explain
@@ -111,6 +111,11 @@ class Structure:
     def unit(self) -> float:
         """The size of rho at which rho*W is of order one."""
         return 1 / (self.spectrum.radius_bound or norm_bound(self.matrix) or 1.0)
+
+    @cached_property
+    def row_norm(self) -> float:
+        """The largest sum of a row's absolute weights."""
+        return float(row_sums(abs(self.matrix)).max())
 
     def window_for(self, rho: float) -> Window:
         """A part of the interval that is known cheaply, widened to the true end if rho needs it."""

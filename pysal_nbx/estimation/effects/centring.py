@@ -14,7 +14,7 @@ Point = TypeVar("Point")
 # In standard deviations of the score. On a large map, each round costs factorisations.
 _SMALL_TOLERANCE = 1e-8
 _LARGE_TOLERANCE = 1e-3
-_LARGE_FROM = 20_000
+LARGE_FROM = 20_000
 _MOST_ROUNDS = 50
 
 
@@ -41,7 +41,7 @@ def solve_by_tilting(
     peak: Callable[[Centring], Point], remainder: Callable[[Point], float], rows: int, unit: float
 ) -> Point:
     """The secant method on the tilt. ``remainder`` is tr QG - weight * tr G."""
-    tolerance = _SMALL_TOLERANCE if rows < _LARGE_FROM else _LARGE_TOLERANCE
+    tolerance = _SMALL_TOLERANCE if rows < LARGE_FROM else _LARGE_TOLERANCE
     tolerance *= np.sqrt(rows) / unit
     tilt = 0.0
     earlier: tuple[float, float] | None = None

@@ -17,7 +17,7 @@ from ...support.arrays import Array, Csr, canonical
 from ..multipliers import Multiplier, TraceMoments
 from ..sample import Sample
 from ..tools.quadratic_forms import entry_sums
-from .centring import Centring
+from .centring import LARGE_FROM, Centring
 from .projection import Projection
 
 _BLOCK_ENTRIES = 2**22
@@ -140,7 +140,9 @@ class Unbalanced(Projection):
 
     def trace_remainder(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         """A region's mean meets G only on G's diagonal, since G keeps the periods apart."""
-        along_periods = self._trace_along_periods(multiplier)
+        along_periods = self._trace_along_periods(
+            multiplier.to_precision(self.freedom >= LARGE_FROM)
+        )
         uneven = self._shares - self._shares.mean()
         return -along_periods - jacobian.weighted_trace(rho, uneven)
 
@@ -149,9 +151,12 @@ class Unbalanced(Projection):
     ) -> TraceMoments:
         """From products with Q(G + G')Q: the traces would take a factor for each two periods."""
 
-        def products(block: Array) -> list[Array]:
+        def products(block: Array, is_rough: bool) -> list[Array]:
             projected = self.remove(block)
-            return [self.symmetrised(multiplier, projected) for multiplier in multipliers]
+            return [
+                self.symmetrised(multiplier.to_precision(is_rough), projected)
+                for multiplier in multipliers
+            ]
 
         rows = len(self._shares)
         sums = entry_sums(products, rows, rows)

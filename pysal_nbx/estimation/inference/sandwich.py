@@ -72,10 +72,14 @@ def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
     # tr QG / m, from the column of log sigma2.
     means = information.traces[:-1, -1] / (2 * information.traces[-1, -1])
 
-    def products(block: Array) -> list[Array]:
+    def products(block: Array, is_rough: bool) -> list[Array]:
         projected = effects.remove(summing.T @ block)
         return [
-            summing @ (effects.symmetrised(multiplier, projected) - 2 * mean * projected)
+            summing
+            @ (
+                effects.symmetrised(multiplier.to_precision(is_rough), projected)
+                - 2 * mean * projected
+            )
             for multiplier, mean in zip(information.multipliers, means, strict=True)
         ]
 

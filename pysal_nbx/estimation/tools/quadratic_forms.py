@@ -7,8 +7,8 @@ import numpy as np
 
 from ...support.arrays import Array
 
-# Maps a block of columns to its product with each of the matrices.
-Products = Callable[[Array], list[Array]]
+# Maps a block of columns to its product with each of the matrices; roughly, if so asked.
+Products = Callable[[Array, bool], list[Array]]
 
 # Every column is solved for if there are this few, or if all together hold this few entries.
 _FEW_COLUMNS = 64
@@ -42,7 +42,7 @@ def entry_sums(products: Products, size: int, rows: int) -> EntrySums:
     diagonals = []
     inner_products = np.zeros(())
     for start in range(0, size, width):
-        images = np.array(products(np.eye(size, min(width, size - start), -start)))
+        images = np.array(products(np.eye(size, min(width, size - start), -start), False))
         diagonals.append(images.diagonal(-start, 1, 2).copy())
         inner_products = inner_products + np.einsum("aij,bij->ab", images, images)
     return EntrySums(
@@ -63,7 +63,7 @@ def _by_probes(products: Products, size: int, width: int) -> EntrySums | None:
         if wanted >= size:
             return None
         signs = rng.integers(0, 2, (min(width, wanted - len(samples)), size)).T * 2.0 - 1
-        images = np.array(products(signs))
+        images = np.array(products(signs, True))
         samples.extend(np.einsum("aij,bij->jab", images, images))
         diagonal_sums = diagonal_sums + np.einsum("aij,ij->ai", images, signs)
         if len(samples) == wanted:
