@@ -1,6 +1,7 @@
 """Shuffling labelled rows, renaming columns and relabelling ids change no public result."""
 
 import inspect
+import re
 import warnings
 from types import SimpleNamespace
 
@@ -129,6 +130,12 @@ CALLS = {
         fitted(s, "sma"), s.w, [0.1, 0.4]
     ).to_numpy(),
     "predict": held_out,
+    "diagnostics": lambda s: nbx.diagnostics(fitted(s, "ols")).statistic.to_numpy(),
+    "wald": lambda s: nbx.wald(fitted(s, robust=True), "rho = 0.2").statistic,
+    "table": lambda s: np.array(
+        re.findall(r"\d+\.\d+", str(nbx.table(fitted(s), fitted(s, "error")))), float
+    ),
+    "plot_impacts": drawn(lambda s, ax: nbx.plot_impacts(fitted(s), ax=ax)),
     "compare": lambda s: nbx.compare(
         fitted(s, "ols"), fitted(s, "sac", w_error=nbx.knn(s.other, 3))
     ).lr.iloc[1],

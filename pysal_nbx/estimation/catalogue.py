@@ -39,6 +39,7 @@ class ModelKind:
     takes_case_weights: bool = False
     takes_error_weights: bool = False
     takes_robust: bool = True
+    takes_sparse_x: bool = False
     # Whether its whitened errors are independent, as a test of their variances needs.
     has_independent_errors: bool = True
     # Tests of whether the model is enough, by the name of their row.
@@ -51,6 +52,7 @@ MODELS: dict[Model, ModelKind] = {
         likelihood=Ols,
         effects=_WITHOUT_RANDOM,
         with_holes=Ols,
+        takes_sparse_x=True,
         takes_case_weights=True,
     ),
     "lag": ModelKind(
@@ -60,6 +62,7 @@ MODELS: dict[Model, ModelKind] = {
         with_random_effects=RandomLag,
         with_holes=Lag,
         with_time_lags=Dynamic,
+        takes_sparse_x=True,
         specification_tests=(("lm_error", residual_test),),
     ),
     "error": ModelKind(
@@ -68,6 +71,7 @@ MODELS: dict[Model, ModelKind] = {
         effects=get_args(Effects),
         with_random_effects=RandomError,
         with_holes=UnbalancedError,
+        takes_sparse_x=True,
         takes_case_weights=True,
         specification_tests=(("hausman", hausman_test),),
     ),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..links.standardised import without_rounding
 from ..support.arrays import Array, Csr, permuted
+from ..support.columns import Columns, scale_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,8 @@ class Sample:
     """
 
     y: Array
-    x: Array
+    # Sparse only in a cross-section, for the models that take it.
+    x: Columns
     matrix: Csr
     periods: int = 1
     # Precisions of the errors, up to a factor.
@@ -55,7 +57,7 @@ class Sample:
     def by_period(self, values: Array) -> Array:
         return values.reshape(self.periods, self.regions, *values.shape[1:])
 
-    def lag(self, values: Array) -> Array:
+    def lag(self, values: Columns) -> Columns:
         """(I kron W) values."""
         if self.periods == 1:
             return self.matrix @ values
@@ -106,9 +108,9 @@ class Sample:
     def root_weights(self) -> Array | None:
         return None if self.case_weights is None else np.sqrt(self.case_weights)
 
-    def weighted(self, values: Array) -> Array:
+    def weighted(self, values: Columns) -> Columns:
         root = self.root_weights
-        return values if root is None else (values.T * root).T
+        return values if root is None else scale_rows(values, root)
 
     @property
     def log_weights(self) -> float:

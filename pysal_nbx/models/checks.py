@@ -13,6 +13,9 @@ from ..weights.access import store_of
 from .analysis import Analysis
 from .regressors import redundant_lags
 
+_COSTLY_COLUMNS = 64
+_COSTLY_ENTRIES = 2**22
+
 
 def allows_spatial_tests(analysis: Analysis) -> bool:
     """Least squares is fitted whatever the weights, but its tests follow the island policy."""
@@ -20,11 +23,18 @@ def allows_spatial_tests(analysis: Analysis) -> bool:
     return bool(store.matrix.nnz) and (bool(analysis.w.zero_policy) or not len(store.islands))
 
 
+def is_hausman_costly(estimate: Estimate) -> bool:
+    """It takes two solves for each column of X."""
+    count, width = estimate.sample.x.shape
+    is_large = width >= _COSTLY_COLUMNS and count * width >= _COSTLY_ENTRIES
+    return is_large and estimate.model == "error" and estimate.specification.effects != "random"
+
+
 def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
     """If ``is_brief``, only those of a summary."""
     estimate = analysis.estimate
     if estimate.model != "ols":
-        tests = _of_dependence(estimate) | _of_specification(analysis)
+        tests = _of_dependence(estimate) | _of_specification(analysis, is_brief)
     elif allows_spatial_tests(analysis):
         suite = LeastSquaresTests(estimate)
         tests = {"moran": suite.moran()} | suite.score_tests([] if is_brief else _to_lag(analysis))
@@ -58,7 +68,7 @@ def _of_dependence(estimate: Estimate) -> dict[str, Test]:
     return tests
 
 
-def _of_specification(analysis: Analysis) -> dict[str, Test]:
+def _of_specification(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
     estimate = analysis.estimate
     record = estimate.record
     # A fit by an approximate method may be too large to factor.
@@ -68,6 +78,8 @@ def _of_specification(analysis: Analysis) -> dict[str, Test]:
         return {}
     tests = {}
     for name, test in MODELS[specification.model].specification_tests:
+        if is_brief and name == "hausman" and is_hausman_costly(estimate):
+            continue
         with jacobian_for(analysis.w_of_arrays).task() as jacobian:
             tests[name] = test(estimate, jacobian)
     return tests

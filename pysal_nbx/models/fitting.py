@@ -23,6 +23,7 @@ from .dynamics import earlier_response, warn_of_a_lag_by_hand
 from .fits import Fit
 from .formulas.design import DesignMatrix, evaluate
 from .formulas.scope import callers_names
+from .large_designs import as_the_model_takes_it
 from .options import specify
 from .regressors import check_finite, own_columns, with_lags
 from .rows import MatchedRows, case_weights_of, match_rows, timeline_of
@@ -133,7 +134,7 @@ def fit(
     check_finite(matrix, rows.labels)
     if rows.w.n < whole.n or rows.w_rows is not None:
         back_end = recipe_of(back_end)
-    sample = _sample(matrix, rows, specification, precisions)
+    sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
     regressors = with_lags(sample, matrix, specification, durbin)
     warn_of_a_lag_by_hand(sample, specification, regressors.names)
     covariance = covariance_for(data, matrix.design, rows, robust, cluster)
@@ -165,12 +166,18 @@ def fit(
 
 
 def _sample(
-    matrix: DesignMatrix, rows: MatchedRows, specification: Specification, precisions: Array | None
+    matrix: DesignMatrix,
+    rows: MatchedRows,
+    specification: Specification,
+    precisions: Array | None,
+    has_lags: bool,
 ) -> Sample:
     store = store_of(rows.w if rows.w_rows is None else rows.w_rows)
+    x = matrix.x[:, own_columns(matrix, specification)]
+    x = x.take(rows.order, axis=0) if isinstance(x, np.ndarray) else x[rows.order]
     sample = Sample(
         y=matrix.y[rows.order],
-        x=matrix.x[:, own_columns(matrix, specification)].take(rows.order, axis=0),
+        x=as_the_model_takes_it(x, specification, has_lags),
         matrix=store.matrix,
         periods=len(rows.periods) if rows.cells is None else 1,
         cells=rows.cells,

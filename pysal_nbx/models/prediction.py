@@ -111,7 +111,7 @@ def _predicted(
     estimate = analysis.estimate
     wanted = regions.wanted
     predictor = Predictor(analysis, regions.w, regions.w_error, regions.case_weights)
-    mean = predictor.mean(regions.x @ estimate.beta, kind)
+    mean = predictor.mean(regions.trend, kind)
     if kind != "best":
         return mean[wanted], predictor.variances(wanted)
     residuals = estimate.sample.y - mean[regions.fitted]

@@ -28,7 +28,8 @@ class PredictionMap(NamedTuple):
 
     w: W
     w_error: W | None
-    x: Array
+    # X times beta.
+    trend: Array
     case_weights: Array | None
     # The places of the fit's rows, and of those to predict.
     fitted: Array
@@ -39,7 +40,7 @@ def own_map(analysis: Analysis) -> PredictionMap:
     return PredictionMap(
         w=analysis.w,
         w_error=analysis.w_error,
-        x=analysis.estimate.sample.x,
+        trend=analysis.estimate.sample.x @ analysis.estimate.beta,
         case_weights=analysis.estimate.sample.case_weights,
         fitted=np.arange(analysis.w.n),
         wanted=analysis.places,
@@ -149,6 +150,18 @@ def _lag_columns(analysis: Analysis) -> list[tuple[int, int, int]]:
     ]
 
 
+def _coefficients_by_order(analysis: Analysis) -> Array:
+    """Column p has the coefficients of the regressors' lags of order p, in the regressors' rows."""
+    beta = analysis.estimate.beta
+    lags = _lag_columns(analysis)
+    by_order = np.zeros((len(beta), 1 + max((order for *_, order in lags), default=0)))
+    by_order[:, 0] = beta
+    for place, source, order in lags:
+        by_order[place, 0] = 0
+        by_order[source, order] = beta[place]
+    return by_order
+
+
 def _new_case_weights(analysis: Analysis, newdata: pd.DataFrame, given: str | Data | None) -> Array:
     source = analysis.weights_column if given is None else given
     if source is None:
@@ -185,13 +198,13 @@ def extended_map(
     store = store_of(w)
     fitted = store.ids.get_indexer(fitted_ids[used])
     wanted = store.ids.get_indexer(new_ids)
-    x = np.empty((w.n, sample.x.shape[1]))
-    x[fitted] = sample.x[used]
-    x[wanted] = _new_regressors(fit, analysis, newdata)
-    for place, source, order in _lag_columns(analysis):
-        x[:, place] = x[:, source]
-        for _ in range(order):
-            x[:, place] = store.matrix @ x[:, place]
+    by_order = _coefficients_by_order(analysis)
+    parts = np.empty((w.n, by_order.shape[1]))
+    parts[fitted] = (sample.x @ by_order)[used]
+    parts[wanted] = _new_regressors(fit, analysis, newdata) @ by_order
+    trend = parts[:, -1]
+    for part in parts.T[-2::-1]:
+        trend = part + store.matrix @ trend
     precisions = None
     if sample.case_weights is not None:
         precisions = np.empty(w.n)
@@ -200,7 +213,7 @@ def extended_map(
     return PredictionMap(
         w=w,
         w_error=None if analysis.w_error is None else _new_error_weights(w_error, store.ids),
-        x=x,
+        trend=trend,
         case_weights=precisions,
         fitted=fitted,
         wanted=wanted,

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..estimation.effects.choice import projection_for
 from ..estimation.effects.projection import Projection, are_wiped_out
@@ -14,6 +15,7 @@ from ..estimation.sample import Sample
 from ..estimation.specification import Specification
 from ..estimation.tools.least_squares import dependent_columns
 from ..support.arrays import Array
+from ..support.columns import Columns, dense, is_sparse, side_by_side
 from ..support.messages import list_ids, warn
 from . import dynamics
 from .analysis import Analysis
@@ -49,9 +51,7 @@ def design_matrix_of(analysis: Analysis) -> DesignMatrix:
     again = matrix.x[:, own_columns(matrix, estimate.specification)]
     count = len(estimate.beta) - len(analysis.lagged)
     fitted = estimate.sample.x[analysis.places, estimate.specification.time_lags : count]
-    if again.shape != fitted.shape or not np.allclose(
-        again, fitted, 1e-9, 1e-12 * fitted.std(axis=0)
-    ):
+    if again.shape != fitted.shape or not _are_close(again, fitted):
         raise ValueError(
             f"The formula {analysis.design.formula!r} no longer gives the fit's regressors. A "
             "function in it has changed, or an earlier version misread it. Fit it again."
@@ -59,15 +59,30 @@ def design_matrix_of(analysis: Analysis) -> DesignMatrix:
     return matrix
 
 
+def _are_close(again: Columns, fitted: Columns) -> bool:
+    if not is_sparse(again):
+        fitted = dense(fitted)
+        return np.allclose(again, fitted, 1e-9, 1e-12 * fitted.std(axis=0))
+    gaps = abs(again - sparse.csr_array(fitted)).max(axis=0)
+    return bool((dense(gaps) <= 1e-9 * dense(abs(again).max(axis=0))).all())
+
+
 def check_finite(matrix: DesignMatrix, labels: pd.Index) -> None:
-    sides = [(["The left of the formula"], matrix.y[:, None]), (matrix.layout.names, matrix.x)]
+    sides: list[tuple[list[str], Columns]] = [
+        (["The left of the formula"], matrix.y[:, None]),
+        (matrix.layout.names, matrix.x),
+    ]
     for names, values in sides:
-        is_finite = np.isfinite(values)
-        if not is_finite.all():
-            place = int(is_finite.all(axis=0).argmin())
+        if is_sparse(values):
+            faulty = values.indices[~np.isfinite(values.data)]
+        else:
+            faulty = np.flatnonzero(~np.isfinite(values).all(axis=0))
+        if faulty.size:
+            place = int(faulty.min())
+            is_finite = np.isfinite(dense(values[:, [place]])[:, 0])
             raise ValueError(
-                f"{names[place]} is infinite at {list_ids(labels[~is_finite[:, place]])}, as the "
-                "log of 0 is. Change the formula, or make those values NaN to drop their rows."
+                f"{names[place]} is infinite at {list_ids(labels[~is_finite])}, as the log of 0 "
+                "is. Change the formula, or make those values NaN to drop their rows."
             )
 
 
@@ -90,7 +105,7 @@ def with_lags(
         effects, names, wanted, may_drop=isinstance(durbin, bool | np.bool_)
     )
     if lagged:
-        sample = replace(sample, x=np.column_stack([sample.x, sample.lag(sample.x[:, lagged])]))
+        sample = replace(sample, x=side_by_side(sample.x, sample.lag(sample.x[:, lagged])))
     places = [{0: place} for place in range(len(names))]
     for number, place in enumerate(lagged):
         places[place][1] = len(names) + number
@@ -106,9 +121,11 @@ def redundant_lags(effects: Projection, wanted: list[int]) -> Array:
     """Where rows sum to one, the lag of a period's dummy is that dummy."""
     sample = effects.sample
     lags = sample.without_rounding().lag(sample.x[:, wanted])
-    both = np.column_stack([sample.x, lags])
+    both = side_by_side(sample.x, lags)
     projected = effects.remove(both)
-    is_redundant = dependent_columns(projected) | are_wiped_out(projected, both)
+    is_redundant = dependent_columns(projected)
+    if effects.rank:
+        is_redundant |= are_wiped_out(projected, both)
     return is_redundant[sample.x.shape[1] :]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...support.arrays import Array, same_matrix
+from ...support.columns import Columns, side_by_side
 from ..effects.choice import projection_of
 from ..results import Estimate, Term
 from ..sample import Sample
@@ -14,7 +15,7 @@ from ..tools.least_squares import triangle
 _INSIDE = 1e-8
 
 
-def _in_span(x: Array, columns: Array) -> Array:
+def _in_span(x: Columns, columns: Columns) -> Array:
     r = triangle(x, columns)
     k = x.shape[1]
     return np.linalg.norm(r[k:, k:], axis=0) <= _INSIDE * np.linalg.norm(r[:, k:], axis=0)
@@ -60,9 +61,8 @@ def _has_all_lags(small: Sample, large: Estimate, terms: Sequence[Term]) -> bool
     remove = projection_of(large).remove
     x = large.sample.x
     exact = large.sample.without_rounding()
-    exact_x = x.copy()
-    for term in terms:
-        if 1 in term.places:
-            exact_x[:, term.places[1]] = exact.lag(x[:, term.places[0]])
+    source_of_lag = {term.places[1]: term.places[0] for term in terms if 1 in term.places}
+    others = [place for place in range(x.shape[1]) if place not in source_of_lag]
+    exact_x = side_by_side(x[:, others], exact.lag(x[:, list(source_of_lag.values())]))
     as_given = _in_span(remove(x), remove(small.lag(small.x)))
     return bool((as_given | _in_span(remove(exact_x), remove(exact.lag(small.x)))).all())

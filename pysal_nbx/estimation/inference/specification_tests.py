@@ -8,6 +8,7 @@ from scipy import sparse
 from ...jacobian.interface import Jacobian, Traces
 from ...links.standardised import without_rounding
 from ...support.arrays import Array
+from ...support.columns import Columns, scale_rows, side_by_side, varies
 from ..effects.choice import allowance_for, projection_of
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
@@ -79,7 +80,7 @@ def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     return contrast_test(gap, estimate.sigma2 * of_least_squares, of_the_model)
 
 
-def _variance_regressors(estimate: Estimate) -> Array:
+def _variance_regressors(estimate: Estimate) -> Columns:
     """A constant and the whitened regressors, as in spatialreg."""
     sample = estimate.sample
     x = sample.x
@@ -89,8 +90,8 @@ def _variance_regressors(estimate: Estimate) -> Array:
         and "sigma2_u" not in estimate.parameters
     ):
         exact = replace(sample, matrix=without_rounding(sample.matrix_of_errors))
-        x = x - exact.lag(x) * (estimate.lam * (np.ptp(x, axis=0) > 0))
-    return np.column_stack([np.ones(len(sample.y)), sample.weighted(x)])
+        x = x - exact.lag(x) * (estimate.lam * varies(x))
+    return side_by_side(np.ones(len(sample.y)), sample.weighted(x))
 
 
 def breusch_pagan(estimate: Estimate) -> Test:
@@ -100,7 +101,7 @@ def breusch_pagan(estimate: Estimate) -> Test:
     """
     effects = projection_of(estimate)
     x = _variance_regressors(estimate)
-    x = x[:, ~dependent_columns(x)]
+    x = x[:, np.flatnonzero(~dependent_columns(x))]
     squares = np.square(estimate.errors)
     share = np.zeros(len(squares))
     regions = estimate.sample.region_codes
@@ -109,7 +110,7 @@ def breusch_pagan(estimate: Estimate) -> Test:
     expected = 1 - share
     excess = squares - expected * squares.sum() / expected.sum()
     # Q's squared entries are a diagonal, plus a block of share^2 for each region.
-    rows = (x.T * np.sqrt(np.maximum(1 - 2 * share, 0))).T
+    rows = scale_rows(x, np.sqrt(np.maximum(1 - 2 * share, 0)))
     if effects.has_regions:
         summing = sparse.csr_array((share * (share < 1), (regions, np.arange(len(regions)))))
         rows = np.vstack([rows, summing @ x])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
+from ...support.columns import Columns, side_by_side
 from ..effects.filtered_rows import PeriodTerm, TurningRows, has_turning_direction
 from ..effects.projection import Projection
 from ..inference.information import Covariance, Information
@@ -31,15 +32,14 @@ class Error(Concentrated):
         super().__init__(specification, sample, effects)
         require_rows(effects.freedom, self.k)
         projected = effects.projected()
-        # By rows, whatever the layout of X: the products that follow would each copy another.
-        plain = np.empty((self.n, self.k + 1))
-        plain[:, :-1] = projected.x
-        plain[:, -1] = projected.y
+        plain = side_by_side(projected.x, projected.y)
+        if isinstance(plain, np.ndarray):  # by rows, or each product that follows makes a copy
+            plain = np.ascontiguousarray(plain)
         rows = TurningRows(effects, plain) if has_turning_direction(effects) else None
         self._period_term = PeriodTerm(self.allowance, rows)
         self._filtered = self._without_turning(plain) if rows is None else ByTriangle(rows, self.n)
 
-    def _without_turning(self, plain: Array) -> Filtered:
+    def _without_turning(self, plain: Columns) -> Filtered:
         sample = self.sample
         lagged = sample.lag(plain)
         if self.effects.has_periods:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ...support.arrays import Array
-from .least_squares import check_regression, small_triangle, triangle
+from ...support.columns import Columns, is_sparse, side_by_side
+from .least_squares import check_regression, few_rows, small_triangle, triangle
 
 # From this many columns on, a QR for each lam costs more than all the rest of a fit.
 _WIDE_FROM = 40
@@ -25,8 +26,11 @@ class Filtered(Protocol):
     def triangle(self, lam: float) -> Array: ...
 
 
-def filtered(plain: Array, lagged: Array) -> Filtered:
+def filtered(plain: Columns, lagged: Columns) -> Filtered:
     """It may overwrite both arrays."""
+    if is_sparse(plain):
+        halves = np.hsplit(few_rows(side_by_side(plain, lagged)), 2)
+        return ByCrossProducts(*map(np.ascontiguousarray, halves))
     if plain.shape[1] >= _WIDE_FROM:
         return ByCrossProducts(plain, lagged)
     return ByTriangle(linear_rows(plain, lagged), len(plain))

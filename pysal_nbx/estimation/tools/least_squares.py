@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack, qr_delete, solve_triangular
+from scipy.linalg import cho_solve, lapack, qr, qr_delete, solve_triangular
 
-from ...support.arrays import Array
+from ...support.arrays import Array, Csr
+from ...support.columns import Columns, is_sparse, side_by_side
+from .sparse_rows import split_off_dummies
 
 # A column is dependent if less than this share of its length is new.
 _COLLINEAR = 1e-10
@@ -36,17 +38,31 @@ class CollinearError(ValueError):
         )
 
 
-def times(matrix: Array, vector: Array) -> Array:
+def times(matrix: Columns, vector: Array) -> Array:
     """Not through BLAS, whose threads would spin on and take a core from the next factorisation."""
-    return np.einsum("ij,j->i", matrix, vector)
+    return matrix @ vector if is_sparse(matrix) else np.einsum("ij,j->i", matrix, vector)
 
 
-def triangle(*blocks: Array) -> Array:
+def few_rows(matrix: Csr) -> Array:
+    """A square array with the same cross-products."""
+    coordinates, outside, residuals = split_off_dummies(matrix)
+    rows = np.zeros((matrix.shape[1], matrix.shape[1]), order="F")
+    count = len(coordinates)
+    rows[:count] = coordinates
+    if outside.size:
+        rows[count : count + len(outside), outside] = triangle(residuals)
+    return rows
+
+
+def triangle(*blocks: Columns) -> Array:
     """R of the QR decomposition of the blocks, side by side, as a square array.
 
     Short slabs of rows are reduced first. They fit in cache, and are too small to wake BLAS's
     threads, which would spin on and take a core from the factorisations.
     """
+    if any(map(is_sparse, blocks)):
+        rows = few_rows(side_by_side(*blocks))
+        return np.triu(qr(rows, overwrite_a=True, mode="raw", check_finite=False)[0][0])
     count = len(blocks[0])
     width = sum(block.shape[1] if block.ndim == 2 else 1 for block in blocks)
     chunk = max(_CHUNK_ENTRIES // width, 64 * width)
@@ -107,7 +123,7 @@ def inverse_triangle(r: Array) -> Array:
     return lapack.dtrtri(r)[0] if len(r) else r
 
 
-def regress(x: Array, r: Array, values: Array) -> tuple[Array, Array]:
+def regress(x: Columns, r: Array, values: Array) -> tuple[Array, Array]:
     """Slopes and residuals, given R of x. The second pass restores the accuracy of a QR."""
     slopes = np.zeros(len(r))
     for _ in range(2):
@@ -122,7 +138,7 @@ def concentrated(n: int, sse: Array | float) -> Array:
     return -n / 2 * (np.log(2 * np.pi / n * np.maximum(sse, TINY)) + 1)
 
 
-def dependent_columns(x: Array) -> Array:
+def dependent_columns(x: Columns) -> Array:
     """Whether each column is a combination of those before it."""
     r = triangle(x)
     lengths = np.linalg.norm(r, axis=0)

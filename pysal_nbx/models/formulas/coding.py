@@ -12,11 +12,18 @@ import pandas as pd
 from scipy import sparse
 
 from ...support.arrays import Array, Csr, degrees, entry_rows, ranges
+from ...support.columns import Columns, dense, side_by_side
+from ...support.memory import require_memory
 from ...support.messages import list_ids
 from .factors import Values
 from .parsing import Formula
 
 Block = Array | Csr
+
+# X stays sparse from so many columns and entries on, if at most this share of them is filled.
+_SPARSE_FROM_COLUMNS = 64
+_SPARSE_FROM_ENTRIES = 2**22
+_SPARSE_SHARE = 0.125
 
 
 @dataclass(frozen=True)
@@ -180,10 +187,28 @@ class Layout:
         return None
 
     def matrix(self, values: dict[str, Values], count: int) -> Array:
-        x = np.empty((count, len(self.names)))
+        return self._filled_in(self.blocks(values, count), count)
+
+    def compact_matrix(self, values: dict[str, Values], count: int) -> Columns:
+        """Sparse if it is large and mostly dummies."""
+        blocks = self.blocks(values, count)
+        entries = count * len(self.names)
+        is_large = len(self.names) >= _SPARSE_FROM_COLUMNS and entries >= _SPARSE_FROM_ENTRIES
+        if is_large and sum(block.size for block in blocks) <= _SPARSE_SHARE * entries:
+            return side_by_side(*blocks)
+        return self._filled_in(blocks, count)
+
+    def _filled_in(self, blocks: list[Block], count: int) -> Array:
+        width = len(self.names)
+        require_memory(
+            16.0 * count * width,
+            f"X, with {count:,} rows and {width:,} columns,",
+            "Use fewer terms or categories, or predict fewer rows at a time.",
+        )
+        x = np.empty((count, width))
         start = 0
-        for block in self.blocks(values, count):
+        for block in blocks:
             stop = start + block.shape[1]
-            x[:, start:stop] = block if isinstance(block, np.ndarray) else block.toarray()
+            x[:, start:stop] = dense(block)
             start = stop
         return x

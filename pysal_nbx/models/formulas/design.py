@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.arrays import Array
+from ...support.columns import Columns
 from ...support.messages import list_ids, warn
 from ...weights.periods import warn_of_uneven_gaps
 from .coding import Layout
@@ -89,8 +90,8 @@ class DesignMatrix:
         self.layout = Layout(formula, self.values)
 
     @cached_property
-    def x(self) -> Array:
-        return self.layout.matrix(self.values, len(self.y))
+    def x(self) -> Columns:
+        return self.layout.compact_matrix(self.values, len(self.y))
 
     @property
     def looks_back(self) -> bool:
