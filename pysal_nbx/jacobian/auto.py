@@ -2,13 +2,19 @@
 
 import numpy as np
 
+from ..linalg.ordering import flops_unless_a_map
+from ..support.messages import warn
+from ..support.threads import run_together
 from .backend import Backend
 from .eigen import Eigen
-from .factorised import Cholesky, SparseLU
+from .factorised import OVERLAP_FROM_ROWS, Cholesky, SparseLU, prepare_approximation
 from .solver import Solver
-from .structure import DENSE_UP_TO
+from .structure import DENSE_UP_TO, Structure
 
 _SMALL_COMPONENT = 32
+# The work of a fit, in factorisations of I - rho*W. Without a similarity, one is of a wider matrix.
+_FACTORISATIONS = 9
+_LONG_SECONDS = 30
 
 
 def fastest_exact(solver: Solver) -> Backend:
@@ -16,8 +22,35 @@ def fastest_exact(solver: Solver) -> Backend:
     structure = solver.structure
     if structure.n <= DENSE_UP_TO or not structure.matrix.nnz:
         return Eigen(solver)
-    if structure.similarity is not None:
-        return Cholesky(solver)
-    if np.bincount(structure.spectrum.labels).max() <= _SMALL_COMPONENT:
+    if structure.n >= OVERLAP_FROM_ROWS:
+        solver.progress.step("ordering the sparse factor")
+        run_together([structure.analyse_ahead, lambda: _prepare_if_similar(solver)])
+    is_symmetric = structure.similarity is not None
+    if not is_symmetric and np.bincount(structure.spectrum.labels).max() <= _SMALL_COMPONENT:
         return Eigen(solver)
-    return SparseLU(solver)
+    backend = Cholesky(solver) if is_symmetric else SparseLU(solver)
+    _warn_if_long(structure, is_symmetric)
+    return backend
+
+
+def _prepare_if_similar(solver: Solver) -> None:
+    if solver.structure.similarity is not None:
+        prepare_approximation(solver)
+
+
+def _warn_if_long(structure: Structure, is_symmetric: bool) -> None:
+    """Once for the same weights, so that a summary does not repeat it."""
+    engine = structure.engine(is_symmetric)
+    longest = _LONG_SECONDS * engine.flops_per_second / _FACTORISATIONS
+    if structure.has_warned_of_cost or structure.n**3 <= longest:
+        return
+    if engine.flops is None:
+        engine.flops = flops_unless_a_map(structure.matrix)
+    if engine.flops > longest:
+        structure.has_warned_of_cost = True
+        minutes = max(1, round(_LONG_SECONDS * engine.flops / longest / 60))
+        faster = "chebyshev" if is_symmetric else "monte_carlo"
+        warn(
+            f"The exact factor of these weights is large, so a fit will take about {minutes} min. "
+            f"method={faster!r} is approximate and far faster, and reports its error."
+        )

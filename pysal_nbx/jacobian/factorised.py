@@ -9,7 +9,15 @@ from .remembered import RememberedValues
 from .solver import Inverted, Solver
 
 # From here on, the analysis of the pattern takes long enough to hide the approximation's set-up.
-_OVERLAP_FROM_ROWS = 20_000
+OVERLAP_FROM_ROWS = 20_000
+
+
+def prepare_approximation(solver: Solver) -> None:
+    structure = solver.structure
+    if not structure.is_dense_definite:
+        approximation = structure.series_approximation(structure.window_for(0))
+        if approximation is not None:
+            approximation.curve_for(0.0, solver.progress.step)
 
 
 class SparseLU(Backend):
@@ -21,10 +29,8 @@ class SparseLU(Backend):
         structure = self.structure
         report = solver.progress.step
         steps: list[Callable[[], object]] = [lambda: structure.engine(self._symmetric, report)]
-        if structure.n >= _OVERLAP_FROM_ROWS and not structure.is_dense_definite:
-            approximation = structure.series_approximation(structure.window_for(0))
-            if approximation is not None:
-                steps.append(lambda: approximation.curve_for(0.0, report))
+        if structure.n >= OVERLAP_FROM_ROWS:
+            steps.append(lambda: prepare_approximation(solver))
         run_together(steps)
 
     def values(self, solver: Solver, rhos: Array) -> Array:

@@ -10,12 +10,13 @@ from scipy.interpolate import CubicSpline
 
 from ..linalg.factor import FactorError
 from ..support.arrays import Array, rescaled_by, row_sums
+from ..support.memory import fits
 from ..support.messages import list_ids
-from ..support.threads import map_together
+from ..support.threads import cores, map_together, run_together
 from . import cross_traces, inverses
 from .backend import Backend, points_across
 from .cross_traces import CrossTraces
-from .gram_trace import gram_trace
+from .gram_trace import gram_trace, has_digits_to_spare
 from .iterative import estimate_gram_trace, solve_iteratively
 from .nodes import LocalCurve, Nodes
 from .remembered import RememberedValues
@@ -27,6 +28,9 @@ from .structure import DENSE_UP_TO
 _SPLINE_POINTS = 16
 # The ends of the interval are known only up to rounding.
 _END_ROUNDING = 1e-14
+# For weights without a similarity: when tr G'G takes long, and twice what it and tr W'G need.
+_IDLE_CORE_FROM_LINKS = 1_000_000
+_BYTES_PER_LINK_OF_BOTH = 2_000
 
 
 class Traces(NamedTuple):
@@ -246,10 +250,24 @@ class Jacobian:
 
     def link_trace(self, rho: float) -> float:
         """tr W'G."""
+        if (known := self.structure.link_traces.get(rho)) is not None:
+            return known
         local = self.around(rho)
         is_at_hand = self.backend.exact and local.settled
         logdet = (lambda: float(local.curve(rho)[0])) if is_at_hand else None
         return inverses.link_trace(self._solver, rho, logdet)
+
+    def with_link_trace(self, rho: float, work: Callable[[], Traces]) -> Traces:
+        """Where ``work`` leaves a core idle for long, that finds tr W'G for the fit's summary."""
+        structure = self.structure
+        is_long = structure.matrix.nnz >= _IDLE_CORE_FROM_LINKS and structure.root_scale is None
+        if not (is_long and self.backend.exact and has_digits_to_spare(structure, rho)):
+            return work()
+        if cores() < 2 or not fits(_BYTES_PER_LINK_OF_BOTH * structure.matrix.nnz):
+            return work()
+        traces, link_trace = run_together([work, lambda: self.link_trace(rho)])
+        structure.link_traces = {rho: link_trace}
+        return traces
 
     def needs_columns(self, lost: float) -> bool:
         """Whether solving for every column beats a selected inverse with the error ``lost``."""

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ..support.arrays import Array, Csr, index_type, ranges
 from ..support.memory import fits
-from .factor import Engine, Factor, FactorError, Triangle, log_of_pivots, require_factor
+from .factor import Engine, Factor, FactorError, Ordering, Triangle, log_of_pivots, require_factor
 
 _SIZE = ctypes.c_size_t
 _POINTER = ctypes.c_void_p
@@ -147,36 +147,37 @@ def _free(pointer: "ctypes._Pointer[_Factor]", common: object, borrowed: list[Ar
     library().cholmod_l_finish(common)
 
 
-def _analyse(matrix: Csr) -> _Workspace:
-    indptr = matrix.indptr.astype(np.int64)
-    indices = matrix.indices.astype(np.int64)
-    return _Workspace(ctypes.byref(_symmetric(indptr, indices, None)), library().cholmod_l_analyze)
+class Analysis(_Workspace):
+    """Of a symmetric pattern. The engine that takes it changes its order."""
 
+    def __init__(self, matrix: Csr) -> None:
+        indptr = matrix.indptr.astype(np.int64)
+        indices = matrix.indices.astype(np.int64)
+        pattern = ctypes.byref(_symmetric(indptr, indices, None))
+        super().__init__(pattern, library().cholmod_l_analyze)
 
-def minimum_degree(matrix: Csr) -> tuple[Array, float]:
-    """A fill-reducing order for a symmetric pattern, and the entries of its Cholesky factor."""
-    analysis = _analyse(matrix)
-    n = matrix.shape[0]
-    fill = float(_view(analysis.factor.colcount, n).sum())
-    return _view(analysis.factor.perm, n).copy(), fill
+    def minimum_degree(self) -> Ordering:
+        n = self.factor.n
+        counts = _view(self.factor.colcount, n).astype(float)
+        order = _view(self.factor.perm, n).copy()
+        return Ordering(order, float(counts.sum()), float(np.square(counts).sum()))
 
 
 class DirectCholmod(Engine):
     name = "CHOLMOD"
     flops_per_second = 3e10
 
-    def __init__(self, matrix: Csr) -> None:
+    def __init__(self, matrix: Csr, analysis: Analysis | None = None) -> None:
         n = self._n = matrix.shape[0]
-        self._analysis = _analyse(matrix)
+        self._analysis = analysis or Analysis(matrix)
         symbolic = self._analysis.factor
-        size = symbolic.xsize if symbolic.is_super else 2 * _view(symbolic.colcount, n).sum()
+        order, fill, self.flops = self._analysis.minimum_degree()
+        size = symbolic.xsize if symbolic.is_super else 2 * fill
         needed = 8.0 * (size + symbolic.maxcsize + 4 * matrix.nnz)
         require_factor(needed)
-        self.flops = float(np.square(_view(symbolic.colcount, n), dtype=float).sum())
         self.parallel = size > _PARALLEL_FROM_ENTRIES and fits(2.5 * needed)
-        order = _view(symbolic.perm, n)
-        layout = self._lay_out(matrix, order.copy(), lower=True)
-        order[:] = np.arange(n)
+        layout = self._lay_out(matrix, order, lower=True)
+        _view(symbolic.perm, n)[:] = np.arange(n)
         symbolic.ordering = _NATURAL_ORDER
         self._indptr = layout.indptr.astype(np.int64)
         self._indices = layout.indices.astype(np.int64)

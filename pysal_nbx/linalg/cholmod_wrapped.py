@@ -37,7 +37,7 @@ class WrappedCholmod(Engine):
         import cvxopt.cholmod
 
         self._cvxopt = cvxopt
-        order, fill = fill_reducing_order(matrix)
+        order, fill, self.flops = fill_reducing_order(matrix)
         require_factor(16 * fill)
         layout = self._lay_out(matrix, order, lower=True).tocoo()
         self._matrix = cvxopt.spmatrix(

@@ -3,18 +3,18 @@
 from functools import cache
 from importlib import import_module
 
-from ..support.arrays import Array, Csr
+from ..support.arrays import Csr
 from ..support.memory import fits
 from . import cholmod_direct, umfpack
 from .cholmod_wrapped import WrappedCholmod
-from .factor import Engine
+from .factor import Engine, Ordering
 from .lapack import Lapack
 from .ordering import (
     block_triangular_order,
     envelope,
     fill_reducing_order,
     has_long_rows,
-    sampled_fill,
+    sampled_cost,
 )
 from .qdldl import BYTES_PER_FILL, Qdldl
 from .superlu import SuperLU
@@ -41,7 +41,15 @@ def is_dense(matrix: Csr) -> bool:
     return matrix.nnz > _DENSE_SHARE * matrix.shape[0] ** 2
 
 
-def definite_engine(matrix: Csr, inverted: bool = False) -> Engine:
+def analysis_ahead(pattern: Csr) -> cholmod_direct.Analysis | None:
+    """What ``definite_engine`` can do before the values are known, if anything."""
+    is_possible = not is_dense(pattern) and has_cholmod() and cholmod_direct.library()
+    return cholmod_direct.Analysis(pattern) if is_possible else None
+
+
+def definite_engine(
+    matrix: Csr, inverted: bool = False, analysis: cholmod_direct.Analysis | None = None
+) -> Engine:
     """For symmetric positive definite matrices on the pattern of ``matrix``.
 
     If ``inverted``, a sparse factor must show its triangle, for a selected inverse.
@@ -49,14 +57,14 @@ def definite_engine(matrix: Csr, inverted: bool = False) -> Engine:
     if is_dense(matrix):
         return Lapack(matrix, definite=True)
     if has_cholmod() and cholmod_direct.library():
-        return cholmod_direct.DirectCholmod(matrix)
+        return cholmod_direct.DirectCholmod(matrix, analysis)
     if has_cholmod() and not inverted:
         return WrappedCholmod(matrix)
     if not inverted and (matrix.nnz > _QDLDL_UP_TO_LINKS or has_long_rows(matrix)):
-        return _by_fill(matrix, True, *fill_reducing_order(matrix))
+        return _by_fill(matrix, True, fill_reducing_order(matrix))
     fill = envelope(matrix)
     if not fits(2 * BYTES_PER_FILL * fill):
-        fill = sampled_fill(matrix, fill_reducing_order(matrix)[0])
+        fill = sampled_cost(matrix, fill_reducing_order(matrix).order).fill
     return Qdldl(matrix, fill)
 
 
@@ -64,13 +72,18 @@ def general_engine(matrix: Csr) -> Engine:
     """For any regular matrix on the pattern of ``matrix``."""
     if is_dense(matrix):
         return Lapack(matrix, definite=False)
-    return _by_fill(matrix, False, *block_triangular_order(matrix))
+    return _by_fill(matrix, False, block_triangular_order(matrix))
 
 
-def _by_fill(matrix: Csr, definite: bool, order: Array, fill: float) -> Engine:
+def _by_fill(matrix: Csr, definite: bool, ordering: Ordering) -> Engine:
+    order, fill, flops = ordering
     if has_long_rows(matrix) and 2 * fill > _DENSE_SHARE * matrix.shape[0] ** 2:
         return Lapack(matrix, definite)
     has_large_factor = fill > max(_UMFPACK_FROM_FILL * matrix.shape[0], _UMFPACK_FROM_ENTRIES)
+    engine: Engine
     if not definite and has_large_factor and umfpack.library():
-        return umfpack.Umfpack(matrix, order, fill)
-    return SuperLU(matrix, definite, order, fill)
+        engine = umfpack.Umfpack(matrix, order, fill)
+    else:
+        engine = SuperLU(matrix, definite, order, fill)
+    engine.flops = None if flops is None else 2 * flops  # for L and for U
+    return engine

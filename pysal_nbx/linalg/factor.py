@@ -20,6 +20,14 @@ class FactorError(ArithmeticError):
     """The matrix is singular or, for a Cholesky factor, not positive definite."""
 
 
+class Ordering(NamedTuple):
+    """With the entries of its Cholesky factor and, if known, the flops that it takes."""
+
+    order: Array
+    fill: float
+    flops: float | None = None
+
+
 class Triangle(NamedTuple):
     """M[order][:, order] = L diag(pivots) L'. ``below`` keeps the zeros that the pattern holds."""
 

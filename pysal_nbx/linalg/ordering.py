@@ -8,10 +8,13 @@ from scipy.sparse.linalg import spilu
 from ..support.arrays import Array, Csr, binary, degrees, entry_rows, keep_entries, permuted
 from ..support.memory import fits
 from . import cholmod_direct
+from .factor import Ordering
 
 _LOCALITY_FROM_ROWS = 30_000
 _HUB_DEGREE = 1000
 _BYTES_PER_FILL = 100
+# In roots of the number of rows.
+_BAND_OF_A_MAP = 8
 
 
 def has_long_rows(matrix: Csr) -> bool:
@@ -34,13 +37,13 @@ def locality_order(matrix: Csr) -> Array | None:
     return np.append(reached, np.flatnonzero(rest).astype(reached.dtype))
 
 
-def fill_reducing_order(pattern: Csr) -> tuple[Array, float]:
-    """A minimum-degree order for a symmetric pattern, and the entries of its Cholesky factor.
+def fill_reducing_order(pattern: Csr) -> Ordering:
+    """A minimum-degree order for a symmetric pattern.
 
-    Without CHOLMOD the count is an estimate, and a generous one where nothing hangs on it.
+    Without CHOLMOD its fill is an estimate, and a generous one where nothing hangs on it.
     """
     if cholmod_direct.library():
-        return cholmod_direct.minimum_degree(pattern)
+        return cholmod_direct.Analysis(pattern).minimum_degree()
     # SciPy exposes its ordering only through a factorisation; dropping all fill makes that cheap.
     dominant = sparse.diags_array(100.0 * (degrees(pattern) + 1)) - binary(pattern)
     incomplete = spilu(
@@ -56,16 +59,16 @@ def fill_reducing_order(pattern: Csr) -> tuple[Array, float]:
     order = np.argsort(incomplete.perm_c)
     generous = envelope(pattern)
     matters = has_long_rows(pattern) or not fits(generous * _BYTES_PER_FILL)
-    return order, sampled_fill(pattern, order) if matters else generous
+    return sampled_cost(pattern, order) if matters else Ordering(order, generous)
 
 
-def block_triangular_order(matrix: Csr) -> tuple[Array, float]:
+def block_triangular_order(matrix: Csr) -> Ordering:
     """Strong components in turn, so that links between them cause next to no fill."""
     labels = csgraph.connected_components(matrix, connection="strong")[1]
     inner = binary(keep_entries(matrix, labels[entry_rows(matrix)] == labels[matrix.indices]))
-    order, fill = fill_reducing_order((inner + inner.T).tocsr())
+    order, fill, flops = fill_reducing_order((inner + inner.T).tocsr())
     # SciPy numbers a component after all that it links to.
-    return order[np.argsort(-labels[order], kind="stable")], fill + matrix.nnz
+    return Ordering(order[np.argsort(-labels[order], kind="stable")], fill + matrix.nnz, flops)
 
 
 def envelope(pattern: Csr) -> float:
@@ -76,8 +79,20 @@ def envelope(pattern: Csr) -> float:
     return float((rows - first + 1).sum())
 
 
-def sampled_fill(pattern: Csr, order: Array, sample: int = 48) -> float:
-    """Estimate a Cholesky factor's entries from a few runs of columns.
+def flops_unless_a_map(matrix: Csr) -> float:
+    """An estimate for a Cholesky factor, or 0 if the pattern has the narrow band of a map."""
+    if envelope(matrix) <= _BAND_OF_A_MAP * matrix.shape[0] ** 1.5:
+        return 0.0
+    pattern = sparse.csr_array(binary(matrix) + binary(matrix).T)
+    banded = permuted(pattern, csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True))
+    if envelope(banded) <= _BAND_OF_A_MAP * pattern.shape[0] ** 1.5:
+        return 0.0
+    ordering = fill_reducing_order(pattern)
+    return ordering.flops or sampled_cost(pattern, ordering.order).flops or 0.0
+
+
+def sampled_cost(pattern: Csr, order: Array, sample: int = 48) -> Ordering:
+    """Estimate a Cholesky factor's entries and flops from a few runs of columns.
 
     Once the first k rows are eliminated, a row is linked to all that border on the same
     connected pieces of those k rows. Most fill lies in the last columns, so the runs crowd there.
@@ -94,4 +109,5 @@ def sampled_fill(pattern: Csr, order: Array, sample: int = 48) -> float:
             borders = matrix[start:, :start] @ member
             reached = reached + borders[:sample] @ borders.T
         counts.append(1 + sparse.triu(reached, 1).nnz / reached.shape[0])
-    return float(np.trapezoid(counts, starts)) + 1
+    fill, flops = np.trapezoid([counts, np.square(counts)], starts) + 1
+    return Ordering(order, float(fill), float(flops))

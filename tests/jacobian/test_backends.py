@@ -175,7 +175,7 @@ def test_sampled_fill_is_near_the_true_fill(build):
     order = ordering.fill_reducing_order(matrix)[0]
     dominant = (99 * sparse.eye_array(len(order)) - matrix)[order][:, order].tocsc()
     lu = sparse.linalg.splu(dominant, "NATURAL", relax=1, options={"SymmetricMode": True})
-    assert 0.5 < ordering.sampled_fill(matrix, order) / lu.L.nnz < 2
+    assert 0.5 < ordering.sampled_cost(matrix, order).fill / lu.L.nnz < 2
 
 
 def by_slogdet(w):

@@ -1,6 +1,9 @@
 """Whether a fitted model is enough, without anything n x n."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +12,7 @@ from ...jacobian.interface import Jacobian, Traces
 from ...links.standardised import without_rounding
 from ...support.arrays import Array
 from ...support.columns import Columns, scale_rows, side_by_side, varies
+from ...support.threads import run_together
 from ..effects.choice import allowance_for, projection_of
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
@@ -17,6 +21,7 @@ from .average_multipliers import direct_multipliers
 from .tests import Test, chi_squared, contrast_test
 
 _BLOCK_ENTRIES = 2**22
+_TWO_CORES_FROM_ROWS = 20_000
 
 
 def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
@@ -26,10 +31,14 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     rho = estimate.spatial_parameter
     assert estimate.record is not None
     of_lag = TraceMoments.of(Traces(*estimate.record.traces))
-    of_links = link_moments(matrix)
-    twice_lagged = sample.regions * direct_multipliers(matrix, rho, estimate.record.traces, 2)[0, 2]
     allowance = allowance_for(estimate.specification, projection_of(estimate))
-    between = jacobian.link_trace(rho) + twice_lagged if allowance.needs_traces else np.nan
+    steps: list[Callable[[], Any]] = [
+        lambda: jacobian.link_trace(rho) if allowance.needs_traces else np.nan,
+        partial(link_moments, matrix),
+        partial(direct_multipliers, matrix, rho, estimate.record.traces, 2),
+    ]
+    link_trace, of_links, direct = run_together(steps, sample.regions >= _TWO_CORES_FROM_ROWS)
+    between = link_trace + sample.regions * direct[0, 2]
     of_one_period = TraceMoments(
         traces=np.append(of_lag.traces, of_links.traces),
         pairs=np.array([[of_lag.pairs[0, 0], between], [between, of_links.pairs[0, 0]]]),

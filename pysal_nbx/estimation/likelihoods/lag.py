@@ -5,6 +5,7 @@ One QR of X, y and Wy leaves SSE(rho) = (a - rho*b)^2 + (rho*c)^2, from three of
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -115,7 +116,9 @@ class Lag(Concentrated):
             trend = self.effects.without_commuting(filtered) - errors
         predicted = lag_mean(sample, jacobian, rho, trend)
         total_multiplier = jacobian.total_multiplier(rho)
-        traces = self.traces(jacobian, rho, expansion)
+        find_traces = partial(self.traces, jacobian, rho, expansion)
+        is_cross_section = self.specification.effects is None
+        traces = jacobian.with_link_trace(rho, find_traces) if is_cross_section else find_traces()
         multipliers = (multiplier_at(jacobian, rho),)
         moments = self.allowance.moments(multipliers, TraceMoments.of(traces))
         information = Information(
