@@ -254,8 +254,8 @@ class Jacobian:
             return known
         local = self.around(rho)
         is_at_hand = self.backend.exact and local.settled
-        logdet = (lambda: float(local.curve(rho)[0])) if is_at_hand else None
-        return inverses.link_trace(self._solver, rho, logdet)
+        expansion = local.curve(rho) if is_at_hand else None
+        return inverses.link_trace(self._solver, rho, expansion)
 
     def with_link_trace(self, rho: float, work: Callable[[], Traces]) -> Traces:
         """Where ``work`` leaves a core idle for long, that finds tr W'G for the fit's summary."""

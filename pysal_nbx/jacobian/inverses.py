@@ -1,6 +1,5 @@
 """Diagonals that hold the inverse of A = I - rho*W, without that inverse. In the inner order."""
 
-from collections.abc import Callable
 
 import numpy as np
 
@@ -51,10 +50,10 @@ def lag_diagonal(solver: Solver, rho: float) -> Array:
     return inverse_products(normal, [structure.matrix.T @ regular], report)[0]
 
 
-def link_trace(solver: Solver, rho: float, logdet: Callable[[], float] | None) -> float:
+def link_trace(solver: Solver, rho: float, expansion: Array | None) -> float:
     """tr W'G without self-links: tr(W'A^-1) / rho, from a derivative of log det(A + tW').
 
-    On a large map, an exact ``logdet`` at t = 0 saves one of the two factorisations.
+    On a large map, an exact L saves one of the two factorisations. L'' stands in for the curvature.
     """
     structure = solver.structure
     matrix = structure.matrix
@@ -84,9 +83,9 @@ def link_trace(solver: Solver, rho: float, logdet: Callable[[], float] | None) -
     def moved_by(step: float) -> float:
         return engine.factor(centre + step * direction).logdet
 
-    if logdet is not None and has_digits_to_spare(structure, rho):
+    if expansion is not None and has_digits_to_spare(structure, rho):
         step = _ONE_SIDED_STEP * longest
-        return (moved_by(step) - logdet()) / (step * rho)
+        return float((moved_by(step) - expansion[0] - step**2 / 2 * expansion[2]) / (step * rho))
     step = _STEP * longest
     ahead, behind = map_together(moved_by, (step, -step), engine.parallel)
     return (ahead - behind) / (2 * step * rho)

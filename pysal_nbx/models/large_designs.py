@@ -8,8 +8,8 @@ from ..support.messages import warn
 
 # How many copies a fit and its summary hold at their peak: of a dense X, and of a k x k array.
 _DENSE_COPIES = 5
-_SQUARE_COPIES = {"lag": 12, "error": 20, "ols": 24}
-_WARN_FROM_BYTES = 4e9
+_SQUARE_COPIES = {"lag": 10, "error": 20, "ols": 24}
+_WARN_FROM_BYTES = 2e9
 _COARSER = "Merge the categories into fewer, or use a spline of the coordinates in their place."
 
 

@@ -49,7 +49,7 @@ def test_polynomial_solves(kind, rho):
 
 
 @pytest.mark.parametrize("kind", MAPS)
-@pytest.mark.parametrize("rho", [-0.5, 0.4, 0.8])
+@pytest.mark.parametrize("rho", [-0.5, 0.15, 0.4, 0.8])
 def test_traces_from_one_factor(monkeypatch, kind, rho):
     monkeypatch.setattr(gram_trace, "_ONE_SIDED_FROM_ROWS", 0)
     monkeypatch.setattr(gram_trace, "_by_normal_equations", None)
@@ -64,7 +64,7 @@ def test_traces_from_one_factor(monkeypatch, kind, rho):
     expansion = jacobian.expansion(rho)
     traces = jacobian.with_link_trace(rho, lambda: jacobian.traces(rho, expansion))
     assert_allclose(traces.gram, np.square(multiplier).sum(), 1e-7)
-    assert_allclose(jacobian.link_trace(rho), (matrix * multiplier).sum(), 2e-7)
+    assert_allclose(jacobian.link_trace(rho), (matrix * multiplier).sum(), 1e-7)
 
 
 def test_an_analysis_ahead_changes_nothing(monkeypatch):

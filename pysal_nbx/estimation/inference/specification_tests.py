@@ -16,7 +16,7 @@ from ...support.threads import run_together
 from ..effects.choice import allowance_for, projection_of
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
-from ..tools.least_squares import dependent_columns, inverse_triangle, times, triangle
+from ..tools.least_squares import dependent_in_triangle, inverse_triangle, times, triangle
 from .average_multipliers import direct_multipliers
 from .tests import Test, chi_squared, contrast_test
 
@@ -100,7 +100,8 @@ def _variance_regressors(estimate: Estimate) -> Columns:
     ):
         exact = replace(sample, matrix=without_rounding(sample.matrix_of_errors))
         x = x - exact.lag(x) * (estimate.lam * varies(x))
-    return side_by_side(np.ones(len(sample.y)), sample.weighted(x))
+    x = sample.weighted(x)
+    return side_by_side(np.ones(len(sample.y)), x[:, np.flatnonzero(varies(x))])
 
 
 def breusch_pagan(estimate: Estimate) -> Test:
@@ -110,7 +111,6 @@ def breusch_pagan(estimate: Estimate) -> Test:
     """
     effects = projection_of(estimate)
     x = _variance_regressors(estimate)
-    x = x[:, np.flatnonzero(~dependent_columns(x))]
     squares = np.square(estimate.errors)
     share = np.zeros(len(squares))
     regions = estimate.sample.region_codes
@@ -124,7 +124,7 @@ def breusch_pagan(estimate: Estimate) -> Test:
         summing = sparse.csr_array((share * (share < 1), (regions, np.arange(len(regions)))))
         rows = np.vstack([rows, summing @ x])
     r = triangle(rows)
-    is_used = np.abs(r.diagonal()) > 1e-9 * np.linalg.norm(r, axis=0)
+    is_used = ~dependent_in_triangle(r)
     if not is_used.all():
         r = triangle(r[:, is_used])
     scores = inverse_triangle(r).T @ times(x.T, excess)[is_used]

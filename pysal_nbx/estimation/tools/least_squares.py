@@ -140,7 +140,10 @@ def concentrated(n: int, sse: Array | float) -> Array:
 
 def dependent_columns(x: Columns) -> Array:
     """Whether each column is a combination of those before it."""
-    r = triangle(x)
+    return dependent_in_triangle(triangle(x))
+
+
+def dependent_in_triangle(r: Array) -> Array:
     lengths = np.linalg.norm(r, axis=0)
     remaining = np.arange(len(r))
     is_dependent = np.zeros(len(r), bool)
