@@ -10,7 +10,20 @@ import maps
 import numpy as np
 import pygeoda
 import shapely
-from harness import Run, faster, fastest, gigabytes, in_python, in_r, require, row, seconds, timed
+from harness import (
+    MILLION,
+    Run,
+    faster,
+    fastest,
+    gigabytes,
+    in_python,
+    in_r,
+    in_turns,
+    require,
+    row,
+    seconds,
+    timed,
+)
 from libpysal import weights
 from libpysal.graph import Graph
 from scipy import sparse
@@ -94,16 +107,17 @@ def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
         if not wanted(task):
             continue
         path = _stored(folder, n, polygons := task == "contiguity")
-        runs = {
-            who: in_python(build, path, task, who) for who in _calls(range(n), None, None)[task]
-        }
-        runs["spdep"] = in_r(path if polygons else path.with_suffix(".bin"), task, radius(n))
+        names = _calls(range(n), None, None)[task]
+        contenders = {who: in_python(build, path, task, who) for who in names}
+        contenders["spdep"] = in_r(path if polygons else path.with_suffix(".bin"), task, radius(n))
+        runs = in_turns(contenders, n)
         ours = runs.pop("ours")
         for who, peer in runs.items():
             require(peer["answer"] == ours["answer"], f"{task}: {who} made other links")
         geoda, (label, peer), large = runs.pop("pygeoda", None), fastest(runs), ["", ""]
         if not quick:
-            found = in_python(build, _stored(folder, 1_000_000, polygons), task, "ours")
+            alone = in_python(build, _stored(folder, MILLION, polygons), task, "ours")
+            found = in_turns({"ours": alone}, MILLION, rounds=1)["ours"]
             large = [seconds(found), gigabytes(task, found, 3)]
         start = (task, f"{n:,}", seconds(ours))
         row(*start, label, seconds(peer), faster(task, ours, peer, floor), *large)

@@ -64,6 +64,20 @@ def _persistent(values: np.ndarray) -> np.ndarray:
     return values
 
 
+@cache
+def _inverse(dependence: float) -> np.ndarray:
+    return np.linalg.inv(np.eye(REGIONS) - dependence * _weights().sparse.toarray())
+
+
+def _solve(kept: np.ndarray, dependence: float, right: np.ndarray) -> np.ndarray:
+    if not dependence:
+        return right
+    if kept.all():
+        return _inverse(dependence) @ right
+    matrix = _weights().subset(kept).sparse.toarray()
+    return np.linalg.solve(np.eye(len(matrix)) - dependence * matrix, right)
+
+
 def draw(design: Design, dependence: float, seed: int) -> pd.DataFrame:
     rng = np.random.default_rng(seed)
     shape = (design.periods + _BURN_IN * design.dynamic, REGIONS)
@@ -84,11 +98,9 @@ def draw(design: Design, dependence: float, seed: int) -> pd.DataFrame:
     y = np.full(shape, np.nan)
     for period in range(shape[0]):
         kept = rng.random(REGIONS) >= design.missing
-        matrix = _weights().subset(kept).sparse.toarray()
-        one = np.eye(len(matrix))
-        errors = np.linalg.solve(one - lam * matrix, noise[period, kept])
+        errors = _solve(kept, lam, noise[period, kept])
         past = TAU * y[period - 1] if design.dynamic and period else 0
-        y[period, kept] = np.linalg.solve(one - rho * matrix, trend[period, kept] + past + errors)
+        y[period, kept] = _solve(kept, rho, trend[period, kept] + past + errors)
     period, region = np.indices(shape).reshape(2, -1)
     columns = {"y": y.ravel(), "x": x.ravel(), "region": region, "period": period}
     table = pd.DataFrame(columns).assign(cluster=cluster[region])

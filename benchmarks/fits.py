@@ -6,12 +6,26 @@ from typing import Any, NamedTuple
 
 import fit_jobs as jobs
 import numpy as np
-from harness import Run, faster, fastest, gigabytes, in_python, in_r, require, row, seconds, within
+from harness import (
+    MILLION,
+    Contender,
+    Run,
+    faster,
+    fastest,
+    gigabytes,
+    in_python,
+    in_r,
+    in_turns,
+    require,
+    row,
+    seconds,
+    within,
+)
 from samples import Sample
 
-MILLION = 1_000_000
 LAG, ERROR = ("ML_Lag",), ("ML_Error",)
-Peer = Callable[[Path], tuple[str, Run]]
+# The fastest of its contenders counts.
+Peer = Callable[[Path], dict[str, Contender]]
 
 
 class Case(NamedTuple):
@@ -23,31 +37,23 @@ class Case(NamedTuple):
     floor: float | None = None
     ceiling: float | None = None
     gigabytes: float | None = None
-    # How far the spatial parameters may lie from the peer's.
-    gap: float = 1e-6
+    # How far the spatial parameters may lie from the peer's, if that fits the same model.
+    gap: float | None = 1e-6
     job: Callable[..., Run] = jobs.ours
+    # Stands in for the job, where ours must start as its peer does.
+    own: Callable[[Path], Contender] | None = None
 
 
 def spatialreg(model: str, method: str) -> Peer:
-    return lambda stem: (f"R {method}", in_r(stem.with_suffix(".bin"), model, method))
+    return lambda stem: {f"R {method}": in_r(stem.with_suffix(".bin"), model, method)}
 
 
 def spreg_methods(name: str, *methods: str) -> Peer:
-    def peer(stem: Path) -> tuple[str, Run]:
-        runs = {method: in_python(jobs.stock, stem, name, method) for method in methods}
-        method, run = fastest(runs)
-        # "ord" can be the fastest, but its estimates are no reference.
-        return f"spreg {method}", run | {"answer": runs["full"]["answer"]}
-
-    return peer
+    return lambda stem: {f"spreg {one}": in_python(jobs.stock, stem, name, one) for one in methods}
 
 
-def our_lag_fit(stem: Path) -> tuple[str, Run]:
-    return "our lag fit", _time_of(in_python(jobs.ours, Sample().stored(stem.parent), *LAG))
-
-
-def _time_of(run: Run) -> Run:
-    return {"seconds": run["seconds"]}
+def our_lag_fit(stem: Path) -> dict[str, Contender]:
+    return {"our lag fit": in_python(jobs.ours, Sample().stored(stem.parent), *LAG)}
 
 
 def _panel(name: str, kind: str, n: int, periods: int) -> Sample:
@@ -55,8 +61,8 @@ def _panel(name: str, kind: str, n: int, periods: int) -> Sample:
 
 
 def _small_panel(name: str, n: int = 2500, stock: str = "") -> Case:
-    def peer(stem: Path) -> tuple[str, Run]:
-        return f"spreg {stock}".strip(), in_python(jobs.stock, stem, stock or name)
+    def peer(stem: Path) -> dict[str, Contender]:
+        return {f"spreg {stock}".strip(): in_python(jobs.stock, stem, stock or name)}
 
     # Under random effects, spreg's optimisers stop early.
     gap = 1e-4 if "RE" in name else 1e-6
@@ -94,7 +100,7 @@ CASES = [
         "50 lag fits, new y",
         Sample(),
         (50,),
-        lambda stem: ("the first", in_python(jobs.repeated, stem, 1)),
+        lambda stem: {"the first": in_python(jobs.repeated, stem, 1)},
         ceiling=20,
         job=jobs.repeated,
     ),
@@ -103,7 +109,7 @@ CASES = [
         "error, 500 dummies",
         Sample(n=15_000, model="error", dummies=500),
         ERROR,
-        lambda stem: ("`spreg.OLS`", in_python(jobs.least_squares, stem)),
+        lambda stem: {"`spreg.OLS`": in_python(jobs.least_squares, stem)},
         ceiling=6,
     ),
     Case(
@@ -130,8 +136,9 @@ CASES = [
         "SMA",
         Sample(model="sma"),
         ("sma",),
-        lambda stem: ("R's SAR", _time_of(spatialreg("sar", "Matrix")(stem)[1])),
+        lambda stem: {"R's SAR": in_r(stem.with_suffix(".bin"), "sar", "Matrix")},
         8,
+        gap=None,
         job=jobs.formula,
     ),
     Case(
@@ -148,11 +155,13 @@ CASES = [
 ]
 
 
-def _gap(name: str, case: Case, stem: Path, ours: Run, peer: Run) -> str:
-    if "answer" not in peer:
+def _gap(name: str, case: Case, stem: Path, ours: Run, peers: dict[str, Run]) -> str:
+    # "ord" can be the fastest, but its estimates are no reference.
+    peer = peers.get("spreg full") or fastest(peers)[1]
+    if "answer" not in peer or case.gap is None or case.ceiling:
         return ""
     if {"chebyshev", "monte_carlo"} & set(case.arguments):
-        exact = in_python(jobs.ours, stem, *LAG)
+        exact = in_python(jobs.ours, stem, *LAG)()
         gap, theirs = (
             abs(run["answer"][0] - exact["answer"][0]) / exact["error"] for run in (ours, peer)
         )
@@ -163,14 +172,20 @@ def _gap(name: str, case: Case, stem: Path, ours: Run, peer: Run) -> str:
     return f"{gap:.0e}"
 
 
-def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
-    for case in CASES:
+def run_cases(
+    cases: list[Case], folder: Path, wanted: Callable[[str], object], quick: bool
+) -> None:
+    for case in cases:
         n, periods = case.sample.n, case.sample.periods
         size = f"{n:,}" + f" x {periods}" * (periods > 1)
         if not wanted(name := f"{case.name}, {size}") or (quick and n == MILLION):
             continue
         stem = case.sample.stored(folder)
-        (label, peer), ours = case.peer(stem), in_python(case.job, stem, *case.arguments)
+        own = case.own(stem) if case.own else in_python(case.job, stem, *case.arguments)
+        rows = max(n * periods, round((case.gigabytes or 0) * 80_000))
+        peers = in_turns({"ours": own} | case.peer(stem), rows, rounds=int(n == MILLION))
+        ours = peers.pop("ours")
+        label, peer = fastest(peers)
         row(
             case.name,
             size,
@@ -179,7 +194,11 @@ def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
             label,
             seconds(peer),
             within(name, ours, peer, case.ceiling)
-            if case.ceiling
+            if case.ceiling or label == "plain"
             else faster(name, ours, peer, case.floor),
-            _gap(name, case, stem, ours, peer),
+            _gap(name, case, stem, ours, peers),
         )
+
+
+def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
+    run_cases(CASES, folder, wanted, quick)

@@ -33,7 +33,9 @@ def links(kind: str, n: int) -> nbx.W:
         return nbx.grid(round(n**0.5), round(n**0.5), queen=True)
     if kind == "inverse distance":
         return nbx.distance_decay(points(n))
-    return nbx.knn(points(n), 6) if kind == "6 nearest" else nbx.delaunay(points(n))
+    if kind.endswith("nearest"):
+        return nbx.knn(points(n), int(kind.split()[0]))
+    return nbx.delaunay(points(n))
 
 
 def fingerprint(matrix: sparse.sparray) -> int:

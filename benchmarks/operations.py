@@ -10,12 +10,15 @@ import libpysal
 import maps
 import numpy as np
 from harness import (
+    MILLION,
+    Contender,
     Run,
     faster,
     fastest,
     gigabytes,
     in_python,
     in_r,
+    in_turns,
     require,
     row,
     seconds,
@@ -101,40 +104,44 @@ def _stored(folder: Path, n: int) -> Path:
     return stem
 
 
-def _comparison(stem: Path, name: str, ours: Run) -> list[str]:
-    if name in PEERS:
-        label, floor = PEERS[name]
-        runs = {label: in_python(operate, stem, label)}
-        if name == "nblag":
-            runs["spdep"] = in_r(stem.with_suffix(".bin"), name)
-        for who, peer in runs.items():
-            require(peer["answer"] == ours["answer"], f"{name}: {who} made other links")
-        label, peer = fastest(runs)
-        return [label, seconds(peer), faster(name, ours, peer, floor)]
-    if name not in BASELINES:
+def _peers(stem: Path, name: str) -> dict[str, Contender]:
+    if name not in PEERS | BASELINES:
+        return {}
+    label = (PEERS | BASELINES)[name][0]
+    if label == "our lag fit":
+        return fits.our_lag_fit(stem)
+    peers = {label: in_python(operate, stem, label)}
+    if name == "nblag":
+        peers["spdep"] = in_r(stem.with_suffix(".bin"), name)
+    return peers
+
+
+def _comparison(name: str, ours: Run, peers: dict[str, Run]) -> list[str]:
+    if not peers:
         return ["", "", ""]
-    label, ceiling = BASELINES[name]
-    peer = in_python(operate, stem, label) if label == "W*W" else fits.our_lag_fit(stem)[1]
-    return [
-        f"`{label}`" if label == "W*W" else label,
-        seconds(peer),
-        within(name, ours, peer, ceiling),
-    ]
+    label, best = fastest(peers)
+    if name in BASELINES:
+        return [label, seconds(best), within(name, ours, best, BASELINES[name][1])]
+    for who, peer in peers.items():
+        require(peer["answer"] == ours["answer"], f"{name}: {who} made other links")
+    return [label, seconds(best), faster(name, ours, best, PEERS[name][1])]
 
 
 def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
-    def at(n: int, name: str) -> Run:
+    def at(n: int, name: str) -> Contender:
         return in_python(operate, _stored(folder, n), name)
 
     for name in filter(wanted, [*PEERS, *BASELINES, "rho_interval", "plot_links"]):
-        ours, large = at(N, name), ["", ""]
+        runs = in_turns({"ours": at(N, name)} | _peers(_stored(folder, N), name), N)
+        ours = runs.pop("ours")
+        large = ["", ""]
         if not quick and name in ("nblag", "with_style", "find_q1_q2", "similar", "rho_interval"):
-            large = [seconds(found := at(10 * N, name)), gigabytes(name, found)]
-        row(name, f"{N:,}", seconds(ours), *_comparison(_stored(folder, N), name, ours), *large)
+            found = in_turns({"ours": at(MILLION, name)}, MILLION, rounds=1)["ours"]
+            large = [seconds(found), gigabytes(name, found)]
+        row(name, f"{N:,}", seconds(ours), *_comparison(name, ours, runs), *large)
         if name in GROWTH and not (quick and GROWTH[name][1] > N):
             few, many, ceiling = GROWTH[name]
-            small, big = at(few, name), at(many, name)
+            small, big = in_turns({"few": at(few, name), "many": at(many, name)}, many).values()
             ratio = within(f"{name}, growth", big, small, ceiling)
-            row(
-                name, f"{many:,}", seconds(big), f"itself at {few:,}", seconds(small), ratio, "", ""
-            )
+            peer = f"itself at {few:,}"
+            row(name, f"{many:,}", seconds(big), peer, seconds(small), ratio, "", "")

@@ -21,6 +21,7 @@ if (is_fit) {
   frame <- data.frame(table)
 }
 set.seed(0)
+invisible(rep(1, as.numeric(Sys.getenv("BENCHMARK_WARM_BYTES")) / 8))  # see harness.py
 invisible(gc())
 seconds <- system.time(result <- suppressWarnings(switch(task,
   lag = lagsarlm(X1 ~ ., frame, lw, method = arguments[3]),

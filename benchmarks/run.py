@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Exit with 1 if a floor is missed, or a peer disagrees.
+"""Print every figure of speed and memory. Exit with 1 on a missed floor or a wrong answer.
 
 Needs Linux, the extras fast, plot and bench, and R with spdep, spatialreg, sf and dbscan.
 """
@@ -10,13 +10,14 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import analyses
 import builders
 import fits
 import operations
 from harness import header, missed
 
 TABLES = [
-    (["fit", "n", "s", "GB", "peer", "s", "ratio (limit)", "gap"], [fits]),
+    (["fit", "n", "s", "GB", "peer", "s", "ratio (limit)", "gap"], [fits, analyses]),
     (
         ["work", "n", "s", "peer", "s", "ratio (limit)", "s at 1,000,000", "GB"],
         [builders, operations],

@@ -1,0 +1,61 @@
+"""The models that analysts fit, from the formula to the summary, against our plain lag fit."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import analysis_jobs as jobs
+from fits import Case, run_cases
+from harness import Contender, by_command, in_python
+from samples import Sample
+
+ROOT = Path(__file__).parents[1]
+EARLIER_RELEASE = "99c2468"
+TWO_WAY = {"effects": "twoway"}
+
+
+def _plain(stem: Path) -> dict[str, Contender]:
+    return {"plain": in_python(jobs.analyse, Sample().stored(stem.parent), {})}
+
+
+def _plain_from(source: Path, stem: Path) -> Contender:
+    return by_command(sys.executable, jobs.__file__, stem, PYTHONPATH=str(source))
+
+
+def _earlier_release(stem: Path) -> dict[str, Contender]:
+    source = stem.parent / EARLIER_RELEASE
+    source.mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", EARLIER_RELEASE, "pysal_nbx"], cwd=ROOT)
+    subprocess.run(["tar", "x"], input=archive, cwd=source, check=True)
+    return {f"commit {EARLIER_RELEASE}": _plain_from(source, stem)}
+
+
+def _case(
+    name: str, sample: Sample, ceiling: float | None, memory: float | None = None, **options: Any
+) -> Case:
+    options = {"model": sample.model} | options
+    return Case(name, sample, (options,), _plain, None, ceiling, memory, None, jobs.analyse)
+
+
+PANEL = Sample(periods=10)
+CASES = [
+    Case("plain", Sample(), (), _earlier_release, 1.3, own=lambda stem: _plain_from(ROOT, stem)),
+    _case("robust lag", Sample(), 3, robust=True),
+    _case("OLS with `diagnostics`", Sample(), 1, model="ols", with_diagnostics=True),
+    _case("lag and error (SAC)", Sample(model="sac"), None),
+    _case("1,000 zones, lag", Sample(), 3, 1, zones=1000),
+    _case("1,000 zones, error", Sample(model="error"), 8, 1.5, zones=1000),
+    _case("20 nearest, lag", Sample("20 nearest"), 9, 3),
+    _case("30 nearest, lag", Sample("30 nearest"), 16, 3),
+    _case("two-way lag", PANEL, 4, 1.5, **TWO_WAY),
+    _case("two-way error", Sample(model="error", periods=10), 4, 1.5, **TWO_WAY),
+    _case("two-way lag", Sample(n=3000, periods=365), 2, 1, **TWO_WAY),
+    _case("two-way dynamic lag", Sample(periods=11), 5, 2, dynamic=True, **TWO_WAY),
+    _case("two-way lag, 5% missing", PANEL, 25, 3, missing=0.05, **TWO_WAY),
+]
+
+
+def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
+    run_cases(CASES, folder, wanted, quick)

@@ -1,0 +1,51 @@
+"""What each process of the table of analyses times. As a script, the plain fit."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import formulaic  # noqa: F401  (imports are not timed)
+import maps
+import numpy as np
+import pandas as pd
+from harness import Run, timed
+from samples import load
+
+import pysal_nbx as nbx
+
+_ZONES_IN_A_ROW = 25
+
+
+def _zones(n: int, count: int) -> np.ndarray:
+    """Rectangles of the map."""
+    cells = (maps.points(n) * [count // _ZONES_IN_A_ROW, _ZONES_IN_A_ROW]).astype(int)
+    return cells @ [_ZONES_IN_A_ROW, 1]
+
+
+def analyse(stem: Path, options: dict[str, Any]) -> Run:
+    w, y, x = load(stem)
+    w = w.with_style("W", zero_policy=True)
+    frame = pd.DataFrame(np.hstack([y, x]), columns=["y", "a", "b", "c"])
+    formula = "y ~ a + b + c"
+    if len(frame) > w.n:
+        frame["period"], frame["region"] = np.divmod(np.arange(len(frame)), w.n)
+        options["panel"] = ("region", "period")
+    if missing := options.pop("missing", 0):
+        frame = frame.sample(frac=1 - missing, random_state=0)
+    if zones := options.pop("zones", 0):
+        frame["zone"] = _zones(w.n, zones)
+        formula += " + C(zone)"
+    with_diagnostics = options.pop("with_diagnostics", False)
+
+    def work() -> nbx.Fit:
+        fit = nbx.fit(formula, frame, w, **options)
+        assert len(nbx.diagnostics(fit) if with_diagnostics else fit.summary)
+        return fit
+
+    fit, measured = timed(work)
+    return measured | {"answer": [float(fit.betas[-1, 0])]}
+
+
+if __name__ == "__main__":
+    print(json.dumps(analyse(Path(sys.argv[1]), {})))
