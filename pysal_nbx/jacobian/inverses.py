@@ -1,6 +1,5 @@
 """Diagonals that hold the inverse of A = I - rho*W, without that inverse. In the inner order."""
 
-
 import numpy as np
 
 from ..linalg.engines import general_engine

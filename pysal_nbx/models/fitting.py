@@ -24,6 +24,7 @@ from .fits import Fit
 from .formulas.design import DesignMatrix, evaluate
 from .formulas.scope import callers_names
 from .large_designs import as_the_model_takes_it
+from .new_islands import warn_of_new_islands
 from .options import specify
 from .regressors import check_finite, own_columns, with_lags
 from .rows import MatchedRows, case_weights_of, match_rows, timeline_of
@@ -137,6 +138,7 @@ def fit(
     sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
     regressors = with_lags(sample, matrix, specification, durbin)
     warn_of_a_lag_by_hand(sample, specification, regressors.names)
+    warn_of_new_islands(sample, specification, whole, rows.w)
     covariance = covariance_for(data, matrix.design, rows, robust, cluster)
 
     try:

@@ -213,3 +213,17 @@ def test_compare():
     assert nbx.compare(nbx.fit("np.log(price) ~ C", DATA, W), fits[3]).against.isna().all()
     with pytest.raises(ValueError, match="Fit 2.*same y"):
         nbx.compare(fits[0], nbx.fit("price ~ age", DATA, W))
+
+
+@pytest.mark.parametrize("periods", [1, 4])
+def test_islands_that_missing_rows_make_are_named_where_y_is_far_from_zero(recwarn, periods):
+    w = nbx.grid(6, 6).with_style("W", zero_policy=True)
+    period, region = np.divmod(np.arange(36 * periods), 36)
+    noise = np.random.default_rng(0).normal(size=len(region))
+    data = pd.DataFrame({"y": 10 + noise, "region": region, "period": period})
+    data.loc[[1, 6], "y"] = np.nan
+    options = {"panel": ("region", "period")} if periods > 1 else {}
+    for formula, model, count in [("y", "lag", 1), ("y", "error", 0), ("I(y - 10)", "lag", 0)]:
+        recwarn.clear()
+        nbx.fit(f"{formula} ~ 1", data, w, model, **options)
+        assert sum("leave 0 without neighbours" in str(one.message) for one in recwarn) == count
