@@ -209,6 +209,7 @@ def fit_columns(data, durbin, w):
 
 
 @pytest.mark.skipif(not CIGARETTES.exists(), reason="set NBX_CIGARETTES to that panel")
+@pytest.mark.slow
 def test_cigarette_demand():
     data, w = (
         pd.read_csv(CIGARETTES / "sales.csv"),

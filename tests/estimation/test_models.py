@@ -111,6 +111,7 @@ def test_every_style_with_islands_and_one_way_links(model, name, style):
         ("sac", "knn", [0.5, 0.3], {}),
     ],
 )
+@pytest.mark.slow
 def test_sparse_paths(engine, model, name, shares, options):
     check(model, weights(name, 320), shares, **options)
 

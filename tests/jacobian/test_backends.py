@@ -60,6 +60,7 @@ def across(backend, shares):
 
 @pytest.mark.parametrize(("method", "name"), CASES)
 class TestConformance:
+    @pytest.mark.slow
     def test_values_lie_within_the_stated_error(self, method, name):
         w, eigenvalues = truth(name)
         backend = nbx.logdet(w, method)
@@ -160,6 +161,7 @@ def expander(n):
     return nbx.as_w(links + links.T).remove_self().with_style("W", True)
 
 
+@pytest.mark.slow
 def test_a_factor_that_would_not_fit_is_refused(engine, little_memory):
     w = expander(9000)
     for method in ("auto", "sparse_lu"):

@@ -94,6 +94,7 @@ def test_every_style_with_islands_and_one_way_links(model, style):
 
 
 @pytest.mark.parametrize("model", MODELS[1:])
+@pytest.mark.slow
 def test_sparse_paths(monkeypatch, model):
     monkeypatch.setattr("pysal_nbx.linalg.ordering._LOCALITY_FROM_ROWS", 0)
     check(

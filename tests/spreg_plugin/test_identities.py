@@ -166,6 +166,7 @@ def test_booleans_and_nullable_numbers(model):
 
 
 @pytest.mark.parametrize("method", ["auto", "sparse_lu", "interpolate", "chebyshev"])
+@pytest.mark.slow
 def test_threads_share_a_prepared_back_end(engine, method):
     w = nbx.delaunay(points(500)).with_style()
     draws = [simulate(w, rho, seed=seed) for seed, rho in enumerate(np.linspace(0.2, 0.8, 8))]
