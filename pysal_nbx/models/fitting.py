@@ -145,9 +145,8 @@ def fit(
         likelihood = likelihood_of(specification, regressors.sample)
     except CollinearError as error:
         raise error.named(regressors.names) from None
-    over_rows = rows.w if rows.w_rows is None else rows.w_rows
     with open_jacobians(
-        specification.model, over_rows, rows.w_error, back_end, progress
+        specification.model, rows.w_of_arrays, rows.w_error, back_end, progress
     ) as jacobians:
         estimate = likelihood.fit(jacobians, covariance)
 
@@ -174,7 +173,7 @@ def _sample(
     precisions: Array | None,
     has_lags: bool,
 ) -> Sample:
-    store = store_of(rows.w if rows.w_rows is None else rows.w_rows)
+    store = store_of(rows.w_of_arrays)
     x = matrix.x[:, own_columns(matrix, specification)]
     x = x.take(rows.order, axis=0) if isinstance(x, np.ndarray) else x[rows.order]
     sample = Sample(

@@ -44,6 +44,10 @@ class MatchedRows(NamedTuple):
     w_rows: W | None = None
     cells: Array | None = None
 
+    @property
+    def w_of_arrays(self) -> W:
+        return self.w if self.w_rows is None else self.w_rows
+
 
 def _check_regions(ids: pd.Index, regions: pd.Index, what: str, may_lack: bool = False) -> None:
     absent = ids[~ids.isin(regions)]
