@@ -79,13 +79,17 @@ def envelope(pattern: Csr) -> float:
     return float((rows - first + 1).sum())
 
 
+def _has_narrow_band(pattern: Csr) -> bool:
+    return envelope(pattern) <= _BAND_OF_A_MAP * pattern.shape[0] ** 1.5
+
+
 def flops_unless_a_map(matrix: Csr) -> float:
     """An estimate for a Cholesky factor, or 0 if the pattern has the narrow band of a map."""
-    if envelope(matrix) <= _BAND_OF_A_MAP * matrix.shape[0] ** 1.5:
+    if _has_narrow_band(matrix):
         return 0.0
     pattern = sparse.csr_array(binary(matrix) + binary(matrix).T)
     banded = permuted(pattern, csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True))
-    if envelope(banded) <= _BAND_OF_A_MAP * pattern.shape[0] ** 1.5:
+    if _has_narrow_band(banded):
         return 0.0
     ordering = fill_reducing_order(pattern)
     return ordering.flops or sampled_cost(pattern, ordering.order).flops or 0.0
