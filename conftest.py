@@ -54,13 +54,13 @@ def little_memory(monkeypatch):
 @pytest.fixture(params=["direct", "wrapped", "qdldl", "superlu"])
 def engine(request, monkeypatch):
     """Each sparse engine in turn, where it is installed."""
-    from pysal_nbx.linalg import cholmod_direct, engines
+    from pysal_nbx.linalg import cholmod_library, engines
 
-    needs = {"direct": cholmod_direct.library(), "wrapped": engines.has_cholmod()}
+    needs = {"direct": cholmod_library.library(), "wrapped": engines.has_cholmod()}
     if not needs.get(request.param, True):
         pytest.skip("needs the extra 'fast'")
     if request.param != "direct":
-        monkeypatch.setattr(cholmod_direct, "library", lambda: None)
+        monkeypatch.setattr(cholmod_library, "library", lambda: None)
     if request.param == "superlu":
         monkeypatch.setattr(engines, "_QDLDL_UP_TO_LINKS", 0)
     if request.param not in needs:

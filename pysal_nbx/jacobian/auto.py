@@ -24,7 +24,7 @@ def fastest_exact(solver: Solver) -> Backend:
         return Eigen(solver)
     if structure.n >= OVERLAP_FROM_ROWS:
         solver.progress.step("ordering the sparse factor")
-        run_together([structure.analyse_ahead, lambda: _prepare_if_similar(solver)])
+        run_together([structure.order_ahead, lambda: _prepare_if_similar(solver)])
     is_symmetric = structure.similarity is not None
     if not is_symmetric and np.bincount(structure.spectrum.labels).max() <= _SMALL_COMPONENT:
         return Eigen(solver)

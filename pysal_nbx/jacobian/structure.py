@@ -9,10 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..linalg.cholmod_direct import Analysis
-from ..linalg.engines import analysis_ahead, definite_engine, general_engine, is_dense
+from ..linalg.engines import definite_engine, general_engine, is_dense, order_ahead
 from ..linalg.extremes import norm_bound
-from ..linalg.factor import Engine
+from ..linalg.factor import Engine, Ordering
 from ..linalg.ordering import locality_order
 from ..links.similarity import Obstacle, Similarity
 from ..links.spectrum import Spectrum
@@ -63,7 +62,7 @@ class Structure:
         self._engines: dict[bool, Engine] = {}
         self._approximations: dict[Window, Series | RitzApproximation] = {}
         self._engine_lock = threading.Lock()
-        self._analysis: Analysis | None = None
+        self._ordering: Ordering | None = None
         # tr W'G at the latest rho for which a fit had a core to spare.
         self.link_traces: dict[float, float] = {}
         self.has_warned_of_cost = False
@@ -156,14 +155,14 @@ class Structure:
             self._approximations.setdefault(window, series)
         return self._approximations[window]
 
-    def analyse_ahead(self) -> None:
+    def order_ahead(self) -> None:
         """Start on the symmetric engine before the similarity is known, if there may be one."""
         matrix = self.matrix
         with self._engine_lock:
-            if self._engines or self._analysis is not None:
+            if self._engines or self._ordering is not None:
                 return
             if np.array_equal(degrees(matrix), np.bincount(matrix.indices, minlength=self.n)):
-                self._analysis = analysis_ahead(matrix)
+                self._ordering = order_ahead(matrix)
 
     def engine(self, symmetric: bool, report: Callable[[str], None] = quietly) -> Engine:
         """For I - rho*S if ``symmetric``, and otherwise for I - rho*W."""
@@ -171,9 +170,10 @@ class Structure:
             if symmetric not in self._engines:
                 report("ordering the sparse factor")
                 similarity = self.similarity if symmetric else None
-                analysis, self._analysis = self._analysis, None
+                ordering = self._ordering
+                self._ordering = None
                 self._engines[symmetric] = (
-                    definite_engine(similarity.symmetric, analysis=analysis)
+                    definite_engine(similarity.symmetric, ordering=ordering)
                     if similarity
                     else general_engine(self.matrix)
                 )

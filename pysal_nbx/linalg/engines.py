@@ -5,7 +5,8 @@ from importlib import import_module
 
 from ..support.arrays import Csr
 from ..support.memory import fits
-from . import cholmod_direct, umfpack
+from . import cholmod_library, umfpack
+from .cholmod_direct import DirectCholmod
 from .cholmod_wrapped import WrappedCholmod
 from .factor import Engine, Ordering
 from .lapack import Lapack
@@ -41,14 +42,14 @@ def is_dense(matrix: Csr) -> bool:
     return matrix.nnz > _DENSE_SHARE * matrix.shape[0] ** 2
 
 
-def analysis_ahead(pattern: Csr) -> cholmod_direct.Analysis | None:
+def order_ahead(pattern: Csr) -> Ordering | None:
     """What ``definite_engine`` can do before the values are known, if anything."""
-    is_possible = not is_dense(pattern) and has_cholmod() and cholmod_direct.library()
-    return cholmod_direct.Analysis(pattern) if is_possible else None
+    is_possible = not is_dense(pattern) and has_cholmod() and cholmod_library.library()
+    return fill_reducing_order(pattern) if is_possible else None
 
 
 def definite_engine(
-    matrix: Csr, inverted: bool = False, analysis: cholmod_direct.Analysis | None = None
+    matrix: Csr, inverted: bool = False, ordering: Ordering | None = None
 ) -> Engine:
     """For symmetric positive definite matrices on the pattern of ``matrix``.
 
@@ -56,8 +57,8 @@ def definite_engine(
     """
     if is_dense(matrix):
         return Lapack(matrix, definite=True)
-    if has_cholmod() and cholmod_direct.library():
-        return cholmod_direct.DirectCholmod(matrix, analysis)
+    if has_cholmod() and cholmod_library.library():
+        return DirectCholmod(matrix, ordering or fill_reducing_order(matrix))
     if has_cholmod() and not inverted:
         return WrappedCholmod(matrix)
     if not inverted and (matrix.nnz > _QDLDL_UP_TO_LINKS or has_long_rows(matrix)):

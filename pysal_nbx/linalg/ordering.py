@@ -7,7 +7,7 @@ from scipy.sparse.linalg import spilu
 
 from ..support.arrays import Array, Csr, binary, degrees, entry_rows, keep_entries, permuted
 from ..support.memory import fits
-from . import cholmod_direct
+from . import amd, cholmod_library
 from .factor import Ordering
 
 _LOCALITY_FROM_ROWS = 30_000
@@ -42,8 +42,8 @@ def fill_reducing_order(pattern: Csr) -> Ordering:
 
     Without CHOLMOD its fill is an estimate, and a generous one where nothing hangs on it.
     """
-    if cholmod_direct.library():
-        return cholmod_direct.Analysis(pattern).minimum_degree()
+    if cholmod_library.library():
+        return amd.minimum_degree(pattern)
     # SciPy exposes its ordering only through a factorisation; dropping all fill makes that cheap.
     dominant = sparse.diags_array(100.0 * (degrees(pattern) + 1)) - binary(pattern)
     incomplete = spilu(

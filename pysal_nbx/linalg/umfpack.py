@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.arrays import Array, Csr
 from ..support.memory import fits
-from . import cholmod_direct
+from . import cholmod_library
 from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
 
 # Places in its array of options, and their values.
@@ -28,7 +28,7 @@ _BYTES_PER_FILL = 24
 @cache
 def library() -> Any:  # noqa: ANN401
     """The shared library, from the same wheel as the CHOLMOD that we know, or None."""
-    if cholmod_direct.library() is None:
+    if cholmod_library.library() is None:
         return None
     from cvxopt import umfpack
 

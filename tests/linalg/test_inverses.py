@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import pysal_nbx as nbx
-from pysal_nbx.linalg import cholmod_direct, engines
+from pysal_nbx.linalg import cholmod_library, engines
 from pysal_nbx.linalg.engines import definite_engine
 from pysal_nbx.linalg.factor import FactorError
 from pysal_nbx.linalg.pencil import Pencil, coupled_traces, inverse_entries
@@ -58,7 +58,7 @@ def test_traces(engine, n):
 @pytest.mark.parametrize("supernodal", [0, 1])
 def test_the_users_cvxopt_options_are_left_alone(monkeypatch, supernodal):
     options = pytest.importorskip("cvxopt.cholmod").options
-    monkeypatch.setattr(cholmod_direct, "library", lambda: None)
+    monkeypatch.setattr(cholmod_library, "library", lambda: None)
     monkeypatch.setitem(options, "supernodal", supernodal)
     matrix = definite(nbx.grid(9, 9))[0]
     engine = engines.definite_engine(matrix)

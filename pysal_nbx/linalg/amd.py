@@ -1,0 +1,42 @@
+"""The approximate minimum degree order (Amestoy, Davis and Duff, 1996), from cvxopt's wheel.
+
+CHOLMOD would call it with 64-bit indices, which take half as long again.
+"""
+
+import ctypes
+
+import numpy as np
+
+from ..support.arrays import Array, Csr, index_type
+from .cholmod_library import library
+from .factor import Ordering
+
+# Places in its array of statistics: the factor's entries below the diagonal, and its products.
+_STATISTICS = 20
+_ENTRIES = 9
+_PRODUCTS_OF_LU = 12
+# Its work space holds both triangles, some room to spare, and several arrays of n.
+_SPACE_PER_LINK = 3
+_SPACE_PER_ROW = 10
+
+
+def _address(values: Array) -> ctypes.c_void_p:
+    return ctypes.c_void_p(values.ctypes.data)
+
+
+def minimum_degree(pattern: Csr) -> Ordering:
+    """For the pattern plus its transpose. The fill and the flops are tight upper bounds."""
+    n = pattern.shape[0]
+    kind = index_type(_SPACE_PER_LINK * pattern.nnz + _SPACE_PER_ROW * n)
+    indptr = np.ascontiguousarray(pattern.indptr, kind)
+    indices = np.ascontiguousarray(pattern.indices, kind)
+    order = np.empty(n, kind)
+    statistics = np.zeros(_STATISTICS)
+    function = library().amd_order if order.dtype == np.int32 else library().amd_l_order
+    arrays = map(_address, (indptr, indices, order))
+    if function(ctypes.c_int64(n), *arrays, None, _address(statistics)) < 0:
+        raise MemoryError("The ordering ran out of memory. Use 'chebyshev' or 'monte_carlo'.")
+    below = statistics[_ENTRIES]
+    # The sum of the columns' squared lengths, with their diagonal.
+    flops = statistics[_PRODUCTS_OF_LU] + 2 * below + n
+    return Ordering(order, fill=float(below + n), flops=float(flops))
