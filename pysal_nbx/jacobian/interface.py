@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..linalg.factor import FactorError
-from ..support.arrays import Array, rescaled_by, row_sums
+from ..support.arrays import Array, degrees, rescaled_by
 from ..support.memory import fits
 from ..support.messages import list_ids
 from ..support.threads import cores, map_together, run_together
@@ -31,6 +31,8 @@ _END_ROUNDING = 1e-14
 # For weights without a similarity: when tr G'G takes long, and twice what it and tr W'G need.
 _IDLE_CORE_FROM_LINKS = 1_000_000
 _BYTES_PER_LINK_OF_BOTH = 2_000
+
+Solved = TypeVar("Solved")
 
 
 class Traces(NamedTuple):
@@ -58,6 +60,8 @@ class Jacobian:
         self.distance = self.structure.distance
         self.progress = solver.progress
         self.count = solver.count
+        # Whether a summary's test for spatial errors is likely to follow a lag fit.
+        self.wants_link_trace = False
 
     @property
     def unit(self) -> float:
@@ -199,7 +203,8 @@ class Jacobian:
         """A^-1 times a column of ones."""
         common = self.structure.spectrum.common_row_sum
         if common is not None:
-            return 1 + rho * row_sums(self.matrix)[:, None] / (1 - rho * common)
+            sums = common * (degrees(self.matrix) > 0)
+            return 1 + rho * sums[:, None] / (1 - rho * common)
         return self.solve(rho, np.ones((self.n, 1)))
 
     def total_multiplier_slope(self, rho: float, multiplier: Array) -> Array:
@@ -257,17 +262,36 @@ class Jacobian:
         expansion = local.curve(rho) if is_at_hand else None
         return inverses.link_trace(self._solver, rho, expansion)
 
-    def with_link_trace(self, rho: float, work: Callable[[], Traces]) -> Traces:
-        """Where ``work`` leaves a core idle for long, that finds tr W'G for the fit's summary."""
+    def solves_and_traces(
+        self, rho: float, solve: Callable[[], Solved], find_traces: Callable[[], Traces]
+    ) -> tuple[Solved, Traces]:
+        """Of a lag model. The step that leaves a core idle lends it to tr W'G, if that is wanted.
+
+        With a similarity that is the solve, since tr G'G then takes factorisations in pairs.
+        """
+        if not self._can_find_link_trace_ahead(rho):
+            return solve(), find_traces()
+        find_link_trace = partial(self.link_trace, rho)
+        if self.structure.root_scale is None:
+            solved = solve()
+            traces, link_trace = run_together([find_traces, find_link_trace])
+        else:
+            solved, link_trace = run_together([solve, find_link_trace])
+            traces = find_traces()
+        self.structure.link_traces = {rho: link_trace}
+        return solved, traces
+
+    def _can_find_link_trace_ahead(self, rho: float) -> bool:
         structure = self.structure
-        is_long = structure.matrix.nnz >= _IDLE_CORE_FROM_LINKS and structure.root_scale is None
-        if not (is_long and self.backend.exact and has_digits_to_spare(structure, rho)):
-            return work()
-        if cores() < 2 or not fits(_BYTES_PER_LINK_OF_BOTH * structure.matrix.nnz):
-            return work()
-        traces, link_trace = run_together([work, lambda: self.link_trace(rho)])
-        structure.link_traces = {rho: link_trace}
-        return traces
+        if not (self.wants_link_trace and self.backend.exact and cores() >= 2):
+            return False
+        if not has_digits_to_spare(structure, rho):
+            return False
+        if structure.root_scale is not None:
+            is_factored = self.backend.method == "cholesky"
+            return is_factored and structure.engine(symmetric=True).parallel
+        links = structure.matrix.nnz
+        return links >= _IDLE_CORE_FROM_LINKS and fits(_BYTES_PER_LINK_OF_BOTH * links)
 
     def needs_columns(self, lost: float) -> bool:
         """Whether solving for every column beats a selected inverse with the error ``lost``."""

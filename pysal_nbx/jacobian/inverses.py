@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..linalg.engines import general_engine
-from ..linalg.extremes import norm_bound
+from ..linalg.extremes import is_small, norm_bound
 from ..linalg.ordering import has_long_rows
 from ..linalg.pencil import DENSE_UP_TO, inverse_products
 from ..support.arrays import Array, binary, canonical, identity_minus, row_sums
@@ -58,7 +58,7 @@ def link_trace(solver: Solver, rho: float, expansion: Array | None) -> float:
     matrix = structure.matrix
     if structure.n <= DENSE_UP_TO:
         return float(matrix.multiply(solver.solve(rho, matrix.toarray())).sum())
-    if abs(rho) * structure.row_norm < _SERIES_BELOW:
+    if is_small(matrix, rho, _SERIES_BELOW):
         square = matrix @ matrix
         third_order = (matrix.T @ matrix).multiply(square.T).sum()
         return float(matrix.multiply(matrix + rho * square).sum() + rho**2 * third_order)
@@ -98,7 +98,7 @@ def weighted_trace(solver: Solver, rho: float, weights: Array) -> float:
         return 0.0
     if structure.n <= DENSE_UP_TO:
         return float(weights @ solver.solve(rho, matrix.toarray()).diagonal())
-    if abs(rho) * norm_bound(matrix) < _SERIES_BELOW:
+    if is_small(matrix, rho, _SERIES_BELOW):
         series = rho * matrix + rho**2 * (matrix @ matrix)
         return float(weights @ row_sums(series.multiply(matrix.T).tocsr()))
     engine = structure.engine(symmetric=structure.root_scale is not None)

@@ -22,6 +22,13 @@ def norm_bound(matrix: Csr) -> float:
     return float(min(row_sums(size).max(), row_sums(size.T).max()))
 
 
+def is_small(matrix: Csr, rho: float, limit: float) -> bool:
+    """Whether rho times ``norm_bound`` is below the limit. One large entry settles most cases."""
+    if abs(rho * matrix.data.max(initial=0)) >= limit:
+        return False
+    return abs(rho) * norm_bound(matrix) < limit
+
+
 def _start(n: int) -> Array:
     return np.random.default_rng(0).standard_normal(n)
 

@@ -148,6 +148,8 @@ def fit(
     with open_jacobians(
         specification.model, rows.w_of_arrays, rows.w_error, back_end, progress
     ) as jacobians:
+        for jacobian in jacobians:
+            jacobian.wants_link_trace = panel is None
         estimate = likelihood.fit(jacobians, covariance)
 
     analysis = Analysis(

@@ -35,4 +35,6 @@ def scale_rows(columns: Columns, factors: Array) -> Columns:
 
 def varies(columns: Columns) -> Array:
     """Whether each column has more than one value."""
+    if isinstance(columns, np.ndarray):
+        return (columns != columns[:1]).any(axis=0)
     return np.ravel(dense(columns.max(axis=0)) > dense(columns.min(axis=0)))

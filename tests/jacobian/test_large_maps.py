@@ -11,7 +11,7 @@ import pysal_nbx as nbx
 from pysal_nbx.jacobian import auto, gram_trace, interface
 from pysal_nbx.jacobian.logdets import jacobian_for
 from pysal_nbx.jacobian.polynomial_solves import polynomial_for, solve_by_polynomial
-from pysal_nbx.linalg import ordering, umfpack
+from pysal_nbx.linalg import amd, cholmod_direct, cholmod_library, ordering, umfpack
 from pysal_nbx.linalg.factor import FactorError
 
 N = 900
@@ -37,6 +37,20 @@ def test_umfpack():
         engine.factor(np.zeros_like(engine.entries))
 
 
+@pytest.mark.skipif(not cholmod_library.library(), reason="needs the extra fast, on Linux")
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+@pytest.mark.parametrize("kind", MAPS)
+def test_minimum_degree_foresees_the_factor(monkeypatch, kind, index):
+    monkeypatch.setattr(amd, "index_type", lambda largest: index)
+    matrix = sparse.csr_array(weights(kind).sparse)
+    order, fill, flops = amd.minimum_degree(matrix)
+    assert sorted(order) == list(range(N))
+    definite = np.eye(N) - 0.2 * (matrix + matrix.T).toarray()
+    lengths = np.count_nonzero(np.linalg.cholesky(definite[np.ix_(order, order)]), axis=0)
+    assert lengths.sum() <= fill <= 1.05 * lengths.sum()
+    assert np.square(lengths).sum() <= flops <= 1.1 * np.square(lengths).sum()
+
+
 @pytest.mark.parametrize("kind", MAPS)
 @pytest.mark.parametrize("rho", [-0.6, 0.01, 0.2, 0.8])
 def test_polynomial_solves(kind, rho):
@@ -57,17 +71,22 @@ def test_traces_from_one_factor(monkeypatch, kind, rho):
     monkeypatch.setattr(gram_trace, "TOLERANCE", 1e-6)
     monkeypatch.setattr(gram_trace, "_PROBES", 100)
     monkeypatch.setattr(interface, "_IDLE_CORE_FROM_LINKS", 0)
+    monkeypatch.setattr(cholmod_direct, "_PARALLEL_FROM_ENTRIES", 0)
     w = weights(kind)
     matrix = dense(w)
     multiplier = np.linalg.solve(np.eye(N) - rho * matrix, matrix)
     jacobian = jacobian_for(w)
     expansion = jacobian.expansion(rho)
-    traces = jacobian.with_link_trace(rho, lambda: jacobian.traces(rho, expansion))
+    jacobian.wants_link_trace = True
+    solved, traces = jacobian.solves_and_traces(
+        rho, lambda: jacobian.solve(rho, matrix[:, :2]), lambda: jacobian.traces(rho, expansion)
+    )
+    assert_allclose(solved, multiplier[:, :2], atol=1e-8)
     assert_allclose(traces.gram, np.square(multiplier).sum(), 1e-7)
     assert_allclose(jacobian.link_trace(rho), (matrix * multiplier).sum(), 1e-7)
 
 
-def test_an_analysis_ahead_changes_nothing(monkeypatch):
+def test_an_order_ahead_changes_nothing(monkeypatch):
     monkeypatch.setattr(auto, "OVERLAP_FROM_ROWS", 0)
     cycle = nbx.W({i: [(i + 1) % N, (i + 5) % N] for i in range(N)}).with_style()
     for w in (weights("Delaunay"), weights("nearest"), cycle):

@@ -7,7 +7,7 @@ from numpy.polynomial import polynomial
 from scipy import sparse
 
 from ...jacobian.interface import Jacobian
-from ...linalg.extremes import norm_bound
+from ...linalg.extremes import is_small
 from ...linalg.moments import power_traces
 from ...support.arrays import Array, Csr, row_sums
 from ..results import FitRecord, Term
@@ -25,7 +25,7 @@ def direct_multipliers(matrix: Csr, rho: float, traces: Sequence[float], lags: i
     values = [n + rho * traces[0], traces[0]]
     slopes = [traces[0] + rho * traces[1], traces[1]]
     if lags > 1:
-        near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
+        near_zero = is_small(matrix, rho, _SERIES_BELOW)
         powers = power_traces(matrix, lags + 3 if near_zero else lags - 1)
         for j in range(2, lags + 1):
             if near_zero:
@@ -39,7 +39,7 @@ def direct_multipliers(matrix: Csr, rho: float, traces: Sequence[float], lags: i
 
 
 def total_multipliers(matrix: Csr, total_multiplier: Array, lags: int) -> Array:
-    """The mean of W^j times ``reach`` for j = 0 to ``lags``."""
+    """The mean of W^j times ``total_multiplier`` for j = 0 to ``lags``."""
     means = [total_multiplier.mean()]
     for _ in range(lags):
         total_multiplier = matrix @ total_multiplier
@@ -100,7 +100,7 @@ def regional_multipliers(
         total.append(matrix @ total[-1])
     direct = [1 + rho * own, own]
     if lags > 1:
-        near_zero = abs(rho) * norm_bound(matrix) < _SERIES_BELOW
+        near_zero = is_small(matrix, rho, _SERIES_BELOW)
         further_terms = 3 if rho else 0
         powers = _power_diagonals(matrix, lags + further_terms if near_zero else lags - 1)
         for j in range(2, lags + 1):

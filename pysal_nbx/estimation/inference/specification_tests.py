@@ -34,7 +34,7 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     allowance = allowance_for(estimate.specification, projection_of(estimate))
     steps: list[Callable[[], Any]] = [
         lambda: jacobian.link_trace(rho) if allowance.needs_traces else np.nan,
-        partial(link_moments, matrix),
+        partial(link_moments, jacobian.structure.matrix),
         partial(direct_multipliers, matrix, rho, estimate.record.traces, 2),
     ]
     link_trace, of_links, direct = run_together(steps, sample.regions >= _TWO_CORES_FROM_ROWS)

@@ -114,11 +114,14 @@ class Lag(Concentrated):
         errors = self.effects.remove(filtered) - trend
         if self.effects.rank:  # add the effects that W does not map onto themselves
             trend = self.effects.without_commuting(filtered) - errors
-        predicted = lag_mean(sample, jacobian, rho, trend)
-        total_multiplier = jacobian.total_multiplier(rho)
+
+        def find_means() -> tuple[Array, Array]:
+            return lag_mean(sample, jacobian, rho, trend), jacobian.total_multiplier(rho)
+
         find_traces = partial(self.traces, jacobian, rho, expansion)
-        is_cross_section = self.specification.effects is None
-        traces = jacobian.with_link_trace(rho, find_traces) if is_cross_section else find_traces()
+        (predicted, total_multiplier), traces = jacobian.solves_and_traces(
+            rho, find_means, find_traces
+        )
         multipliers = (multiplier_at(jacobian, rho),)
         moments = self.allowance.moments(multipliers, TraceMoments.of(traces))
         information = Information(
