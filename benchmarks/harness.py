@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 Run = dict[str, Any]
 Contender = Callable[[], Run]
@@ -30,7 +31,23 @@ _WARM_BYTES = "BENCHMARK_WARM_BYTES"
 _BYTES_PER_ROW = 12_000
 _MOST_WARM_BYTES = 4e9
 _QUICK_ROUND_SECONDS = 5
+# Of one core, during a run.
+_MOST_STOLEN = 0.05
+_CLOCK_TICK = 0.01
 missed: list[str] = []
+
+
+class _Watch:
+    """Times a run, and tells whether a virtual machine's host kept its cores waiting meanwhile."""
+
+    def __init__(self) -> None:
+        self._stolen = psutil.cpu_times().steal
+        self._start = time.perf_counter()
+
+    def read(self) -> Run:
+        seconds = time.perf_counter() - self._start
+        stolen = psutil.cpu_times().steal - self._stolen
+        return {"seconds": seconds, "is_disturbed": stolen > _MOST_STOLEN * seconds + _CLOCK_TICK}
 
 
 def timed(call: Callable[[], Any]) -> tuple[Any, Run]:
@@ -38,11 +55,11 @@ def timed(call: Callable[[], Any]) -> tuple[Any, Run]:
     np.ones(int(os.environ[_WARM_BYTES]), np.uint8)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     with contextlib.redirect_stdout(io.StringIO()):
-        start = time.perf_counter()
+        watch = _Watch()
         result = call()
-        seconds = time.perf_counter() - start
+        measured = watch.read()
     peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-    return result, {"seconds": seconds, "gigabytes": int(peak) * 1024 / 1e9}
+    return result, measured | {"gigabytes": int(peak) * 1024 / 1e9}
 
 
 def _start_worker(warm_bytes: str) -> None:
@@ -65,8 +82,9 @@ def by_command(*command: Any, **environment: str) -> Contender:
     def once() -> Run:
         words = list(map(str, command))
         variables = os.environ | environment
+        watch = _Watch()
         done = subprocess.run(words, stdout=subprocess.PIPE, check=True, env=variables)
-        return json.loads(done.stdout.splitlines()[-1])
+        return watch.read() | json.loads(done.stdout.splitlines()[-1])
 
     return once
 
@@ -75,21 +93,38 @@ def in_r(*arguments: Any) -> Contender:
     return by_command("Rscript", Path(__file__).with_name("peer.R"), *arguments)
 
 
+def _one_round(contenders: dict[str, Contender]) -> dict[str, Run]:
+    return {name: once() for name, once in contenders.items()}
+
+
+def _is_disturbed(runs: dict[str, Run]) -> bool:
+    return any(run["is_disturbed"] for run in runs.values())
+
+
 def in_turns(contenders: dict[str, Contender], rows: int, rounds: int = 0) -> dict[str, Run]:
-    """Each one's median time and highest peak, with the ``times`` of all rounds."""
+    """Each one's median time and highest peak, with the ``times`` of all rounds.
+
+    A round that the host disturbed is run again, as long as that at most doubles the work.
+    """
     os.environ[_WARM_BYTES] = str(int(min(rows * _BYTES_PER_ROW, _MOST_WARM_BYTES)))
-    runs = {name: [once()] for name, once in contenders.items()}
-    first_round = sum(own[0]["seconds"] for own in runs.values())
-    for _ in range(1, rounds or (5 if first_round < _QUICK_ROUND_SECONDS else 3)):
-        for name, once in contenders.items():
-            runs[name].append(once())
-    return {name: _summed_up(own) for name, own in runs.items()}
+    done = [_one_round(contenders)]
+    first_round = sum(run["seconds"] for run in done[0].values())
+    rounds = rounds or (7 if first_round < _QUICK_ROUND_SECONDS else 3)
+    while len(done) - sum(map(_is_disturbed, done)) < rounds and len(done) < 2 * rounds:
+        done.append(_one_round(contenders))
+    kept = sorted(done, key=_is_disturbed)[:rounds]
+    return {name: _summed_up([runs[name] for runs in kept]) for name in contenders}
 
 
 def _summed_up(runs: list[Run]) -> Run:
     times = np.array([run["seconds"] for run in runs])
     peak = max(run["gigabytes"] for run in runs)
-    return runs[0] | {"times": times, "seconds": float(np.median(times)), "gigabytes": peak}
+    return runs[0] | {
+        "times": times,
+        "seconds": float(np.median(times)),
+        "gigabytes": peak,
+        "is_disturbed": any(run["is_disturbed"] for run in runs),
+    }
 
 
 def fastest(runs: dict[str, Run]) -> tuple[str, Run]:
@@ -105,6 +140,8 @@ def _ratio(above: Run, below: Run, words: str) -> tuple[float, str]:
     ratios = above["times"] / below["times"]
     median = float(np.median(ratios))
     spread = f"{ratios.min():.3g} to {ratios.max():.3g}" if len(ratios) > 1 else "one run"
+    if above["is_disturbed"] or below["is_disturbed"]:
+        spread += ", DISTURBED"
     return median, f"{median:.3g} times as {words}, {spread}"
 
 
