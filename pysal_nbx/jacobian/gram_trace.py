@@ -215,11 +215,12 @@ def _by_one_factor(solver: Solver, rho: float, logdet: float) -> float | None:
         return None
 
     def factorise() -> float:
-        shifted = sparse.eye_array(structure.n) - rho * (matrix + matrix.T)
-        normal = (rho**2 + step) * (matrix.T.tocsr() @ matrix) + shifted
-        engine = definite_engine(sparse.csr_array(normal))
-        del normal, shifted
-        return engine.factor(engine.entries).logdet
+        """A'A + t*W'W is C'C plus a multiple of I, for C = sW - (rho/s) I and s^2 = rho^2 + t."""
+        size = np.sqrt(rho**2 + step)
+        diagonal = rho / size
+        root = sparse.csr_array(size * matrix - diagonal * sparse.eye_array(structure.n))
+        engine = definite_engine(sparse.csr_array(root.T.tocsr() @ root))
+        return engine.factor(engine.entries + (1 - diagonal**2) * engine.identity).logdet
 
     def probe() -> Array:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (structure.n, _PROBES))

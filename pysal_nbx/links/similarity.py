@@ -23,6 +23,8 @@ from ..support.arrays import (
 from .components import component_labels
 
 _TOLERANCE = 1e-10
+_ROWS_AT_A_GLANCE = 16
+_NO_LINK_BACK = "there is no link back"
 _ALL_PAIRS_FROM = 300
 # A square of this side, and its mirror image, fit in the processor's cache.
 _TILE = 128
@@ -46,7 +48,19 @@ class Obstacle:
     reason: str
 
 
+def _early_one_way_link(matrix: Csr) -> Obstacle | None:
+    """A short cut for nearest neighbours, where the first few rows nearly always show one."""
+    head = matrix[: min(_ROWS_AT_A_GLANCE, matrix.shape[0])]
+    rows = entry_rows(head)
+    one_way = np.flatnonzero(entries_at(matrix, head.indices, rows) == 0)
+    if not one_way.size:
+        return None
+    return Obstacle(int(rows[one_way[0]]), int(head.indices[one_way[0]]), _NO_LINK_BACK)
+
+
 def find_similarity(matrix: Csr) -> Similarity | Obstacle:
+    if (obstacle := _early_one_way_link(matrix)) is not None:
+        return obstacle
     if (found := _of_equal_rows(matrix)) is not None:
         return found
     if (found := _of_all_pairs(matrix)) is not None:
@@ -54,7 +68,7 @@ def find_similarity(matrix: Csr) -> Similarity | Obstacle:
     mirror = transposed(matrix)
     if not same_pattern(matrix, mirror):
         one_way = binary(matrix) - binary(mirror)
-        return _obstacle(one_way, one_way.data > 0, "there is no link back")
+        return _obstacle(one_way, one_way.data > 0, _NO_LINK_BACK)
     if np.array_equal(matrix.data, mirror.data):
         return Similarity(matrix, None)
     ratio = np.divide(mirror.data, matrix.data, out=mirror.data)
