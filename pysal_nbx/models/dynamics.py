@@ -4,6 +4,7 @@ import numpy as np
 
 from ..estimation.sample import Sample
 from ..estimation.specification import Specification
+from ..estimation.tools.least_squares import TINY
 from ..support.arrays import Array
 from ..support.messages import warn
 from .formulas.design import DesignMatrix
@@ -12,6 +13,13 @@ from .rows import MatchedRows
 NAMES = ("tau", "eta")
 # The correction leaves a bias of order 1 / T^2, which shows below this.
 _FEW_PERIODS = 10
+# A regressor follows from y if a line through these regions leaves at most this share of its
+# change, which other regressors do only with this chance.
+_LEAST_REGIONS = 5
+_MOST_REGIONS = 1000
+_UNEXPLAINED = 0.01
+_CHANCE = 1e-9
+_ROUNDING = 1e-20
 
 
 def earlier_response(matrix: DesignMatrix, rows: MatchedRows) -> Array:
@@ -30,13 +38,50 @@ def earlier_response(matrix: DesignMatrix, rows: MatchedRows) -> Array:
     return earlier[rows.order]
 
 
+def _first_steps_in_time(sample: Sample) -> tuple[Array, Array]:
+    """The rows of the regions that the first two periods share, in each of them."""
+    regions = sample.region_codes
+    periods = sample.period_codes
+    first = np.flatnonzero(periods == periods.min())
+    later = periods[periods > periods.min()]
+    second = np.flatnonzero(periods == later.min(initial=periods.max() + 1))
+    _, before, after = np.intersect1d(regions[first], regions[second], return_indices=True)
+    return first[before[:_MOST_REGIONS]], second[after[:_MOST_REGIONS]]
+
+
+def _beyond(values: Array, known: Array) -> Array:
+    """What a line in each column of ``known`` leaves of the same column of ``values``."""
+    values = values - values.mean(axis=0)
+    known = known - known.mean(axis=0)
+    slopes = (values * known).sum(axis=0) / np.maximum(np.square(known).sum(axis=0), TINY)
+    return values - slopes * known
+
+
+def _follows_from_y(sample: Sample) -> Array:
+    """Whether each column's next value is fixed by its present one and by y.
+
+    That holds for last period's y, and for last period's level where y is its growth.
+    """
+    before, after = _first_steps_in_time(sample)
+    if len(before) < _LEAST_REGIONS:
+        return np.zeros(sample.x.shape[1], bool)
+    news = _beyond(sample.x[after], sample.x[before])
+    new_y = _beyond(sample.y[before, None], sample.x[before])
+    size = np.square(news).sum(axis=0)
+    has_news = size > _ROUNDING * np.square(sample.x[after]).sum(axis=0)
+    unexplained = np.square(_beyond(news, new_y)).sum(axis=0)
+    by_chance = _CHANCE ** (2 / (len(before) - 3))
+    return has_news & (unexplained < min(_UNEXPLAINED, by_chance) * size)
+
+
 def warn_of_a_lag_by_hand(sample: Sample, specification: Specification, names: list[str]) -> None:
-    if not specification.has_region_effects or specification.time_lags or sample.periods < 2:
+    has_region_effects = specification.has_region_effects or specification.effects == "random"
+    if not has_region_effects or specification.time_lags:
         return
-    n = sample.regions
-    is_earlier_y = np.isclose(sample.x[n : 2 * n].T, sample.y[:n], 1e-6, 0).all(axis=1)
-    if is_earlier_y.any():
+    follows = _follows_from_y(sample)
+    if follows.any():
         warn(
-            f"{names[is_earlier_y.argmax()]} is last period's y. Beside effects of regions its "
-            "estimate is biased, and its interval does not cover. Use dynamic='time' instead."
+            f"{names[follows.argmax()]} is last period's y, or follows from it. Beside effects of "
+            "regions its estimate is biased, and its interval does not cover. Use dynamic='time' "
+            "instead, and if y is a growth rate, put its level on the left."
         )
