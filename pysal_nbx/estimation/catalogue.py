@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from ..jacobian.interface import Jacobian
 from .effects.choice import projection_for
@@ -26,6 +26,15 @@ from .specification import Effects, Model, Specification
 _WITHOUT_RANDOM: tuple[Effects, ...] = ("fixed", "time", "twoway", "pooled")
 
 
+class SpecificationTest(NamedTuple):
+    """Of whether a model is enough."""
+
+    row: str
+    compute: Callable[[Estimate, Jacobian], Test]
+    # Whether it takes solves for each column of X, which a wide X makes costly.
+    solves_for_x: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class ModelKind:
     title: str
@@ -39,11 +48,13 @@ class ModelKind:
     takes_case_weights: bool = False
     takes_error_weights: bool = False
     takes_robust: bool = True
-    takes_sparse_x: bool = False
+    # How many k x k arrays a fit with a sparse X holds at its peak. None if it fills X in.
+    sparse_x_copies: int | None = None
+    # Whether it has spatial parameters, each of which filters y or the errors by I - rho*W.
+    is_simultaneous: bool = False
     # Whether its whitened errors are independent, as a test of their variances needs.
     has_independent_errors: bool = True
-    # Tests of whether the model is enough, by the name of their row.
-    specification_tests: tuple[tuple[str, Callable[[Estimate, Jacobian], Test]], ...] = ()
+    specification_test: SpecificationTest | None = None
 
 
 MODELS: dict[Model, ModelKind] = {
@@ -52,7 +63,7 @@ MODELS: dict[Model, ModelKind] = {
         likelihood=Ols,
         effects=_WITHOUT_RANDOM,
         with_holes=Ols,
-        takes_sparse_x=True,
+        sparse_x_copies=24,
         takes_case_weights=True,
     ),
     "lag": ModelKind(
@@ -62,8 +73,9 @@ MODELS: dict[Model, ModelKind] = {
         with_random_effects=RandomLag,
         with_holes=Lag,
         with_time_lags=Dynamic,
-        takes_sparse_x=True,
-        specification_tests=(("lm_error", residual_test),),
+        sparse_x_copies=10,
+        is_simultaneous=True,
+        specification_test=SpecificationTest("lm_error", residual_test),
     ),
     "error": ModelKind(
         title="Spatial error model",
@@ -71,15 +83,17 @@ MODELS: dict[Model, ModelKind] = {
         effects=get_args(Effects),
         with_random_effects=RandomError,
         with_holes=UnbalancedError,
-        takes_sparse_x=True,
+        sparse_x_copies=20,
         takes_case_weights=True,
-        specification_tests=(("hausman", hausman_test),),
+        is_simultaneous=True,
+        specification_test=SpecificationTest("hausman", hausman_test, solves_for_x=True),
     ),
     "sac": ModelKind(
         title="Spatial lag and error model (SAC)",
         likelihood=Sac,
         effects=_WITHOUT_RANDOM,
         takes_error_weights=True,
+        is_simultaneous=True,
     ),
     "car": ModelKind(
         title="Conditional autoregressive model (CAR)",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..estimation.catalogue import MODELS
+from ..estimation.catalogue import MODELS, SpecificationTest
 from ..estimation.effects.choice import projection_of
 from ..estimation.inference.least_squares_tests import LeastSquaresTests
 from ..estimation.inference.specification_tests import breusch_pagan
@@ -23,11 +23,25 @@ def allows_spatial_tests(analysis: Analysis) -> bool:
     return bool(store.matrix.nnz) and (bool(analysis.w.zero_policy) or not len(store.islands))
 
 
-def is_hausman_costly(estimate: Estimate) -> bool:
-    """It takes two solves for each column of X."""
+def may_factorise(estimate: Estimate) -> bool:
+    """A fit by an approximate method may be too large for that."""
+    record = estimate.record
+    return record is not None and (record.exact or record.factorisations > 0)
+
+
+def _specification_test(estimate: Estimate) -> SpecificationTest | None:
+    specification = estimate.specification
+    if not may_factorise(estimate) or specification.effects == "random" or specification.time_lags:
+        return None
+    return MODELS[specification.model].specification_test
+
+
+def costly_test(estimate: Estimate) -> str | None:
+    """The row of a test that would take longer than the fit, which a summary leaves out."""
+    test = _specification_test(estimate)
     count, width = estimate.sample.x.shape
     is_large = width >= _COSTLY_COLUMNS and count * width >= _COSTLY_ENTRIES
-    return is_large and estimate.model == "error" and estimate.specification.effects != "random"
+    return test.row if test and test.solves_for_x and is_large else None
 
 
 def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
@@ -70,16 +84,8 @@ def _of_dependence(estimate: Estimate) -> dict[str, Test]:
 
 def _of_specification(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
     estimate = analysis.estimate
-    record = estimate.record
-    # A fit by an approximate method may be too large to factor.
-    may_factorise = record is not None and (record.exact or record.factorisations)
-    specification = estimate.specification
-    if not may_factorise or specification.effects == "random" or specification.time_lags:
+    test = _specification_test(estimate)
+    if test is None or (is_brief and costly_test(estimate)):
         return {}
-    tests = {}
-    for name, test in MODELS[specification.model].specification_tests:
-        if is_brief and name == "hausman" and is_hausman_costly(estimate):
-            continue
-        with jacobian_for(analysis.w_of_arrays).task() as jacobian:
-            tests[name] = test(estimate, jacobian)
-    return tests
+    with jacobian_for(analysis.w_of_arrays).task() as jacobian:
+        return {test.row: test.compute(estimate, jacobian)}

@@ -6,9 +6,8 @@ from ..support.columns import Columns, dense, is_sparse
 from ..support.memory import require_memory
 from ..support.messages import warn
 
-# How many copies a fit and its summary hold at their peak: of a dense X, and of a k x k array.
+# How many copies of a dense X a fit and its summary hold at their peak.
 _DENSE_COPIES = 5
-_SQUARE_COPIES = {"lag": 10, "error": 20, "ols": 24}
 _WARN_FROM_BYTES = 2e9
 _COARSER = "Merge the categories into fewer, or use a spline of the coordinates in their place."
 
@@ -18,8 +17,9 @@ def as_the_model_takes_it(x: Columns, specification: Specification, has_lags: bo
     widest = 2 * width if has_lags else width
     what = f"A fit with {count:,} rows and {width:,} columns of X"
     is_cross_section = specification.effects is None
-    if is_sparse(x) and is_cross_section and MODELS[specification.model].takes_sparse_x:
-        needed = 8.0 * _SQUARE_COPIES[specification.model] * widest**2
+    square_copies = MODELS[specification.model].sparse_x_copies
+    if is_sparse(x) and is_cross_section and square_copies:
+        needed = 8.0 * square_copies * widest**2
         _announce(needed, what, f"The cost grows with the square of the columns. {_COARSER}")
         return x
     if not is_sparse(x):

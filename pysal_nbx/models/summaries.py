@@ -10,7 +10,7 @@ from ..estimation.results import Estimate, describe
 from ..weights.access import store_of
 from ..weights.w import W
 from .analysis import Analysis
-from .checks import allows_spatial_tests, is_hausman_costly, tests_of
+from .checks import allows_spatial_tests, costly_test, tests_of
 from .text_tables import Cells, as_html, as_text, format_p
 
 _LEVEL = 0.05
@@ -148,8 +148,8 @@ def _notes(analysis: Analysis, tests: dict[str, Test]) -> list[str]:
     notes = []
     if estimate.model == "ols" and not allows_spatial_tests(analysis):
         notes.append("The spatial tests need links, and with islands zero_policy=True.")
-    if is_hausman_costly(estimate):
-        notes.append("With so many regressors, the spatial Hausman test is left to diagnostics.")
+    if row := costly_test(estimate):
+        notes.append(f"With so many regressors, the test {row!r} is left to diagnostics.")
     if estimate.robustness is not None:
         notes.append("Only the standard errors and Wald tests are robust, not the other tests.")
     elif "breusch_pagan" in tests and tests["breusch_pagan"].p < _LEVEL:
