@@ -107,13 +107,18 @@ class Jacobian:
             f"{self.backend.method!r}. Choose rho strictly inside it."
         )
 
-    def grid(self, count: int) -> Array:
-        """Values of rho across the interval."""
+    @property
+    def finite_interval(self) -> Window:
+        """The interval, with a stand-in for an infinite end."""
         low, high = (
             end if np.isfinite(end) else 2 * self.unit * np.sign(end)
             for end in self.backend.interval
         )
-        return points_across((low, high), self.unit, count)
+        return low, high
+
+    def grid(self, count: int) -> Array:
+        """Values of rho across the interval."""
+        return points_across(self.finite_interval, self.unit, count)
 
     def values(self, rhos: Array) -> Array:
         return self.backend.values(self._solver, rhos)

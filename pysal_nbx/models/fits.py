@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.effects.choice import parameter_count
-from ..estimation.inference.tests import critical_value, residual_freedom, two_sided
+from ..estimation.inference.tests import residual_freedom, two_sided
 from ..estimation.results import FitRecord
 from ..estimation.specification import Effects, Model
 from ..support.arrays import Array
 from ..support.messages import list_ids
 from .analysis import Analysis
 from .fitted_values import fitted_values, fixed_effects_of, squared_correlation
+from .intervals import intervals_of
 from .old_pickles import analysis_from_first_layout
 from .summaries import Text, summarise
 
@@ -128,6 +129,8 @@ class Fit:
     def confidence_intervals(self, level: float = 0.95) -> pd.DataFrame:
         """An interval for each coefficient, from the distribution of its p-value.
 
+        Where the data hardly tell SAC's rho from lambda, theirs invert the likelihood-ratio test.
+
         Parameters
         ----------
         level : float, default 0.95
@@ -142,11 +145,7 @@ class Fit:
         -----
         In R: ``confint``.
         """
-        table = self.coefficients
-        margin = critical_value(level, residual_freedom(self._analysis.estimate)) * table["se"]
-        return pd.DataFrame(
-            {"lower": table["estimate"] - margin, "upper": table["estimate"] + margin}
-        )
+        return intervals_of(self._analysis, self.coefficients, level)
 
     def __repr__(self) -> str:
         effects = f", {self.effects} effects" if self.effects else ""

@@ -11,6 +11,7 @@ from ..weights.access import store_of
 from ..weights.w import W
 from .analysis import Analysis
 from .checks import allows_spatial_tests, costly_test, tests_of
+from .intervals import doubts_about_intervals
 from .text_tables import Cells, as_html, as_text, format_p
 
 _LEVEL = 0.05
@@ -145,7 +146,7 @@ def _test_title(name: str, estimate: Estimate) -> str:
 
 def _notes(analysis: Analysis, tests: dict[str, Test]) -> list[str]:
     estimate = analysis.estimate
-    notes = []
+    notes = doubts_about_intervals(analysis)
     if estimate.model == "ols" and not allows_spatial_tests(analysis):
         notes.append("The spatial tests need links, and with islands zero_policy=True.")
     if row := costly_test(estimate):
