@@ -87,14 +87,16 @@ def _check_covered(ids: pd.Index, wanted: pd.Index, what: str, name: str = "w") 
         )
 
 
-def _needs_fitted_regions(w: W, fitted: pd.Index, new: pd.Index, kind: PredictionKind) -> bool:
+def _needs_fitted_regions(w: W, analysis: Analysis, new: pd.Index, kind: PredictionKind) -> bool:
     """Without observed y, a map on which every region is new stands on its own."""
     ids = store_of(w).ids
+    fitted = store_of(analysis.w).ids
     _check_covered(ids, new, "new")
     if kind != "best" and not ids[~ids.isin(new)].isin(fitted).any():
         return False
     both = new[new.isin(fitted)]
-    if len(both):
+    is_row_by_row = kind == "trend" and not _lag_columns(analysis)
+    if len(both) and not is_row_by_row:
         raise ValueError(
             f"newdata has the ids {list_ids(both)}, which are among the fitted ones. Index it by "
             "the new regions' ids in w. For other values in the fitted regions, or for another "
@@ -193,7 +195,7 @@ def extended_map(
     sample = analysis.estimate.sample
     new_ids = as_ids(newdata.index)
     fitted_ids = store_of(analysis.w).ids
-    used = slice(None) if _needs_fitted_regions(w, fitted_ids, new_ids, kind) else slice(0)
+    used = slice(None) if _needs_fitted_regions(w, analysis, new_ids, kind) else slice(0)
     w = _covering(w, analysis, new_ids.append(fitted_ids[used]))
     store = store_of(w)
     fitted = store.ids.get_indexer(fitted_ids[used])

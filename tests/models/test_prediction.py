@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import spreg
 from dense_models import draw, moments, weights
-from helpers import STYLES, dense, from_rows, points, reference
+from helpers import STYLES, columbus, dense, from_rows, points, reference
 from numpy.testing import assert_allclose
 
 import pysal_nbx as nbx
@@ -179,3 +179,16 @@ def test_new_rows_are_transformed_as_the_fitted_ones_were():
 def test_errors(w, new, message):
     with pytest.raises(ValueError, match=message):
         nbx.predict(nbx.fit("y ~ a + kind", SEEN, W.align(SEEN)), w, new)
+
+
+def test_the_trend_of_a_few_fitted_regions_with_other_values():
+    tracts = columbus()
+    w = nbx.contiguity(tracts).with_style("W")
+    fit = nbx.fit("CRIME ~ I(INC - INC.mean())", tracts, w)
+    richer = tracts.iloc[[7, 2, 30]].assign(INC=lambda rows: rows.INC + 1)
+    expected = nbx.predict(fit, kind="trend").loc[richer.index]
+    expected["prediction"] += fit.betas[1, 0]
+    pd.testing.assert_frame_equal(nbx.predict(fit, newdata=richer, kind="trend"), expected)
+    durbin = nbx.fit("CRIME ~ INC", tracts, w, durbin=True)
+    with pytest.raises(ValueError, match="pass all of its regions"):
+        nbx.predict(durbin, newdata=richer, kind="trend")
