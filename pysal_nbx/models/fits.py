@@ -129,7 +129,7 @@ class Fit:
     def confidence_intervals(self, level: float = 0.95) -> pd.DataFrame:
         """An interval for each coefficient, from the distribution of its p-value.
 
-        Where the data hardly tell SAC's rho from lambda, theirs invert the likelihood-ratio test.
+        On a small map, those of SAC's rho and lambda invert the likelihood-ratio test instead.
 
         Parameters
         ----------

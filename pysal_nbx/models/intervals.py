@@ -23,22 +23,21 @@ _MANY_REGRESSORS = 20
 _NOTABLE_BIAS = 0.5
 
 
-def _are_entangled(analysis: Analysis) -> bool:
-    """Whether the data hardly tell SAC's rho from its lambda."""
+def _has_bent_likelihood(analysis: Analysis) -> bool:
+    """Whether it is a SAC fit that leaves rho or lambda loose."""
     estimate = analysis.estimate
     if estimate.model != "sac":
         return False
-    covariance = estimate.inverse_information[-3:-1, -3:-1]
-    errors = np.sqrt(covariance.diagonal())
-    if abs(covariance[0, 1]) < _ENTANGLED_FROM_CORRELATION * errors.prod():
-        return False
-    return errors[0] > _BENT_FROM_ERROR * structure_of(store_of(analysis.w)).unit
+    errors = np.sqrt(estimate.inverse_information.diagonal()[-3:-1])
+    of_errors = analysis.w if analysis.w_error is None else analysis.w_error
+    units = [structure_of(store_of(w)).unit for w in (analysis.w, of_errors)]
+    return bool((errors / units).max() > _BENT_FROM_ERROR)
 
 
 def _follows_the_likelihood(analysis: Analysis) -> bool:
     estimate = analysis.estimate
     has_likelihood = estimate.robustness is None and estimate.test_log_likelihood is not None
-    return has_likelihood and may_factorise(estimate) and _are_entangled(analysis)
+    return has_likelihood and may_factorise(estimate) and _has_bent_likelihood(analysis)
 
 
 def intervals_of(analysis: Analysis, coefficients: pd.DataFrame, level: float) -> pd.DataFrame:
@@ -57,7 +56,10 @@ def intervals_of(analysis: Analysis, coefficients: pd.DataFrame, level: float) -
 
 
 def _note_on_entanglement(analysis: Analysis) -> str | None:
-    if not _are_entangled(analysis):
+    if not _has_bent_likelihood(analysis):
+        return None
+    covariance = analysis.estimate.inverse_information[-3:-1, -3:-1]
+    if covariance[0, 1] ** 2 < _ENTANGLED_FROM_CORRELATION**2 * covariance.diagonal().prod():
         return None
     note = "The data hardly tell rho from lambda, so their errors and the impacts' are too small."
     if _follows_the_likelihood(analysis):

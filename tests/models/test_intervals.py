@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from dense_panels import simulate as simulate_panel
-from helpers import dense, points, simulate
+from helpers import columbus, dense, points, simulate
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pysal_nbx as nbx
 from pysal_nbx.estimation.inference import regressor_bias as module
 from pysal_nbx.jacobian.logdets import jacobian_for
+from pysal_nbx.models import intervals as choice
 from pysal_nbx.models.fits import analysis_in
 
 N = 240
@@ -55,9 +56,25 @@ def test_sac_intervals_end_where_the_likelihood_ratio_rejects(seed, slope, level
     assert "follows the likelihood" in fit.summary
 
 
-@pytest.mark.parametrize(("slope", "robust"), [(20, False), (1, True)])
-def test_other_sac_intervals_are_symmetric(slope, robust):
-    fit = nbx.fit("y ~ x", sac_data(0, slope), W, "sac", robust=robust)
+def test_sac_intervals_span_a_second_peak():
+    with pytest.warns(UserWarning, match="second peak, only 0.5 lower, at rho = -0.067"):
+        fit = nbx.fit("CRIME ~ INC + HOVAL", columbus(), nbx.contiguity(columbus()), "sac")
+    lower, upper = fit.confidence_intervals().loc["rho"]
+    assert lower < -0.067 < 0 < fit.rho < upper
+
+
+@pytest.mark.filterwarnings("ignore:The likelihood has a second peak")
+def test_parameters_that_trade_places_have_one_interval():
+    nearest = nbx.knn(columbus().centroid, 4).with_style("W")
+    intervals = nbx.fit("CRIME ~ 1", columbus(), nearest, "sac").confidence_intervals(0.99)
+    assert_allclose(intervals.loc["rho"], intervals.loc["lambda"], atol=1e-3)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_other_sac_intervals_are_symmetric(monkeypatch, robust):
+    if not robust:
+        monkeypatch.setattr(choice, "_BENT_FROM_ERROR", 1)
+    fit = nbx.fit("y ~ x", sac_data(0, 1), W, "sac", robust=robust)
     assert_allclose(fit.confidence_intervals().mean(axis=1), fit.coefficients.estimate)
     assert "follows the likelihood" not in fit.summary
     assert ("hardly tell" in fit.summary) == robust

@@ -24,8 +24,8 @@ def _nodes(jacobian: Jacobian, estimate: float, error: float) -> Array:
     across = jacobian.grid(_POINTS_ACROSS)
     near = estimate + error * _STANDARD_ERRORS
     near = near[(near > across[0]) & (near < across[-1])]
-    distance_to_near = np.abs(across[:, None] - near).min(axis=1, initial=np.inf)
-    return np.union1d(across[distance_to_near > error / 10], near)
+    is_apart = np.abs(near[:, None] - across).min(axis=1) > error / 10
+    return np.union1d(across, near[is_apart])
 
 
 def _subdivided(axis: Array) -> Array:
