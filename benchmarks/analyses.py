@@ -54,6 +54,7 @@ CASES = [
     _case("two-way lag", Sample(n=3000, periods=365), 2, 1, **TWO_WAY),
     _case("two-way dynamic lag", Sample(periods=11), 5, 2, dynamic=True, **TWO_WAY),
     _case("two-way lag, 5% missing", PANEL, 25, 3, missing=0.05, **TWO_WAY),
+    _case("two-way lag, 5% missing", Sample(n=3000, periods=365), None, missing=0.05, **TWO_WAY),
 ]
 
 

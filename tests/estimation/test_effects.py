@@ -134,6 +134,22 @@ def test_probes_move_no_estimate(monkeypatch, model):
     assert "seeded probes" in probed.summary
 
 
+def test_probes_along_the_periods_of_a_long_panel(monkeypatch):
+    w = weights("delaunay", 40)
+    data = simulate(w, 20, 0.5, missing=0.05)
+
+    def fit():
+        return nbx.fit(FORMULA, data, w, panel=PANEL, effects="twoway")
+
+    exact = fit()
+    monkeypatch.setattr("pysal_nbx.estimation.effects.unbalanced.LARGE_FROM", 0)
+    probed = fit()
+    monkeypatch.setattr("pysal_nbx.estimation.effects.unbalanced._SCATTER", 0)
+    too_scattered = fit()
+    assert abs(probed.rho - exact.rho) < 0.002 * exact.std_err[-1]
+    assert abs(too_scattered.rho - exact.rho) < abs(probed.rho - exact.rho)
+
+
 @pytest.mark.parametrize("dynamic", [True, "time"])
 @pytest.mark.parametrize("name", ["islands", "knn"])
 def test_the_bias_correction_and_the_long_run(name, dynamic):

@@ -23,6 +23,9 @@ from .projection import Projection
 _BLOCK_ENTRIES = 2**22
 # A combination of periods' dummies with less than this share outside the regions' span is inside.
 _INSIDE = 1e-10
+_PROBES = 8
+# Their standard error, in standard deviations of the score: so rho moves by this many of its own.
+_SCATTER = 2e-3
 
 
 def _dummies(codes: Array, is_used: bool) -> Csr:
@@ -125,18 +128,33 @@ class Unbalanced(Projection):
     def centring(self, matrix: Csr) -> Centring | None:
         return None
 
-    def _trace_along_periods(self, multiplier: Multiplier) -> float:
-        """tr U'GU, for an orthonormal basis U of what the periods add."""
-        combinations = self._combinations
-        if not self.has_regions:  # G keeps the periods apart, so one column serves them all
-            combinations = self._periods.sum(axis=0)[:, None] ** -0.5
+    def _quadratic_forms(self, multiplier: Multiplier, combinations: Array) -> Array:
+        """u'Gu for each combination u of the periods' dummies, less its part in the regions'."""
         width = max(1, _BLOCK_ENTRIES // len(self._shares))
-        trace = 0.0
+        forms = [np.zeros(0)]
         for start in range(0, combinations.shape[1], width):
             of_periods = combinations[:, start : start + width]
             basis = self._summed(-self._regions_for_periods @ of_periods, of_periods)
-            trace += np.einsum("ij,ij", basis, multiplier.times(basis))
-        return float(trace)
+            forms.append(np.einsum("ij,ij->j", basis, multiplier.times(basis)))
+        return np.concatenate(forms)
+
+    def _trace_along_periods(self, multiplier: Multiplier) -> float:
+        """tr U'GU, for an orthonormal basis U of what the periods add.
+
+        Periods are much alike, so U'GU is nearly a multiple of I. In a long panel, a few seeded
+        probes then give its trace.
+        """
+        if not self.has_regions:  # G keeps the periods apart, so one column serves them all
+            sizes = self._periods.sum(axis=0)[:, None]
+            return float(self._quadratic_forms(multiplier, sizes**-0.5).sum())
+        count = self._combinations.shape[1]
+        if self.freedom >= LARGE_FROM and count > 2 * _PROBES:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, _PROBES))
+            samples = self._quadratic_forms(multiplier, self._combinations @ signs)
+            score_deviation = np.linalg.norm(self.sample.matrix.data)
+            if samples.std(ddof=1) <= _SCATTER * score_deviation * np.sqrt(_PROBES):
+                return float(samples.mean())
+        return float(self._quadratic_forms(multiplier, self._combinations).sum())
 
     def trace_remainder(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         """A region's mean meets G only on G's diagonal, since G keeps the periods apart."""
