@@ -297,7 +297,8 @@ def distance_decay(
     {0: 1.0, 2: 0.5}
     """
     kind = check_option("kind", kind, ("inverse", "exponential", "double_power"))
-    alpha = (2.0 if kind == "double_power" else 1.0) if alpha is None else alpha
+    if alpha is None:
+        alpha = 2.0 if kind == "double_power" else 1.0
     if not 0 < alpha < np.inf:
         raise ValueError(f"alpha must be positive, not {alpha!r}; the formula has the minus sign.")
     reach = np.inf if cutoff is None else check_length("cutoff", cutoff)

@@ -260,8 +260,8 @@ class Jacobian:
 
     def link_trace(self, rho: float) -> float:
         """tr W'G."""
-        if (known := self.structure.link_traces.get(rho)) is not None:
-            return known
+        if (found_ahead := self.structure.link_traces.get(rho)) is not None:
+            return found_ahead
         local = self.around(rho)
         is_at_hand = self.backend.exact and local.settled
         expansion = local.curve(rho) if is_at_hand else None

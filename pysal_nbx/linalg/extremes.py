@@ -85,9 +85,9 @@ def largest_symmetric(matrix: Csr) -> float:
         except FactorError:
             residual *= 4
             continue
-        inverse, spread = _lanczos(factor.solve, n, 40)
+        inverse, inverse_residual = _lanczos(factor.solve, n, 40)
         value = shift - 1 / inverse
-        residual = 1 / inverse - 1 / (inverse + spread)
+        residual = 1 / inverse - 1 / (inverse + inverse_residual)
     return value
 
 

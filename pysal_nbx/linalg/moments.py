@@ -104,18 +104,20 @@ class Moments:
         elif self._chebyshev:
             following -= block.previous
         if not self._symmetric:
-            found = [_column_products(block.start, following)]
+            new_samples = [_column_products(block.start, following)]
         else:
             # A symmetric matrix gives two orders for each product.
-            found = [_column_products(other, following) for other in (block.current, following)]
+            new_samples = [
+                _column_products(other, following) for other in (block.current, following)
+            ]
             if self._chebyshev:
-                found = [
-                    found[0] if first else 2 * found[0] - samples[1],
-                    2 * found[1] - samples[0],
+                new_samples = [
+                    new_samples[0] if first else 2 * new_samples[0] - samples[1],
+                    2 * new_samples[1] - samples[0],
                 ]
         block.previous = block.current
         block.current = following
-        block.samples = samples + found
+        block.samples = samples + new_samples
 
     def _advance_towards(self, block: _Probes, order: int) -> None:
         """A few products at a time, so that progress shows and Ctrl-C is heard."""
@@ -152,13 +154,13 @@ def _controlled(samples: Array, exact: Array) -> Array:
     """
     mean = samples.mean(axis=1, keepdims=True)
     centred = samples - mean
-    known = slice(1, len(exact))
-    slopes = np.linalg.lstsq(centred[known].T, centred.T, rcond=1e-3)[0].T
+    exact_orders = slice(1, len(exact))
+    slopes = np.linalg.lstsq(centred[exact_orders].T, centred.T, rcond=1e-3)[0].T
     probes = samples.shape[1]
     used = len(exact) - 1
     widening = np.sqrt((probes - 1) / (probes - 1 - used) * (probes - 2) / (probes - 2 - used))
-    offset = slopes @ (mean[known] - exact[known, None])
-    return mean - offset + widening * (centred - slopes @ centred[known])
+    offset = slopes @ (mean[exact_orders] - exact[exact_orders, None])
+    return mean - offset + widening * (centred - slopes @ centred[exact_orders])
 
 
 def rescaled(matrix: Csr, centre: float, half_width: float) -> Csr:

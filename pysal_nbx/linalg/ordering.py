@@ -32,9 +32,9 @@ def locality_order(matrix: Csr) -> Array | None:
     # Cuthill-McKee covers all components, but is slower, and quadratic in a hub's links.
     if len(reached) < 0.9 * n and counts.max() <= _HUB_DEGREE:
         return csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
-    rest = np.ones(n, bool)
-    rest[reached] = False
-    return np.append(reached, np.flatnonzero(rest).astype(reached.dtype))
+    is_left = np.ones(n, bool)
+    is_left[reached] = False
+    return np.append(reached, np.flatnonzero(is_left).astype(reached.dtype))
 
 
 def fill_reducing_order(pattern: Csr) -> Ordering:

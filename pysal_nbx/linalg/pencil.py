@@ -135,10 +135,10 @@ def inverse_products(matrix: Csr, others: Sequence[Csr], report: Report = quietl
     """The diagonal of U M^-1 for each U."""
     pairs = [other.tocoo() for other in others]
     rows, cols = (np.concatenate([pair.coords[axis] for pair in pairs]) for axis in (0, 1))
-    found = np.split(
+    inverse_values = np.split(
         inverse_entries(matrix, rows, cols, report), np.cumsum([pair.nnz for pair in pairs])
     )
     return [
         np.bincount(pair.row, pair.data * entries, matrix.shape[0])
-        for pair, entries in zip(pairs, found, strict=False)
+        for pair, entries in zip(pairs, inverse_values, strict=False)
     ]

@@ -76,7 +76,7 @@ def selected_inverse(
     cols = cols[asked]
     asked_from = np.searchsorted(owner[asked], np.arange(len(ends) + 1)).tolist()
 
-    found = np.empty(len(asked))
+    wanted_entries = np.empty(len(asked))
     place = np.empty(n, np.intp)
     kept: dict[int, tuple[Array, Array]] = {}
     for number, up in zip(range(len(ends) - 1, -1, -1), above[::-1].tolist(), strict=True):
@@ -84,8 +84,8 @@ def selected_inverse(
             report(f"selected inverse, {number:,} blocks to go")
         start, stop = starts[number : number + 2]
         own = members[start:stop]
-        rest = below.indices[indptr[stop - 1] : indptr[stop]]
-        front = np.concatenate([own, rest])
+        boundary = below.indices[indptr[stop - 1] : indptr[stop]]
+        front = np.concatenate([own, boundary])
         k = stop - start
         place[front] = steps = np.arange(len(front))
         factor = np.zeros((k, len(front)))
@@ -95,19 +95,19 @@ def selected_inverse(
         )
         factor[steps[:k], steps[:k]] = triangle.diagonal[own]
         inverse = np.empty((len(front), len(front)))
-        if len(rest):
+        if len(boundary):
             parent_front, parent_inverse = kept[up]
-            at = np.searchsorted(parent_front, rest)
+            at = np.searchsorted(parent_front, boundary)
             inverse[k:, k:] = parent_inverse.take(at, axis=0).take(at, axis=1)
             waiting[up] -= 1
             if not waiting[up]:
                 del kept[up]
         _complete(inverse, factor, triangle.pivots[own])
         span = slice(*asked_from[number : number + 2])
-        found[asked[span]] = inverse[place[rows[span]], place[cols[span]]]
+        wanted_entries[asked[span]] = inverse[place[rows[span]], place[cols[span]]]
         if waiting[number]:
             kept[number] = front, inverse
-    return found
+    return wanted_entries
 
 
 def _complete(inverse: Array, factor: Array, pivots: Array) -> None:

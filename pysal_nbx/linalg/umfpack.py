@@ -16,10 +16,13 @@ from . import cholmod_library
 from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
 
 # Places in its array of options, and their values.
-_STRATEGY, _SYMMETRIC = 5, 3
-_REFINEMENT_STEPS, _SCALING = 7, 16
+_STRATEGY = 5
+_REFINEMENT_STEPS = 7
+_SCALING = 16
+_SYMMETRIC = 3
 _OPTIONS = 20
-_SOLVE_A, _SOLVE_TRANSPOSED = 0, 1
+_SOLVE_A = 0
+_SOLVE_TRANSPOSED = 1
 _SINGULAR = 1
 # L and U with their patterns, and the fronts.
 _BYTES_PER_FILL = 24

@@ -49,12 +49,12 @@ def _first_steps_in_time(sample: Sample) -> tuple[Array, Array]:
     return first[before[:_MOST_REGIONS]], second[after[:_MOST_REGIONS]]
 
 
-def _beyond(values: Array, known: Array) -> Array:
-    """What a line in each column of ``known`` leaves of the same column of ``values``."""
+def _line_residuals(values: Array, regressors: Array) -> Array:
+    """What a line in each column of ``regressors`` leaves of the same column of ``values``."""
     values = values - values.mean(axis=0)
-    known = known - known.mean(axis=0)
-    slopes = (values * known).sum(axis=0) / np.maximum(np.square(known).sum(axis=0), TINY)
-    return values - slopes * known
+    regressors = regressors - regressors.mean(axis=0)
+    slopes = (values * regressors).sum(axis=0) / np.maximum(np.square(regressors).sum(axis=0), TINY)
+    return values - slopes * regressors
 
 
 def _follows_from_y(sample: Sample) -> Array:
@@ -65,11 +65,11 @@ def _follows_from_y(sample: Sample) -> Array:
     before, after = _first_steps_in_time(sample)
     if len(before) < _LEAST_REGIONS:
         return np.zeros(sample.x.shape[1], bool)
-    news = _beyond(sample.x[after], sample.x[before])
-    new_y = _beyond(sample.y[before, None], sample.x[before])
+    news = _line_residuals(sample.x[after], sample.x[before])
+    new_y = _line_residuals(sample.y[before, None], sample.x[before])
     size = np.square(news).sum(axis=0)
     has_news = size > _ROUNDING * np.square(sample.x[after]).sum(axis=0)
-    unexplained = np.square(_beyond(news, new_y)).sum(axis=0)
+    unexplained = np.square(_line_residuals(news, new_y)).sum(axis=0)
     by_chance = _CHANCE ** (2 / (len(before) - 3))
     return has_news & (unexplained < min(_UNEXPLAINED, by_chance) * size)
 

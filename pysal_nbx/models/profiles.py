@@ -79,7 +79,9 @@ def profile_of(
         raise ValueError("This fit has one spatial parameter. Give its values as rho.")
     likelihood = likelihood_of(replace(estimate.specification, corrected=False), estimate.sample)
     names = likelihood.spatial_parameters
-    given = [rho, lam] if len(names) == 2 else [lam if rho is None else rho]
+    given = [rho, lam]
+    if len(names) == 1:
+        given = [lam if rho is None else rho]
     model = estimate.specification.model
     with open_jacobians(
         model, analysis.w_of_arrays, analysis.w_error, method, progress

@@ -118,7 +118,8 @@ def _restrictions(text: str, names: list[str]) -> list[Array]:
         number = _NUMBER.match(remaining)
         name = None if number else _name_at(remaining, squeezed)
         if name is not None:
-            word, length = f"b{name[0]}", name[1]
+            place, length = name
+            word = f"b{place}"
         elif number or remaining[0] in _OPERATORS:
             word = number[0] if number else remaining[0]
             length = len(word)

@@ -43,11 +43,13 @@ def _interpolated_logdets(jacobian: Jacobian, nodes: Array, axis: Array) -> Arra
     return CubicSpline(logit(nodes), jacobian.values(nodes))(logit(axis))
 
 
-def _span_above(axis: Array, profile: Array, height: float, ends: Sequence[float]) -> list[float]:
-    """The outermost points at that height, or an end of the interval if it stays above."""
-    crossings = CubicSpline(axis, profile).solve(height, extrapolate=False)
-    lower = ends[0] if profile[0] >= height else crossings[0]
-    upper = ends[1] if profile[-1] >= height else crossings[-1]
+def _span_above(
+    axis: Array, profile: Array, threshold: float, ends: Sequence[float]
+) -> list[float]:
+    """The outermost points at the threshold, or an end of the interval if it stays above."""
+    crossings = CubicSpline(axis, profile).solve(threshold, extrapolate=False)
+    lower = ends[0] if profile[0] >= threshold else crossings[0]
+    upper = ends[1] if profile[-1] >= threshold else crossings[-1]
     return [lower, upper]
 
 
@@ -70,11 +72,11 @@ def profile_intervals(
         axes.append(_subdivided(nodes))
         logdets.append(_interpolated_logdets(jacobian, nodes, axes[-1]))
     values = data_part(axes[0][:, None], axes[1]) + weight * np.add.outer(logdets[0], logdets[1])
-    height = values.max() - stats.chi2.ppf(level, 1) / 2
+    threshold = values.max() - stats.chi2.ppf(level, 1) / 2
     profiles = (values.max(axis=1), values.max(axis=0))
     return np.array(
         [
-            _span_above(axis, profile, height, jacobian.backend.interval)
+            _span_above(axis, profile, threshold, jacobian.backend.interval)
             for axis, profile, jacobian in zip(axes, profiles, jacobians, strict=True)
         ]
     )
