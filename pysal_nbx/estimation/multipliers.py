@@ -74,7 +74,10 @@ class TraceMoments(NamedTuple):
         return np.block([[self.pairs, column], [column.T, np.array([[rows / 2]])]])
 
 
-def link_moments(matrix: Csr) -> TraceMoments:
-    """Those of W itself."""
-    squares = np.square((matrix + matrix.T).data).sum() / 2
+def link_moments(matrix: Csr, symmetric: Csr | None = None) -> TraceMoments:
+    """Those of W itself. A ``symmetric`` matrix that is similar to W saves a transposition."""
+    if symmetric is None:
+        squares = np.square((matrix + matrix.T).data).sum() / 2
+    else:
+        squares = np.square(matrix.data).sum() + np.square(symmetric.data).sum()
     return TraceMoments(traces=np.array([matrix.diagonal().sum()]), pairs=np.array([[squares]]))

@@ -1,13 +1,15 @@
 """Choose the fastest exact back end."""
 
+from contextlib import AbstractContextManager, nullcontext
+
 import numpy as np
 
 from ..linalg.ordering import flops_unless_a_map
 from ..support.messages import warn
-from ..support.threads import run_together
+from ..support.threads import meanwhile
 from .backend import Backend
 from .eigen import Eigen
-from .factorised import OVERLAP_FROM_ROWS, Cholesky, SparseLU, prepare_approximation
+from .factorised import OVERLAP_FROM_ROWS, Cholesky, SparseLU
 from .solver import Solver
 from .structure import DENSE_UP_TO, Structure
 
@@ -17,25 +19,25 @@ _FACTORISATIONS = 9
 _LONG_SECONDS = 30
 
 
+def ordering_ahead(structure: Structure) -> AbstractContextManager[None]:
+    """Order a large map's factor on the second core, beside the block."""
+    if structure.n < OVERLAP_FROM_ROWS or structure.has_engine:
+        return nullcontext()
+    return meanwhile(structure.order_ahead)
+
+
 def fastest_exact(solver: Solver) -> Backend:
     """Size and symmetry pick the back end; density and fill then pick its engine."""
     structure = solver.structure
     if structure.n <= DENSE_UP_TO or not structure.matrix.nnz:
         return Eigen(solver)
-    if structure.n >= OVERLAP_FROM_ROWS:
-        solver.progress.step("ordering the sparse factor")
-        run_together([structure.order_ahead, lambda: _prepare_if_similar(solver)])
-    is_symmetric = structure.similarity is not None
-    if not is_symmetric and np.bincount(structure.spectrum.labels).max() <= _SMALL_COMPONENT:
-        return Eigen(solver)
-    backend = Cholesky(solver) if is_symmetric else SparseLU(solver)
+    with ordering_ahead(structure):
+        is_symmetric = structure.similarity is not None
+        if not is_symmetric and np.bincount(structure.spectrum.labels).max() <= _SMALL_COMPONENT:
+            return Eigen(solver)
+        backend = Cholesky(solver) if is_symmetric else SparseLU(solver)
     _warn_if_long(structure, is_symmetric)
     return backend
-
-
-def _prepare_if_similar(solver: Solver) -> None:
-    if solver.structure.similarity is not None:
-        prepare_approximation(solver)
 
 
 def _warn_if_long(structure: Structure, is_symmetric: bool) -> None:

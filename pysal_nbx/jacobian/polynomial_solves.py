@@ -5,6 +5,7 @@ For real eigenvalues within +-r and q = a / (1 + sqrt(1 - a^2)), with a = rho*r,
 number of terms follows from a bound, so the result is as exact as a factor's.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,8 @@ def solve_by_polynomial(
     matrix: Csr | sparse.csc_array, rho: float, polynomial: Polynomial, right: Array
 ) -> Array:
     terms, ratio = polynomial
-    scaled = matrix * (rho if ratio is None else rho * (1 + ratio**2))
+    scaled = copy.copy(matrix)  # which shares the pattern
+    scaled.data = matrix.data * (rho if ratio is None else rho * (1 + ratio**2))
     n, count = right.shape
     width = max(1, min(max(_LEAST_WIDTH, _BLOCK_ENTRIES // n), (count + 1) // 2))
     result = np.empty(right.shape)

@@ -13,9 +13,9 @@ from ..linalg.engines import definite_engine, general_engine, is_dense, order_ah
 from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine, Ordering
 from ..linalg.ordering import locality_order
-from ..links.similarity import Obstacle, Similarity
+from ..links.similarity import Obstacle, Similarity, early_one_way_link
 from ..links.spectrum import Spectrum
-from ..support.arrays import Array, Csr, degrees, inverse_permutation, permuted, row_sums
+from ..support.arrays import Array, Csr, inverse_permutation, permuted, row_sums
 from ..support.progress import quietly
 from ..weights.store import Store
 from ..weights.w import explain
@@ -155,14 +155,16 @@ class Structure:
             self._approximations.setdefault(window, series)
         return self._approximations[window]
 
+    @property
+    def has_engine(self) -> bool:
+        return bool(self._engines)
+
     def order_ahead(self) -> None:
         """Start on the symmetric engine before the similarity is known, if there may be one."""
-        matrix = self.matrix
         with self._engine_lock:
-            if self._engines or self._ordering is not None:
-                return
-            if np.array_equal(degrees(matrix), np.bincount(matrix.indices, minlength=self.n)):
-                self._ordering = order_ahead(matrix)
+            is_wanted = not self._engines and self._ordering is None
+            if is_wanted and early_one_way_link(self.matrix) is None:
+                self._ordering = order_ahead(self.matrix)
 
     def engine(self, symmetric: bool, report: Callable[[str], None] = quietly) -> Engine:
         """For I - rho*S if ``symmetric``, and otherwise for I - rho*W."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Array, Csr, entries_at, entry_rows, inverse_permutation
+from ..support.arrays import Array, Csr, degrees, entries_at, inverse_permutation
 from ..support.memory import require_memory
 
 Solve = Callable[[Array], Array]
@@ -97,8 +97,8 @@ class Engine(ABC):
         """Store ``matrix[order][:, order]``, or its lower triangle, by columns."""
         n = matrix.shape[0]
         rank = inverse_permutation(order)
-        rows = rank[entry_rows(matrix)]
-        cols = rank[matrix.indices]
+        rows = np.repeat(rank, degrees(matrix))
+        cols = rank.take(matrix.indices)
         data = matrix.data
         if lower:
             keep = np.flatnonzero(rows >= cols)

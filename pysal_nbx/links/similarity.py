@@ -48,7 +48,7 @@ class Obstacle:
     reason: str
 
 
-def _early_one_way_link(matrix: Csr) -> Obstacle | None:
+def early_one_way_link(matrix: Csr) -> Obstacle | None:
     """A short cut for nearest neighbours, where the first few rows nearly always show one."""
     head = matrix[: min(_ROWS_AT_A_GLANCE, matrix.shape[0])]
     rows = entry_rows(head)
@@ -59,7 +59,7 @@ def _early_one_way_link(matrix: Csr) -> Obstacle | None:
 
 
 def find_similarity(matrix: Csr) -> Similarity | Obstacle:
-    if (obstacle := _early_one_way_link(matrix)) is not None:
+    if (obstacle := early_one_way_link(matrix)) is not None:
         return obstacle
     if (found := _of_equal_rows(matrix)) is not None:
         return found
@@ -157,23 +157,8 @@ def _scale_along_forest(matrix: Csr, log_ratio: Array) -> Array:
 def is_symmetric(matrix: Csr, weights: bool = True) -> bool:
     """Whether every link has one back and, if ``weights``, with the same weight up to rounding."""
     if not weights:
-        return _has_symmetric_pattern(matrix)
+        return same_pattern(matrix, transposed(binary(matrix, bool)))
     mirror = transposed(matrix)
     return same_pattern(matrix, mirror) and np.allclose(
         matrix.data, mirror.data, rtol=1e-12, atol=0
     )
-
-
-def _has_symmetric_pattern(matrix: Csr) -> bool:
-    """By sorting the links that point down, which unlike a transposition streams through memory."""
-    rows = entry_rows(matrix)
-    cols = matrix.indices
-    n = np.int64(matrix.shape[0])
-    up = rows < cols
-    down = rows > cols
-    turned = cols[down] * n
-    turned += rows[down]
-    turned.sort()
-    straight = rows[up] * n
-    straight += cols[up]
-    return np.array_equal(turned, straight)

@@ -1,6 +1,7 @@
 """``fit``: check and align the data, maximise the likelihood, and label the result."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Literal
 
@@ -12,11 +13,15 @@ from ..estimation.sample import Sample
 from ..estimation.specification import Effects, Model, Specification
 from ..estimation.tools.least_squares import CollinearError
 from ..implied.variances import conditional_variances
+from ..jacobian.auto import ordering_ahead
+from ..jacobian.factorised import OVERLAP_FROM_ROWS
 from ..jacobian.logdets import LogDet, recipe_of
+from ..jacobian.registry import Recipe
+from ..jacobian.structure import structure_of
 from ..support.aliases import Data, Method, WeightsLike
 from ..support.arrays import Array, inverse_permutation
 from ..weights.access import as_before, store_of
-from ..weights.w import as_w
+from ..weights.w import W, as_w
 from .analysis import Analysis, open_jacobians
 from .clusters import covariance_for
 from .dynamics import earlier_response, warn_of_a_lag_by_hand
@@ -124,33 +129,34 @@ def fit(
             f"data must be a DataFrame with the formula's columns, not {type(data).__name__}."
         )
     back_end = method if isinstance(method, LogDet) else recipe_of(method)
-
-    precisions = None if case_weights is None else case_weights_of(data, case_weights)
-    usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
-    timeline = timeline_of(data, panel)
-    matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(dynamic))
-
     whole = as_before(w, as_w(w))
-    rows = match_rows(data, matrix, whole, w_error, specification, has_lags=bool(durbin))
-    check_finite(matrix, rows.labels)
-    if rows.w.n < whole.n or rows.w_rows is not None:
-        back_end = recipe_of(back_end)
-    sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
-    regressors = with_lags(sample, matrix, specification, durbin)
-    warn_of_a_lag_by_hand(sample, specification, regressors.names)
-    warn_of_new_islands(sample, specification, whole, rows.w)
-    covariance = covariance_for(data, matrix.design, rows, robust, cluster)
 
-    try:
-        likelihood = likelihood_of(specification, regressors.sample)
-    except CollinearError as error:
-        raise error.named(regressors.names) from None
-    with open_jacobians(
-        specification.model, rows.w_of_arrays, rows.w_error, back_end, progress
-    ) as jacobians:
-        for jacobian in jacobians:
-            jacobian.wants_link_trace = panel is None
-        estimate = likelihood.fit(jacobians, covariance)
+    with _head_start(whole, len(data), specification, back_end):
+        precisions = None if case_weights is None else case_weights_of(data, case_weights)
+        usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
+        timeline = timeline_of(data, panel)
+        matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(dynamic))
+
+        rows = match_rows(data, matrix, whole, w_error, specification, has_lags=bool(durbin))
+        check_finite(matrix, rows.labels)
+        if rows.w.n < whole.n or rows.w_rows is not None:
+            back_end = recipe_of(back_end)
+        sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
+        regressors = with_lags(sample, matrix, specification, durbin)
+        warn_of_a_lag_by_hand(sample, specification, regressors.names)
+        warn_of_new_islands(sample, specification, whole, rows.w)
+        covariance = covariance_for(data, matrix.design, rows, robust, cluster)
+
+        try:
+            likelihood = likelihood_of(specification, regressors.sample)
+        except CollinearError as error:
+            raise error.named(regressors.names) from None
+        with open_jacobians(
+            specification.model, rows.w_of_arrays, rows.w_error, back_end, progress
+        ) as jacobians:
+            for jacobian in jacobians:
+                jacobian.wants_link_trace = panel is None
+            estimate = likelihood.fit(jacobians, covariance)
 
     analysis = Analysis(
         estimate=estimate,
@@ -166,6 +172,16 @@ def fit(
         weights_column=case_weights if isinstance(case_weights, str) else None,
     )
     return Fit(regressors.names, analysis)
+
+
+def _head_start(
+    w: W, row_count: int, specification: Specification, back_end: LogDet | Recipe
+) -> AbstractContextManager[None]:
+    """Order the factor while the formula is read, unless the fit will plainly use none of w."""
+    is_auto = isinstance(back_end, Recipe) and back_end.name == "auto"
+    if specification.model == "ols" or not is_auto or w.n < OVERLAP_FROM_ROWS or row_count % w.n:
+        return nullcontext()
+    return ordering_ahead(structure_of(store_of(w)))
 
 
 def _sample(

@@ -44,6 +44,18 @@ def run_together(steps: Sequence[Callable[[], Any]], worthwhile: bool = True) ->
     return [results[index] for index in range(len(steps))]
 
 
+@contextmanager
+def meanwhile(step: Callable[[], object]) -> Iterator[None]:
+    """Run a step that only fills a cache beside the block, if there is a second core.
+
+    Its errors are dropped: whoever needs the cache meets them again.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        if cores() >= 2:
+            pool.submit(step)
+        yield
+
+
 def _take(waiting: deque[Item]) -> Item | None:
     try:
         return waiting.popleft()

@@ -32,9 +32,11 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     assert estimate.record is not None
     of_lag = TraceMoments.of(Traces(*estimate.record.traces))
     allowance = allowance_for(estimate.specification, projection_of(estimate))
+    structure = jacobian.structure
+    symmetric = structure.similarity.symmetric if structure.similarity else None
     steps: list[Callable[[], Any]] = [
         lambda: jacobian.link_trace(rho) if allowance.needs_traces else np.nan,
-        partial(link_moments, jacobian.structure.matrix),
+        partial(link_moments, structure.matrix, symmetric),
         partial(direct_multipliers, matrix, rho, estimate.record.traces, 2),
     ]
     link_trace, of_links, direct = run_together(steps, sample.regions >= _TWO_CORES_FROM_ROWS)
