@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ def _case(
 
 PANEL = Sample(periods=10)
 CASES = [
-    Case("plain", Sample(), (), _earlier_release, 1.3, own=lambda stem: _plain_from(ROOT, stem)),
+    Case("plain", Sample(), (), _earlier_release, 1.3, own=partial(_plain_from, ROOT), rounds=15),
     _case("robust lag", Sample(), 3, robust=True),
     _case("OLS with `diagnostics`", Sample(), 1, model="ols", with_diagnostics=True),
     _case("lag and error (SAC)", Sample(model="sac"), None),

@@ -42,6 +42,8 @@ class Case(NamedTuple):
     job: Callable[..., Run] = jobs.ours
     # Stands in for the job, where ours must start as its peer does.
     own: Callable[[Path], Contender] | None = None
+    # More than usual, where the limit lies within one round's noise.
+    rounds: int = 0
 
 
 def spatialreg(model: str, method: str) -> Peer:
@@ -183,7 +185,8 @@ def run_cases(
         stem = case.sample.stored(folder)
         own = case.own(stem) if case.own else in_python(case.job, stem, *case.arguments)
         rows = max(n * periods, round((case.gigabytes or 0) * 80_000))
-        peers = in_turns({"ours": own} | case.peer(stem), rows, rounds=int(n == MILLION))
+        rounds = 1 if n == MILLION else case.rounds
+        peers = in_turns({"ours": own} | case.peer(stem), rows, rounds)
         ours = peers.pop("ours")
         label, peer = fastest(peers)
         row(
