@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import likelihood_of
+from ..estimation.inference.information import Covariance
+from ..estimation.results import Estimate
 from ..estimation.sample import Sample
 from ..estimation.specification import Effects, Model, Specification
 from ..estimation.tools.least_squares import CollinearError
@@ -31,7 +33,7 @@ from .formulas.scope import callers_names
 from .large_designs import as_the_model_takes_it
 from .new_islands import warn_of_new_islands
 from .options import specify
-from .regressors import check_finite, own_columns, with_lags
+from .regressors import Regressors, check_finite, own_columns, with_lags
 from .rows import MatchedRows, case_weights_of, match_rows, timeline_of
 
 
@@ -146,17 +148,7 @@ def fit(
         warn_of_a_lag_by_hand(sample, specification, regressors.names)
         warn_of_new_islands(sample, specification, whole, rows.w)
         covariance = covariance_for(data, matrix.design, rows, robust, cluster)
-
-        try:
-            likelihood = likelihood_of(specification, regressors.sample)
-        except CollinearError as error:
-            raise error.named(regressors.names) from None
-        with open_jacobians(
-            specification.model, rows.w_of_arrays, rows.w_error, back_end, progress
-        ) as jacobians:
-            for jacobian in jacobians:
-                jacobian.wants_link_trace = panel is None
-            estimate = likelihood.fit(jacobians, covariance)
+        estimate = _maximise(specification, regressors, rows, covariance, back_end, progress)
 
     analysis = Analysis(
         estimate=estimate,
@@ -177,11 +169,31 @@ def fit(
 def _head_start(
     w: W, row_count: int, specification: Specification, back_end: LogDet | Recipe
 ) -> AbstractContextManager[None]:
-    """Order the factor while the formula is read, unless the fit will plainly use none of w."""
+    """Order the factor while the formula is read, unless the rows show that w will be subset."""
     is_auto = isinstance(back_end, Recipe) and back_end.name == "auto"
     if specification.model == "ols" or not is_auto or w.n < OVERLAP_FROM_ROWS or row_count % w.n:
         return nullcontext()
     return ordering_ahead(structure_of(store_of(w)))
+
+
+def _maximise(
+    specification: Specification,
+    regressors: Regressors,
+    rows: MatchedRows,
+    covariance: Covariance,
+    back_end: LogDet | Recipe,
+    progress: bool | None,
+) -> Estimate:
+    try:
+        likelihood = likelihood_of(specification, regressors.sample)
+    except CollinearError as error:
+        raise error.named(regressors.names) from None
+    with open_jacobians(
+        specification.model, rows.w_of_arrays, rows.w_error, back_end, progress
+    ) as jacobians:
+        for jacobian in jacobians:
+            jacobian.wants_link_trace = specification.effects is None
+        return likelihood.fit(jacobians, covariance)
 
 
 def _sample(
