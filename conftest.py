@@ -1,4 +1,5 @@
 import os
+import zlib
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -31,10 +32,17 @@ def pytest_configure(config):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def needs_slow(item):
+    is_in_the_sample = zlib.crc32(item.name.encode()) % 3 == 0
+    if item.get_closest_marker("sampled") and not is_in_the_sample:
+        return True
+    return item.get_closest_marker("slow") is not None
+
+
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         for item in items:
-            if item.get_closest_marker("slow"):
+            if needs_slow(item):
                 item.add_marker(pytest.mark.skip("needs --slow"))
 
 

@@ -179,6 +179,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("invariance") / "w.csv"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", CALLS)
 @settings(max_examples=settings().max_examples // 8)
 @given(seed=st.integers(1, 10**6), names=st.sampled_from(NAMES), text=st.booleans())

@@ -95,6 +95,7 @@ def numbers(call, ids, convert=nbx.as_w):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("ids", IDS)
 @pytest.mark.parametrize("name", SORTING | OTHERS)
 def test_ids_change_nothing(registered, name, ids):

@@ -100,6 +100,7 @@ def test_lucas_county():
     assert_allclose([lag.logll, error.logll], [-7670.362393, -9180.457938], atol=1e-6)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("rho", [-1.5, 1e-3, 0.7, 0.9995])
 @pytest.mark.parametrize(

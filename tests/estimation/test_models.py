@@ -217,6 +217,7 @@ def test_intervals_cover():
     assert 0.925 < np.mean(covered) < 0.975 and 0.93 < np.mean(predicted) < 0.97
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("model", "shares"),
     [

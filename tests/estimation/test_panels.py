@@ -51,6 +51,7 @@ def test_every_style_with_islands_and_one_way_links(model, effects, name, style)
     check(model, effects, weights(name, 40, style), 2 + (style in "WS"))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("model", "effects"), KINDS)
 @pytest.mark.parametrize(("name", "share"), [("delaunay", -1.3), ("knn", 0.9)])
 def test_sparse_paths(monkeypatch, model, effects, name, share):

@@ -78,6 +78,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("tables")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("saving", SAVINGS)
 @given(n=st.integers(3, 7), seed=st.integers(0, 999), numbers=st.booleans(), binary=st.booleans())
 def test_square_matrices(folder, saving, n, seed, numbers, binary):

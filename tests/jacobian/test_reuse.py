@@ -19,6 +19,7 @@ from pysal_nbx.jacobian.remembered import RememberedValues
 pytestmark = pytest.mark.usefixtures("registered")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("convert", [nbx.as_w, nbx.to_libpysal, nbx.to_graph])
 @pytest.mark.parametrize("build", [nbx.delaunay, lambda xy: nbx.knn(xy, 5)])
 def test_repeated_fits(build, convert):

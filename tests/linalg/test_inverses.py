@@ -27,7 +27,8 @@ def definite(w, rho=0.9):
     return sparse.eye_array(w.n, format="csr") - rho * links, links
 
 
-@pytest.mark.parametrize("rho", [pytest.param(0, marks=pytest.mark.slow), 0.99])
+@pytest.mark.sampled
+@pytest.mark.parametrize("rho", [0, 0.99])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_selected_entries(engine, name, rho):
     matrix, links = definite(GRAPHS[name](), rho)

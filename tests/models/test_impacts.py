@@ -42,6 +42,7 @@ def check(fit, w, terms, is_lag=True):
     return table
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("lags", [0, 1, 2])
 @pytest.mark.parametrize("style", STYLES)
 def test_every_style_with_islands(style, lags):

@@ -35,6 +35,7 @@ def totals(fit, places):
     return [fit.betas[list(own)].sum() / (1 - rho) for own in places]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "names", [["POP", "W_POP"], ["a", "a"], ["CONSTANT", "0_CONSTANT"], ["W2_b", "b"]]
 )

@@ -46,6 +46,7 @@ def frames_of(periods, labels=REGION_LABELS["in order"]):
     return [pd.DataFrame(part, labels(t), ["y", "a", "b"]) for t, part in enumerate(values)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("periods", [3, N])
 @pytest.mark.parametrize("stacking", STACKINGS)
 @pytest.mark.parametrize("labels", REGION_LABELS)

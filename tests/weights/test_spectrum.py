@@ -114,6 +114,7 @@ LARGE = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("style", ["B", "W", "S"])
 @pytest.mark.parametrize("name", LARGE)
 def test_interval_without_a_dense_matrix(name, style):
