@@ -268,22 +268,31 @@ class Jacobian:
         return inverses.link_trace(self._solver, rho, expansion)
 
     def solves_and_traces(
-        self, rho: float, solve: Callable[[], Solved], find_traces: Callable[[], Traces]
+        self, rho: float, solve: Callable[[], Solved], find_traces: Callable[["Jacobian"], Traces]
     ) -> tuple[Solved, Traces]:
         """Of a lag model. The step that leaves a core idle lends it to tr W'G, if that is wanted.
 
         With a similarity that is the solve, since tr G'G then takes factorisations in pairs.
         """
         if not self._can_find_link_trace_ahead(rho):
-            return solve(), find_traces()
-        find_link_trace = partial(self.link_trace, rho)
-        if self.structure.root_scale is None:
+            return solve(), find_traces(self)
+
+        def keep_link_trace() -> None:
+            self.structure.link_traces = {rho: self.link_trace(rho)}
+
+        if self.structure.root_scale is not None:
+            solved = run_together([solve, keep_link_trace])[0]
+            return solved, find_traces(self)
+
+        def solve_first() -> Solved:
             solved = solve()
-            traces, link_trace = run_together([find_traces, find_link_trace])
-        else:
-            solved, link_trace = run_together([solve, find_link_trace])
-            traces = find_traces()
-        self.structure.link_traces = {rho: link_trace}
+            self.release()
+            keep_link_trace()
+            return solved
+
+        twin = self.twin()  # so that the solve keeps the search's factor
+        traces, solved = run_together([partial(find_traces, twin), solve_first])
+        self._solver.factorisations += twin.factorisations
         return solved, traces
 
     def _can_find_link_trace_ahead(self, rho: float) -> bool:

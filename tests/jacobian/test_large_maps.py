@@ -79,7 +79,7 @@ def test_traces_from_one_factor(monkeypatch, kind, rho):
     expansion = jacobian.expansion(rho)
     jacobian.wants_link_trace = True
     solved, traces = jacobian.solves_and_traces(
-        rho, lambda: jacobian.solve(rho, matrix[:, :2]), lambda: jacobian.traces(rho, expansion)
+        rho, lambda: jacobian.solve(rho, matrix[:, :2]), lambda own: own.traces(rho, expansion)
     )
     assert_allclose(solved, multiplier[:, :2], atol=1e-8)
     assert_allclose(traces.gram, np.square(multiplier).sum(), 1e-7)

@@ -118,7 +118,7 @@ class Lag(Concentrated):
         def find_means() -> tuple[Array, Array]:
             return lag_mean(sample, jacobian, rho, trend), jacobian.total_multiplier(rho)
 
-        find_traces = partial(self.traces, jacobian, rho, expansion)
+        find_traces = partial(self.traces, rho=rho, expansion=expansion)
         (predicted, total_multiplier), traces = jacobian.solves_and_traces(
             rho, find_means, find_traces
         )
