@@ -31,6 +31,7 @@ _WARM_BYTES = "BENCHMARK_WARM_BYTES"
 _BYTES_PER_ROW = 12_000
 _MOST_WARM_BYTES = 4e9
 _QUICK_ROUND_SECONDS = 5
+_LEAST_ROUNDS = 3
 # Of one core, during a run.
 _MOST_STOLEN = 0.05
 _CLOCK_TICK = 0.01
@@ -104,15 +105,17 @@ def _is_disturbed(runs: dict[str, Run]) -> bool:
 def in_turns(contenders: dict[str, Contender], rows: int, rounds: int = 0) -> dict[str, Run]:
     """Each one's median time and highest peak, with the ``times`` of all rounds.
 
-    A round that the host disturbed is run again, as long as that at most doubles the work.
+    A round that the host disturbed is left out, and run again while that at most doubles the work.
+    If too few are left, all count, and the ratio says so.
     """
     os.environ[_WARM_BYTES] = str(int(min(rows * _BYTES_PER_ROW, _MOST_WARM_BYTES)))
     done = [_one_round(contenders)]
     first_round = sum(run["seconds"] for run in done[0].values())
-    rounds = rounds or (7 if first_round < _QUICK_ROUND_SECONDS else 3)
+    rounds = rounds or (5 if first_round < _QUICK_ROUND_SECONDS else _LEAST_ROUNDS)
     while len(done) - sum(map(_is_disturbed, done)) < rounds and len(done) < 2 * rounds:
         done.append(_one_round(contenders))
-    kept = sorted(done, key=_is_disturbed)[:rounds]
+    undisturbed = [runs for runs in done if not _is_disturbed(runs)]
+    kept = undisturbed if len(undisturbed) >= min(rounds, _LEAST_ROUNDS) else done
     return {name: _summed_up([runs[name] for runs in kept]) for name in contenders}
 
 
@@ -139,7 +142,11 @@ def require(holds: bool, otherwise: str) -> None:
 def _ratio(above: Run, below: Run, words: str) -> tuple[float, str]:
     ratios = above["times"] / below["times"]
     median = float(np.median(ratios))
-    spread = f"{ratios.min():.3g} to {ratios.max():.3g}" if len(ratios) > 1 else "one run"
+    spread = (
+        f"{ratios.min():.3g} to {ratios.max():.3g} in {len(ratios)} runs"
+        if len(ratios) > 1
+        else "one run"
+    )
     if above["is_disturbed"] or below["is_disturbed"]:
         spread += ", DISTURBED"
     return median, f"{median:.3g} times as {words}, {spread}"
