@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
+from ..linalg.engines import has_cholmod
 from ..linalg.ordering import flops_unless_a_map
 from ..support.messages import warn
 from ..support.threads import meanwhile
@@ -21,7 +22,7 @@ _LONG_SECONDS = 30
 
 def ordering_ahead(structure: Structure) -> AbstractContextManager[None]:
     """Order a large map's factor on the second core, beside the block."""
-    if structure.n < OVERLAP_FROM_ROWS or structure.has_engine:
+    if structure.n < OVERLAP_FROM_ROWS or structure.has_engine or not has_cholmod():
         return nullcontext()
     return meanwhile(structure.order_ahead)
 

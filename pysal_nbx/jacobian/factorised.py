@@ -10,6 +10,8 @@ from .solver import Inverted, Solver
 
 # From here on, the analysis of the pattern takes long enough to hide the approximation's set-up.
 OVERLAP_FROM_ROWS = 20_000
+# In units of rho: the series is made long enough for this while the analysis hides its cost.
+_LIKELY_RHO = 0.7
 
 
 def prepare_approximation(solver: Solver) -> None:
@@ -17,7 +19,7 @@ def prepare_approximation(solver: Solver) -> None:
     if not structure.is_dense_definite:
         approximation = structure.series_approximation(structure.window_for(0))
         if approximation is not None:
-            approximation.curve_for(0.0, solver.progress.step)
+            approximation.curve_for(_LIKELY_RHO * structure.unit, solver.progress.step)
 
 
 class SparseLU(Backend):

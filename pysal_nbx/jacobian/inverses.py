@@ -70,17 +70,20 @@ def link_trace(solver: Solver, rho: float, expansion: Array | None) -> float:
         ratios = d.take(engine.rows) / d.take(engine.cols)
         stretch = (ratios + 1 / ratios) / 2
         direction = links * stretch
-        size = stretch[links != 0].max() / structure.unit
+        size = stretch.max() / structure.unit
     else:
         engine = general_engine(canonical(binary(matrix) + binary(matrix).T))
         links = engine.values_of(matrix)
         direction = engine.values_of(canonical(matrix.T))
         size = norm_bound(matrix)
-    centre = engine.identity - rho * links
+    centre = links * -rho
+    centre += engine.identity
     longest = structure.distance(rho) / structure.unit / size
 
     def moved_by(step: float) -> float:
-        return engine.factor(centre + step * direction).logdet
+        values = step * direction
+        values += centre
+        return engine.factor(values).logdet
 
     if expansion is not None and has_digits_to_spare(structure, rho):
         step = _ONE_SIDED_STEP * longest
