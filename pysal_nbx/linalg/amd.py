@@ -7,8 +7,8 @@ import ctypes
 
 import numpy as np
 
-from ..support.arrays import Array, Csr, index_type
-from .cholmod_library import library
+from ..support.arrays import Csr, index_type
+from .cholmod_library import address_of, library
 from .factor import Ordering
 
 # Places in its array of statistics: the factor's entries below the diagonal, and its products.
@@ -20,10 +20,6 @@ _SPACE_PER_LINK = 3
 _SPACE_PER_ROW = 10
 
 
-def _address(values: Array) -> ctypes.c_void_p:
-    return ctypes.c_void_p(values.ctypes.data)
-
-
 def minimum_degree(pattern: Csr) -> Ordering:
     """For the pattern plus its transpose. The fill and the flops are tight upper bounds."""
     n = pattern.shape[0]
@@ -33,8 +29,8 @@ def minimum_degree(pattern: Csr) -> Ordering:
     order = np.empty(n, kind)
     statistics = np.zeros(_STATISTICS)
     function = library().amd_order if order.dtype == np.int32 else library().amd_l_order
-    arrays = map(_address, (indptr, indices, order))
-    if function(ctypes.c_int64(n), *arrays, None, _address(statistics)) < 0:
+    arrays = map(address_of, (indptr, indices, order))
+    if function(ctypes.c_int64(n), *arrays, None, address_of(statistics)) < 0:
         raise MemoryError("The ordering ran out of memory. Use 'chebyshev' or 'monte_carlo'.")
     below = statistics[_ENTRIES]
     # The sum of the columns' squared lengths, with their diagonal.

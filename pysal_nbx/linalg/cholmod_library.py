@@ -8,6 +8,8 @@ import sys
 from functools import cache
 from typing import Any
 
+from ..support.arrays import Array
+
 _SIZE = ctypes.c_size_t
 _POINTER = ctypes.c_void_p
 _INT = ctypes.c_int
@@ -70,6 +72,10 @@ class StoredFactor(ctypes.Structure):
         *_fields(_POINTER, "super pi px s"),
         *_fields(_INT, "ordering is_ll is_super is_monotonic itype xtype dtype"),
     )
+
+
+def address_of(values: Array) -> ctypes.c_void_p:
+    return ctypes.c_void_p(values.ctypes.data)
 
 
 @cache

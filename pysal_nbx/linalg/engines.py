@@ -44,7 +44,7 @@ def is_dense(matrix: Csr) -> bool:
 
 def order_ahead(pattern: Csr) -> Ordering | None:
     """What ``definite_engine`` can do before the values are known, if anything."""
-    is_possible = not is_dense(pattern) and has_cholmod() and cholmod_library.library()
+    is_possible = not is_dense(pattern) and cholmod_library.library()
     return fill_reducing_order(pattern) if is_possible else None
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from ..support.arrays import Array, Csr
 from ..support.memory import fits
 from . import cholmod_library
+from .cholmod_library import address_of
 from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
 
 # Places in its array of options, and their values.
@@ -37,10 +38,6 @@ def library() -> Any:  # noqa: ANN401
 
     loaded = ctypes.CDLL(umfpack.__file__)
     return loaded if hasattr(loaded, "umfpack_dl_qsymbolic") else None
-
-
-def _address(values: Array) -> ctypes.c_void_p:
-    return ctypes.c_void_p(values.ctypes.data)
 
 
 def _check(status: int) -> None:
@@ -71,7 +68,7 @@ class Umfpack(Engine):
         self._indptr = layout.indptr.astype(np.int64)
         self._indices = layout.indices.astype(np.int64)
         self._options = np.zeros(_OPTIONS)
-        library().umfpack_dl_defaults(_address(self._options))
+        library().umfpack_dl_defaults(address_of(self._options))
         self._options[[_STRATEGY, _REFINEMENT_STEPS, _SCALING]] = _SYMMETRIC, 0, 0
         self._symbolic = _Handle("symbolic")
         size = ctypes.c_int64(self._n)
@@ -81,25 +78,25 @@ class Umfpack(Engine):
             size,
             *self._pattern(),
             None,
-            _address(as_laid_out),
+            address_of(as_laid_out),
             ctypes.byref(self._symbolic.pointer),
-            _address(self._options),
+            address_of(self._options),
             None,
         )
         _check(status)
 
     def _pattern(self) -> tuple[ctypes.c_void_p, ctypes.c_void_p]:
-        return _address(self._indptr), _address(self._indices)
+        return address_of(self._indptr), address_of(self._indices)
 
     def factor(self, values: Array) -> Factor:
         values = np.ascontiguousarray(values, np.float64)
         numeric = _Handle("numeric")
         status = library().umfpack_dl_numeric(
             *self._pattern(),
-            _address(values),
+            address_of(values),
             self._symbolic.pointer,
             ctypes.byref(numeric.pointer),
-            _address(self._options),
+            address_of(self._options),
             None,
         )
         _check(status)
@@ -107,7 +104,7 @@ class Umfpack(Engine):
         unwanted = [None] * 8  # L, U and the two permutations
         _check(
             library().umfpack_dl_get_numeric(
-                *unwanted, _address(pivots), None, None, numeric.pointer
+                *unwanted, address_of(pivots), None, None, numeric.pointer
             )
         )
         return Factor(
@@ -124,10 +121,10 @@ class Umfpack(Engine):
             status = library().umfpack_dl_solve(
                 ctypes.c_int64(system),
                 *unused_matrix,
-                _address(solution),
-                _address(column),
+                address_of(solution),
+                address_of(column),
                 numeric.pointer,
-                _address(self._options),
+                address_of(self._options),
                 None,
             )
             _check(status)
