@@ -17,6 +17,8 @@ from ..results import Estimate
 # Of random signs, times the regressors: enough for the bias to about 5%.
 _PROBED_DIRECTIONS = 2000
 _LEAST_PROBES = 2
+# Of all probes together. On a large map only many regressors cause a bias, and they need few.
+_MOST_ENTRIES = 2**19
 
 
 def _inverse_gram(estimate: Estimate) -> Array:
@@ -37,7 +39,8 @@ def regressor_bias(estimate: Estimate, jacobian: Jacobian) -> Array:
         effects = effects.after_filter(estimate.lam)
         x = x - estimate.lam * sample.lag(x)
     whitened = effects.remove(sample.weighted(x))
-    probes = max(_LEAST_PROBES, _PROBED_DIRECTIONS // k)
+    affordable = _MOST_ENTRIES // len(sample.y)
+    probes = max(_LEAST_PROBES, min(_PROBED_DIRECTIONS // k, affordable))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(sample.y), probes))
     noise = effects.remove(signs)
     explained = whitened @ (_inverse_gram(estimate) @ (whitened.T @ noise))
