@@ -1,6 +1,7 @@
 """What users pickled with a release still opens, and gives the numbers that it gave."""
 
 import gzip
+import lzma
 import pickle
 import re
 
@@ -59,3 +60,29 @@ def test_fits_from_a_formula(name):
             predicted = nbx.predict(fit, w, FITS["new"], w_error=FITS["w_error"])
             assert_allclose(predicted, expected["new"], rtol=1e-9)
             assert_allclose(nbx.predict(fit, w), expected["own"], rtol=1e-9)
+
+
+SECOND = pickle.loads(lzma.decompress((ROOT / "tests/data/fits_ae2ea32.pickle.xz").read_bytes()))
+
+
+@pytest.mark.filterwarnings("ignore:The fit has no effect for a further period")
+@pytest.mark.parametrize("name", SECOND["fits"])
+def test_fits_in_the_second_layout(name):
+    expected, w = SECOND["fits"][name], SECOND["w"]
+    opened = pickle.loads(expected["fresh"])
+    for fit in (opened, pickle.loads(pickle.dumps(opened))):
+        assert numbers_in(expected["summary"]) <= numbers_in(fit.summary)
+        assert_allclose(nbx.impacts(fit, w), expected["impacts"], rtol=1e-7, atol=1e-13)
+        assert_allclose(nbx.predict(fit, w), expected["own"], rtol=1e-9)
+        new = SECOND["later" if fit.effects else "new"]
+        predicted = nbx.predict(fit, w, new, w_error=SECOND["w_error"])
+        assert_allclose(predicted, expected["new"], rtol=1e-9)
+
+
+def test_stored_reports():
+    summary, table, test = SECOND["others"]
+    fit = SECOND["fits"]["lag"]["fit"]
+    assert summary == fit.summary == SECOND["fits"]["lag"]["summary"]
+    assert "<table" in summary._repr_html_()
+    assert "rho" in table.to_frame().index
+    assert_allclose(test, nbx.wald(fit, "rho = 0"))

@@ -4,10 +4,10 @@ Run with the release to pin on the path, and the oldest pandas that it allows:
 
     python tests/data/make_fit_pickles.py NAME
 
-Not to be rerun for an old release.
+Not to be rerun for an old release: each fixture's commit has the script that made it.
 """
 
-import gzip
+import lzma
 import pickle
 import sys
 from pathlib import Path
@@ -45,29 +45,54 @@ cross_sections = {
     "dot": nbx.fit("y ~ .", seen[["y", "a", "kind"]], w),
     "times": nbx.fit("y ~ wait + sold", seen, w, "ols"),
     "dropped": nbx.fit("y ~ scale(a)", table.assign(y=table.y[6:]), whole),
+    "robust": nbx.fit("y ~ a + bs(size, df=4, extrapolation='extend')", seen, w, robust=True),
+    "clustered": nbx.fit("y ~ a + I((a > 0) & (size > 1.5))", seen, w, "error", cluster="kind"),
+    "difference on the left": nbx.fit("log(size) - a ~ a", seen, w),
+    "nested": nbx.fit("y ~ a %in% kind + 1/size", seen, w),
 }
-long = pd.DataFrame(rng.normal(size=(120, 2)), columns=["y", "a"])
-long["region"] = ids * 3
-long["year"] = np.repeat([2001, 2002, 2003], 40)
-long["y"] += long.a + np.tile(rng.normal(size=40), 3)
+long = pd.DataFrame(rng.normal(size=(480, 2)), columns=["y", "a"])
+long["region"] = ids * 12
+long["year"] = np.repeat(range(2001, 2013), 40)
+long["y"] += long.a + np.tile(rng.normal(size=40), 12)
 long = long.sample(frac=1, random_state=0)
-panels = {
-    f"{model} {effects}": nbx.fit(
-        "y ~ a", long, whole, model, durbin=True, panel=("region", "year"), effects=effects
-    )
-    for model in ("ols", "lag", "error")
-    for effects in ("fixed", "random", "pooled")
-    if (model, effects) != ("ols", "random")
-}
+later = long[long.year == 2012].assign(year=2013)
 
-stored = {"w": whole, "w_error": second, "new": new, "long": long, "fits": {}}
+
+def panel(model, effects, formula="y ~ a", data=long, **options):
+    return nbx.fit(
+        formula, data, whole, model, panel=("region", "year"), effects=effects, **options
+    )
+
+
+FIXED = ("fixed", "time", "twoway", "pooled")
+panels = {
+    "lag random": panel("lag", "random"),
+    "error random": panel("error", "random"),
+    "dynamic": panel("lag", "fixed", dynamic=True),
+    "dynamic twoway": panel("lag", "twoway", dynamic="time"),
+    "uncorrected": panel("lag", "twoway", corrected=False),
+    "robust panel": panel("lag", "fixed", durbin=True, robust=True),
+    "lags in time": panel("error", "fixed", "y ~ lag(a) + diff(a)"),
+}
+for effects in FIXED:
+    for model in ("ols", "lag", "error", "sac"):
+        panels[f"{model} {effects}"] = panel(model, effects)
+    for model in ("ols", "lag", "error"):
+        panels[f"{model} {effects} with holes"] = panel(model, effects, data=long[20:])
+
+stored = {"w": whole, "w_error": second, "new": new, "later": later, "fits": {}}
 for name, fit in (cross_sections | panels).items():
     # Once before the summary is made, and once with it.
-    expected = {"fresh": pickle.dumps(fit, 4), "fit": fit, "summary": str(fit.summary)}
+    expected = {"fresh": pickle.dumps(fit, 4), "summary": str(fit.summary)}
+    if name == "lag":
+        expected["fit"] = fit
+        stored["others"] = [fit.summary, nbx.table(fit), nbx.wald(fit, "rho = 0")]
     expected["impacts"] = nbx.impacts(fit, whole).to_numpy()
+    expected["own"] = nbx.predict(fit, whole).to_numpy()
     if name in cross_sections:
         expected["new"] = nbx.predict(fit, whole, new, w_error=second).to_numpy()
-        expected["own"] = nbx.predict(fit, whole).to_numpy()
+    else:
+        expected["new"] = nbx.predict(fit, whole, later).to_numpy()
     stored["fits"][name] = expected
-target = Path(__file__).with_name(f"{sys.argv[1]}.pickle.gz")
-target.write_bytes(gzip.compress(pickle.dumps(stored, 4), mtime=0))
+target = Path(__file__).with_name(f"{sys.argv[1]}.pickle.xz")
+target.write_bytes(lzma.compress(pickle.dumps(stored, 4)))
