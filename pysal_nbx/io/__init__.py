@@ -1,1 +1,1 @@
-"""Weights files, one module for each format, and conversions."""
+"""Weights files and conversions."""

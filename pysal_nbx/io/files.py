@@ -14,7 +14,7 @@ from ..weights.access import from_store, store_of
 from ..weights.ids import as_ids
 from ..weights.store import Store
 from ..weights.w import W, as_w
-from . import (
+from .formats import (
     dbf,
     delimited,
     dta,

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..support.arrays import Array
-from ..support.messages import list_ids
-from ..weights.ids import as_labels
-from ..weights.square_frames import is_numbering
+from ...support.arrays import Array
+from ...support.messages import list_ids
+from ...weights.ids import as_labels
+from ...weights.square_frames import is_numbering
+from ..listing import find_labels, is_number
+from ..text import Source
 from .headers import column_order, columns_named
-from .listing import find_labels, is_number
 from .square_cells import Square, has_zero_diagonal
 from .table import Table
-from .text import Source
 
 # Columns of ids and names stand at one end, and there are no more of them than this.
 _MOST_OTHER_COLUMNS = 8

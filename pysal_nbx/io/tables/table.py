@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Array
-from .text import composed
+from ...support.arrays import Array
+from ..text import composed
 
 # A spreadsheet would run such a cell as a formula; an apostrophe in front keeps it text.
 FORMULA = re.compile(r"'*[=+\-@]")

@@ -5,13 +5,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..support.arrays import Array, degrees
-from ..weights.foreign import distinct_links
-from ..weights.ids import as_ids
-from ..weights.store import Store
-from .listing import by_position
-from .text import Source
-from .writing import number_words, write_lines
+from ...support.arrays import Array, degrees
+from ...weights.foreign import distinct_links
+from ...weights.ids import as_ids
+from ...weights.store import Store
+from ..listing import by_position
+from ..text import Source
+from ..writing import number_words, write_lines
 
 
 def _vector(source: Source, name: str) -> tuple[Array, int] | None:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..support.arrays import canonical
-from ..weights.store import Store
-from .any_table import read_table
-from .listing import by_position
-from .table import of_values
-from .text import Source
+from ...support.arrays import canonical
+from ...weights.store import Store
+from ..listing import by_position
+from ..tables.any_table import read_table
+from ..tables.table import of_values
+from ..text import Source
 
 _START = b"\0\0\2\0"
 _END = 1

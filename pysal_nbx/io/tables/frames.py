@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from ..weights.foreign import EDGE_COLUMNS
-from ..weights.store import Store
+from ...weights.foreign import EDGE_COLUMNS
+from ...weights.store import Store
+from ..listing import edge_listing, resolve
+from ..text import Source
 from .any_table import read_table
 from .edge_columns import SAMPLED_ROWS, choose_columns, is_edge_header, lacks_named_columns
-from .listing import edge_listing, resolve
 from .table import as_word, of_values
-from .text import Source
 
 
 def _may_be_square(source: Source, frame: pd.DataFrame) -> bool:

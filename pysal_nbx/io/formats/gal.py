@@ -4,11 +4,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..support.arrays import degrees, ranges
-from ..weights.store import Store
-from .listing import Listing, neighbour_places, resolve
-from .text import Source, Words
-from .writing import by_row, id_words, warn_if_weighted, write_lines
+from ...support.arrays import degrees, ranges
+from ...weights.store import Store
+from ..listing import Listing, neighbour_places, resolve
+from ..text import Source, Words
+from ..writing import by_row, id_words, warn_if_weighted, write_lines
 
 
 def region_count(source: Source, text: Words) -> int:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..weights.store import Store
+from ...weights.store import Store
+from ..listing import edge_listing, is_number, resolve
+from ..text import Source
 from .edge_columns import SAMPLED_ROWS, choose_columns, is_edge_header, lacks_named_columns
-from .listing import edge_listing, is_number, resolve
 from .table import Table, unescaped
-from .text import Source
 
 
 def _layout(source: Source, rows: list[list[str]], lines: list[int]) -> tuple[int, list[int]]:

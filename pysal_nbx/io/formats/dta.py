@@ -4,9 +4,9 @@ from io import BytesIO
 
 import pandas as pd
 
-from ..weights.store import Store
-from .frames import read_frame
-from .text import Source
+from ...weights.store import Store
+from ..tables.frames import read_frame
+from ..text import Source
 
 
 def read(source: Source) -> Store:

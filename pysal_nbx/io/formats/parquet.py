@@ -6,12 +6,12 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 
-from ..support.optional import require
-from ..weights.foreign import EDGE_COLUMNS
-from ..weights.store import Store
-from .frames import read_frame
-from .text import Source
-from .writing import edges_with_islands, refuse_ids
+from ...support.optional import require
+from ...weights.foreign import EDGE_COLUMNS
+from ...weights.store import Store
+from ..tables.frames import read_frame
+from ..text import Source
+from ..writing import edges_with_islands, refuse_ids
 
 
 def read(source: Source) -> Store:

@@ -2,13 +2,13 @@
 
 import re
 
-from ..weights.store import Store
+from ...weights.store import Store
+from ..text import Source
 from .edge_columns import is_edge_header
 from .edge_table import read_edges
 from .square_cells import Square, has_zero_diagonal, read_square
 from .square_table import EDGE_WIDTH, NotSquareError, find_square
 from .table import Table
-from .text import Source
 
 
 def read_table(source: Source, table: Table) -> Store:

@@ -10,11 +10,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..support.arrays import Array, degrees, ranges, row_sums
-from ..weights.store import Store
-from .listing import Listing, neighbour_places, resolve
-from .text import Source
-from .writing import integer_ids
+from ...support.arrays import Array, degrees, ranges, row_sums
+from ...weights.store import Store
+from ..listing import Listing, neighbour_places, resolve
+from ..text import Source
+from ..writing import integer_ids
 
 
 def _doubles(words: Array, places: Array) -> Array:

@@ -4,15 +4,15 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..support.arrays import Array, degrees, entry_rows
-from ..support.messages import list_ids, warn
-from ..weights.store import Store
-from .any_table import read_if_square
+from ...support.arrays import Array, degrees, entry_rows
+from ...support.messages import list_ids, warn
+from ...weights.store import Store
+from ..listing import Listing, edge_listing, is_number, resolve
+from ..tables.any_table import read_if_square
+from ..text import Source, Words
+from ..writing import edges_with_islands, id_words, number_words, write_lines
 from .delimited import table_of
 from .gal import region_count
-from .listing import Listing, edge_listing, is_number, resolve
-from .text import Source, Words
-from .writing import edges_with_islands, id_words, number_words, write_lines
 
 
 def _listing(source: Source, text: Words, skip: int) -> Listing:

@@ -9,10 +9,10 @@ from typing import BinaryIO
 import numpy as np
 from scipy.io import mmwrite
 
-from ..support.arrays import from_pairs
-from ..weights.store import Store
-from .listing import by_position
-from .text import Source, Words
+from ...support.arrays import from_pairs
+from ...weights.store import Store
+from ..listing import by_position
+from ..text import Source, Words
 
 _BANNER = re.compile(
     r"\s*%%matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+"

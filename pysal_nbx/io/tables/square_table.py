@@ -5,14 +5,14 @@ from collections import Counter
 
 import numpy as np
 
-from ..support.arrays import Array
-from ..support.messages import list_ids
-from ..weights.square_frames import is_numbering
+from ...support.arrays import Array
+from ...support.messages import list_ids
+from ...weights.square_frames import is_numbering
+from ..text import Source
 from .headed_square import find_headed_square
 from .headers import column_order, columns_named
 from .square_cells import NO_VALUE, Square, has_zero_diagonal
 from .table import Table
-from .text import Source
 
 # An edge list has at most this many columns, if it does not name them: two ids and a weight.
 EDGE_WIDTH = 3

@@ -4,10 +4,10 @@ from io import BytesIO
 
 from python_calamine import CalamineWorkbook
 
-from ..weights.store import Store
-from .any_table import read_table
-from .table import of_values
-from .text import Source
+from ...weights.store import Store
+from ..tables.any_table import read_table
+from ..tables.table import of_values
+from ..text import Source
 
 # A sheet with fewer rows of several cells holds notes.
 _LEAST_ROWS = 2

@@ -2,12 +2,12 @@
 
 from typing import BinaryIO
 
-from ..links.components import without_self_links
-from ..links.similarity import Obstacle, find_similarity
-from ..support.arrays import binary, degrees
-from ..support.messages import list_ids
-from ..weights.store import Store
-from .writing import by_row, warn_if_weighted, write_lines
+from ...links.components import without_self_links
+from ...links.similarity import Obstacle, find_similarity
+from ...support.arrays import binary, degrees
+from ...support.messages import list_ids
+from ...weights.store import Store
+from ..writing import by_row, warn_if_weighted, write_lines
 
 
 def write(store: Store, file: BinaryIO) -> None:

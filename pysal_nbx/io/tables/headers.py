@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..support.arrays import Array
-from ..weights.ids import as_labels
-from ..weights.square_frames import is_numbering, without_prefix
-from .listing import find_labels
+from ...support.arrays import Array
+from ...weights.ids import as_labels
+from ...weights.square_frames import is_numbering, without_prefix
+from ..listing import find_labels
 
 _DBASE_NAME_LENGTH = 10
 

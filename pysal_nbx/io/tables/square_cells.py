@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Array, canonical
-from ..weights.ids import as_labels
-from ..weights.square_frames import is_numbering, regions_among
-from ..weights.store import Store
-from .listing import Listing, by_position, find_labels, resolve
+from ...support.arrays import Array, canonical
+from ...weights.ids import as_labels
+from ...weights.square_frames import is_numbering, regions_among
+from ...weights.store import Store
+from ..listing import Listing, by_position, find_labels, resolve
+from ..text import Source
 from .table import Table, unescaped
-from .text import Source
 
 _ZERO = re.compile(r"[-+]?(0[0.,]*|[.,]0+)([eE][-+]?[0-9]+)?")
 # How programs and people mark the diagonal, where a weight has no meaning.

@@ -4,12 +4,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..support.arrays import canonical, ranges
-from ..support.memory import require_dense
-from ..weights.store import Store
-from .listing import Listing, by_position, neighbour_places, resolve
-from .text import Source, Words
-from .writing import by_row, integer_ids, number_words, write_lines
+from ...support.arrays import canonical, ranges
+from ...support.memory import require_dense
+from ...weights.store import Store
+from ..listing import Listing, by_position, neighbour_places, resolve
+from ..text import Source, Words
+from ..writing import by_row, integer_ids, number_words, write_lines
 
 
 def _links_all_pairs(text: Words, n: int) -> bool:

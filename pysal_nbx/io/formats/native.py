@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..links.styles import STYLES
-from ..support.arrays import canonical
-from ..support.messages import plain
-from ..weights.contract import check_policy
-from ..weights.dict_views import check_finite
-from ..weights.ids import as_ids
-from ..weights.store import TRANSFORMS, Store
-from .listing import Listing, by_position, match_to_ids
-from .text import Source
+from ...links.styles import STYLES
+from ...support.arrays import canonical
+from ...support.messages import plain
+from ...weights.contract import check_policy
+from ...weights.dict_views import check_finite
+from ...weights.ids import as_ids
+from ...weights.store import TRANSFORMS, Store
+from ..listing import Listing, by_position, match_to_ids
+from ..text import Source
 
 FORMAT_VERSION = 1
 

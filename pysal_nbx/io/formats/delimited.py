@@ -8,13 +8,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..weights.foreign import EDGE_COLUMNS
-from ..weights.store import Store
-from .any_table import read_table
-from .listing import is_number
-from .table import FORMULA, Table, make_table
-from .text import Source
-from .writing import edges_with_islands, id_words, number_words, write_lines
+from ...weights.foreign import EDGE_COLUMNS
+from ...weights.store import Store
+from ..listing import is_number
+from ..tables.any_table import read_table
+from ..tables.table import FORMULA, Table, make_table
+from ..text import Source
+from ..writing import edges_with_islands, id_words, number_words, write_lines
 
 
 def _delimiter(text: str) -> str:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..support.messages import list_ids
-from .listing import is_number
-from .text import Source
+from ...support.messages import list_ids
+from ..listing import is_number
+from ..text import Source
 
 _FOCAL = ("focal", "from", "source", "origin", "i", "from_id", "src")
 _NEIGHBOR = (

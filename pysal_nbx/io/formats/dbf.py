@@ -8,13 +8,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..support.arrays import Array
-from ..weights.store import Store
-from .any_table import read_table
-from .listing import edge_listing, resolve
-from .table import make_table
-from .text import Source
-from .writing import edges_with_islands, integer_ids, number_words
+from ...support.arrays import Array
+from ...weights.store import Store
+from ..listing import edge_listing, resolve
+from ..tables.any_table import read_table
+from ..tables.table import make_table
+from ..text import Source
+from ..writing import edges_with_islands, integer_ids, number_words
 
 _ROW_NUMBERS = ("FIELD1", "OID", "OID_", "OBJECTID")
 _FIELD = struct.Struct("<11sc4xBB14x")

@@ -6,10 +6,10 @@ from typing import BinaryIO
 from scipy import sparse
 from scipy.io import loadmat, savemat
 
-from ..support.arrays import canonical
-from ..weights.store import Store
-from .listing import by_position
-from .text import Source
+from ...support.arrays import canonical
+from ...weights.store import Store
+from ..listing import by_position
+from ..text import Source
 
 # libpysal reads only dense matrices, so small ones are written that way.
 _DENSE_UP_TO = 2000

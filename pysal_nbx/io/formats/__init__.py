@@ -1,0 +1,1 @@
+"""A reader, and for most a writer, for each file format."""
