@@ -23,8 +23,8 @@ from .io.conversions import (
     to_networkx,
 )
 from .io.files import read, write
+from .jacobian.backends.registry import register_backend
 from .jacobian.logdets import LogDet, logdet
-from .jacobian.registry import register_backend
 from .models.comparison import compare
 from .models.diagnostics import diagnostics
 from .models.fits import Fit

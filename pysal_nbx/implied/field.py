@@ -14,8 +14,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..jacobian.gram_trace import digits_lost, warn_if_few_digits
 from ..jacobian.interface import Jacobian
+from ..jacobian.traces.gram_trace import digits_lost, warn_if_few_digits
 from ..linalg.pencil import DENSE_UP_TO, inverse_entries
 from ..support.arrays import Array, Csr, canonical, entries_at, identity_minus
 

@@ -1,1 +1,1 @@
-"""Log-determinant back ends and their registry."""
+"""I - rho*W for one task: its log-determinant, solves and traces."""

@@ -13,16 +13,16 @@ from ..support.arrays import Array, degrees, rescaled_by
 from ..support.memory import fits
 from ..support.messages import list_ids
 from ..support.threads import cores, map_together, run_together
-from . import cross_traces, inverses
-from .backend import Backend, points_across
-from .cross_traces import CrossTraces
-from .gram_trace import gram_trace, has_digits_to_spare
-from .iterative import estimate_gram_trace, solve_iteratively
+from .backends.base import Backend, points_across
 from .nodes import LocalCurve, Nodes
 from .remembered import RememberedValues
 from .series import Curve, Find, Window
-from .solver import Solver
+from .solves.iterative import estimate_gram_trace, solve_iteratively
+from .solves.solver import Solver
 from .structure import DENSE_UP_TO
+from .traces import cross_traces, diagonals
+from .traces.cross_traces import CrossTraces
+from .traces.gram_trace import gram_trace, has_digits_to_spare
 
 # Exact values under the spline that stands in for L where no series converges.
 _SPLINE_POINTS = 16
@@ -252,11 +252,11 @@ class Jacobian:
 
     def lag_diagonal(self, rho: float) -> Array:
         """The diagonal of G."""
-        return self.structure.to_outer(inverses.lag_diagonal(self._solver, rho))
+        return self.structure.to_outer(diagonals.lag_diagonal(self._solver, rho))
 
     def weighted_trace(self, rho: float, weights: Array) -> float:
         """tr diag(weights) G."""
-        return inverses.weighted_trace(self._solver, rho, self.structure.to_inner(weights))
+        return diagonals.weighted_trace(self._solver, rho, self.structure.to_inner(weights))
 
     def link_trace(self, rho: float) -> float:
         """tr W'G."""
@@ -265,7 +265,7 @@ class Jacobian:
         local = self.around(rho)
         is_at_hand = self.backend.exact and local.settled
         expansion = local.curve(rho) if is_at_hand else None
-        return inverses.link_trace(self._solver, rho, expansion)
+        return diagonals.link_trace(self._solver, rho, expansion)
 
     def solves_and_traces(
         self, rho: float, solve: Callable[[], Solved], find_traces: Callable[["Jacobian"], Traces]
@@ -309,4 +309,4 @@ class Jacobian:
 
     def needs_columns(self, lost: float) -> bool:
         """Whether solving for every column beats a selected inverse with the error ``lost``."""
-        return inverses.needs_columns(self._solver, lost)
+        return diagonals.needs_columns(self._solver, lost)

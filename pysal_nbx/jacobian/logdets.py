@@ -11,10 +11,10 @@ from ..support.arrays import Array, same_matrix
 from ..support.progress import Progress
 from ..weights.access import usable_store
 from ..weights.w import W, as_w
+from .backends.registry import Recipe, recipe_for
 from .interface import Jacobian
-from .registry import Recipe, recipe_for
 from .series import Window
-from .solver import Solver
+from .solves.solver import Solver
 from .structure import structure_of
 
 

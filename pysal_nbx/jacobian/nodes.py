@@ -18,10 +18,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..support.arrays import Array
-from .backend import Backend
+from .backends.base import Backend
 from .remembered import RememberedValues
 from .series import Curve
-from .solver import Inverted, Solver
+from .solves.solver import Inverted, Solver
 
 # Between nodes, as a share of d. Truncation grows with its square and rounding with the inverse of
 # that; here both stay below the tolerance with four nodes.

@@ -9,9 +9,9 @@ import pandas as pd
 from ..estimation.catalogue import MODELS
 from ..estimation.results import Estimate, Term
 from ..estimation.specification import Model
+from ..jacobian.backends.registry import Recipe
 from ..jacobian.interface import Jacobian
 from ..jacobian.logdets import LogDet, jacobian_for, recipe_of
-from ..jacobian.registry import Recipe
 from ..support.aliases import Method
 from ..support.arrays import Array
 from ..weights.w import W

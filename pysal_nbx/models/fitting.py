@@ -15,10 +15,10 @@ from ..estimation.sample import Sample
 from ..estimation.specification import Effects, Model, Specification
 from ..estimation.tools.least_squares import CollinearError
 from ..implied.variances import conditional_variances
-from ..jacobian.auto import ordering_ahead
-from ..jacobian.factorised import OVERLAP_FROM_ROWS
+from ..jacobian.backends.auto import ordering_ahead
+from ..jacobian.backends.factorised import OVERLAP_FROM_ROWS
+from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
-from ..jacobian.registry import Recipe
 from ..jacobian.structure import structure_of
 from ..support.aliases import Data, Method, WeightsLike
 from ..support.arrays import Array, inverse_permutation

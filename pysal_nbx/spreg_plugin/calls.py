@@ -7,9 +7,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from ..jacobian.backends.registry import SPREG_METHODS, Recipe, resolve_method
 from ..jacobian.interface import Jacobian
 from ..jacobian.logdets import LogDet, jacobian_for, recipe_of
-from ..jacobian.registry import SPREG_METHODS, Recipe, resolve_method
 from ..support.patches import Function
 from ..weights.w import W
 from .internals import SpregModel

@@ -7,8 +7,8 @@ from ..estimation.catalogue import likelihood_of
 from ..estimation.inference.information import inverse_information
 from ..estimation.sample import Sample
 from ..estimation.specification import Specification
+from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
-from ..jacobian.registry import Recipe
 from ..support.patches import Function, Wrappers
 from ..weights.access import store_of, warn_of_islands
 from ..weights.ids import finite_values

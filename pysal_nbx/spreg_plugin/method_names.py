@@ -1,7 +1,7 @@
 """A method's name on its way through spreg, with the back end that it stands for."""
 
+from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet
-from ..jacobian.registry import Recipe
 
 
 class MethodName(str):

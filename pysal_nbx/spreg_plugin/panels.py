@@ -12,8 +12,8 @@ from ..estimation.inference.information import inverse_information
 from ..estimation.results import Estimate
 from ..estimation.sample import Sample
 from ..estimation.specification import Effects, Model, Specification
+from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet
-from ..jacobian.registry import Recipe
 from ..support.arrays import Array
 from ..support.patches import Function, Wrappers
 from ..weights.access import store_of, warn_of_islands

@@ -5,8 +5,8 @@ import threading
 from importlib import import_module
 
 from ..esda_plugin import local_statistics
+from ..jacobian.backends.registry import SPREG_METHODS, Recipe, resolve_method
 from ..jacobian.logdets import recipe_of
-from ..jacobian.registry import SPREG_METHODS, Recipe, resolve_method
 from ..linalg.engines import has_cholmod
 from ..support.aliases import Method
 from ..support.patches import Function, Patches, Wrappers

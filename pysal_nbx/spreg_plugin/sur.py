@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..estimation.likelihoods.sur import SurError, sur_covariance
 from ..estimation.sample import Sample
+from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet
-from ..jacobian.registry import Recipe
 from ..support.arrays import Array
 from ..support.patches import Function, Wrappers
 from ..weights.access import store_of, warn_of_islands

@@ -118,7 +118,7 @@ def test_sparse_paths(engine, model, name, shares, options):
 
 @pytest.mark.parametrize("own_error", [False, True])
 def test_sac_by_a_selected_inverse(monkeypatch, own_error):
-    monkeypatch.setattr("pysal_nbx.jacobian.cross_traces._BY_COLUMNS_UP_TO", 0)
+    monkeypatch.setattr("pysal_nbx.jacobian.traces.cross_traces._BY_COLUMNS_UP_TO", 0)
     monkeypatch.setattr("pysal_nbx.linalg.ordering._LOCALITY_FROM_ROWS", 0)
     check(
         "sac",

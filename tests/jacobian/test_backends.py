@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import pysal_nbx as nbx
-from pysal_nbx.jacobian import registry
+from pysal_nbx.jacobian.backends import registry
 from pysal_nbx.jacobian.logdets import jacobian_for, jacobian_of
 from pysal_nbx.linalg import ordering
 

@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import pysal_nbx as nbx
-from pysal_nbx.jacobian import auto, gram_trace, interface
+from pysal_nbx.jacobian import interface
+from pysal_nbx.jacobian.backends import auto
 from pysal_nbx.jacobian.logdets import jacobian_for
-from pysal_nbx.jacobian.polynomial_solves import polynomial_for, solve_by_polynomial
+from pysal_nbx.jacobian.solves.polynomial_solves import polynomial_for, solve_by_polynomial
+from pysal_nbx.jacobian.traces import gram_trace
 from pysal_nbx.linalg import amd, cholmod_direct, cholmod_library, ordering, umfpack
 from pysal_nbx.linalg.factor import FactorError
 

@@ -60,7 +60,7 @@ def test_what_is_kept_is_bounded_and_goes_with_the_weights():
 
 @pytest.mark.parametrize("gap", [1e-3, 1e-5, 1e-7, 1e-9])
 def test_large_asymmetric_weights_near_an_end(monkeypatch, recwarn, gap):
-    monkeypatch.setattr("pysal_nbx.jacobian.gram_trace.BY_COLUMNS_AT_MOST", 0)
+    monkeypatch.setattr("pysal_nbx.jacobian.traces.gram_trace.BY_COLUMNS_AT_MOST", 0)
     w = nbx.knn(points(400), 6).with_style()
     g = np.linalg.solve(np.eye(400) - (1 - gap) * dense(w), dense(w))
     found = jacobian_for(w).traces(1 - gap, np.zeros(3)).gram

@@ -143,7 +143,7 @@ def test_panels():
 @pytest.mark.parametrize("name", ["islands", "knn"])
 @pytest.mark.parametrize("rho", [0.6, 0])
 def test_the_summarys_tests_on_sparse_paths(monkeypatch, name, style, rho):
-    monkeypatch.setattr("pysal_nbx.jacobian.inverses._SERIES_BELOW", 1e-3 if rho else 0.2)
+    monkeypatch.setattr("pysal_nbx.jacobian.traces.diagonals._SERIES_BELOW", 1e-3 if rho else 0.2)
     w = weights(name, 320, style)
     y, x = draw("lag", w, [rho])
     data, matrix = pd.DataFrame({"y": y, "a": x[:, 1], "b": x[:, 2]}), dense(w)

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...jacobian.cross_traces import CrossTraces
 from ...jacobian.interface import Jacobian, Traces
+from ...jacobian.traces.cross_traces import CrossTraces
 from ...support.arrays import Array, identity_minus
 from ..effects.centring import Centring, solve_by_tilting
 from ..effects.filtered_rows import PeriodTerm, TurningRows, has_turning_direction

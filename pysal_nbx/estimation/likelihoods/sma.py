@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...jacobian.backend import points_across
+from ...jacobian.backends.base import points_across
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
 from ..effects.projection import Projection

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.fft import dct
 
-from ...jacobian.gram_trace import digits_lost, warn_if_few_digits
 from ...jacobian.interface import Jacobian, Traces
+from ...jacobian.traces.gram_trace import digits_lost, warn_if_few_digits
 from ...linalg.extremes import dominant_modulus, norm_bound
 from ...linalg.pencil import AMPLIFICATION, Pencil, coupled_traces, largest_ratio
 from ...support.arrays import Array, Csr, canonical

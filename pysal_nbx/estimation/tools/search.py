@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import brentq
 
-from ...jacobian.backend import points_across
+from ...jacobian.backends.base import points_across
 from ...jacobian.interface import Jacobian
 from ...jacobian.nodes import SPACING
 from ...jacobian.series import Curve, Window

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...jacobian.backend import points_across
+from ...jacobian.backends.base import points_across
 from ...jacobian.interface import Jacobian
 from ...jacobian.series import Curve, Window
 from ...support.arrays import Array

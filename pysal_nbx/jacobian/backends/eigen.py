@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..support.arrays import Array
-from .backend import Backend
-from .series import Curve, Find, Window, of_eigenvalues
-from .solver import Solver
+from ...support.arrays import Array
+from ..series import Curve, Find, Window, of_eigenvalues
+from ..solves.solver import Solver
+from .base import Backend
 
 _BLOCK_ENTRIES = 2**20
 

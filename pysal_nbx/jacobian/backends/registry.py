@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import TypeAlias
 
-from ..support.messages import check_option
-from ..weights.w import W, as_w
+from ...support.messages import check_option
+from ...weights.w import W, as_w
+from ..solves.solver import Solver
 from .auto import fastest_exact
-from .backend import Backend
+from .base import Backend
 from .eigen import Eigen
 from .estimated import Chebyshev, MonteCarlo
 from .factorised import Cholesky, SparseLU
 from .interpolate import Interpolate
 from .plugin import Plugin
-from .solver import Solver
 
 Factory: TypeAlias = Callable[..., Callable[[float], float]]
 

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import expit
 
-from ..support.arrays import Array
+from ...support.arrays import Array
+from ..series import Curve
+from ..solves.solver import Solver
 from .auto import fastest_exact
-from .backend import Backend
-from .series import Curve
-from .solver import Solver
+from .base import Backend
 
 _WIDTH = 4.0
 # Shifts the pieces so that no node falls on rho = 0.

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from ..support.arrays import Array
-from ..support.threads import run_together
-from .backend import Backend
-from .remembered import RememberedValues
-from .solver import Inverted, Solver
+from ...support.arrays import Array
+from ...support.threads import run_together
+from ..remembered import RememberedValues
+from ..solves.solver import Inverted, Solver
+from .base import Backend
 
 # From here on, the analysis of the pattern takes long enough to hide the approximation's set-up.
 OVERLAP_FROM_ROWS = 20_000

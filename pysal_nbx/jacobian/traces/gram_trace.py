@@ -8,17 +8,17 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ..linalg.engines import definite_engine, is_dense
-from ..linalg.factor import FactorError
-from ..linalg.ordering import has_long_rows
-from ..linalg.pencil import Pencil, inverse_products, largest_ratio
-from ..support.arrays import Array, Csr, canonical, identity_minus, rescaled_by
-from ..support.messages import warn
-from ..support.threads import map_together, run_together
-from .iterative import estimate_gram_trace
-from .polynomial_solves import polynomial_for, solve_by_polynomial
-from .solver import Solver
-from .structure import DENSE_UP_TO, Structure
+from ...linalg.engines import definite_engine, is_dense
+from ...linalg.factor import FactorError
+from ...linalg.ordering import has_long_rows
+from ...linalg.pencil import Pencil, inverse_products, largest_ratio
+from ...support.arrays import Array, Csr, canonical, identity_minus, rescaled_by
+from ...support.messages import warn
+from ...support.threads import map_together, run_together
+from ..solves.iterative import estimate_gram_trace
+from ..solves.polynomial_solves import polynomial_for, solve_by_polynomial
+from ..solves.solver import Solver
+from ..structure import DENSE_UP_TO, Structure
 
 # The relative rounding error of one pivot's logarithm.
 EPSILON = 1e-16

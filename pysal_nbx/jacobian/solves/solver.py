@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from ..linalg.factor import Factor, FactorError
-from ..linalg.ordering import has_long_rows
-from ..support.arrays import Array
-from ..support.progress import Progress
-from ..support.threads import map_together
+from ...linalg.factor import Factor, FactorError
+from ...linalg.ordering import has_long_rows
+from ...support.arrays import Array
+from ...support.progress import Progress
+from ...support.threads import map_together
+from ..structure import DENSE_UP_TO, Structure
 from .polynomial_solves import Polynomial, polynomial_for, solve_by_polynomial
-from .structure import DENSE_UP_TO, Structure
 
 # A factor serves any rho within this share of the distance to a singularity: each round of
 # refinement then gains two digits, and costs far less than a factorisation.

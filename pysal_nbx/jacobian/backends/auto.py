@@ -4,15 +4,15 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from ..linalg.engines import has_cholmod
-from ..linalg.ordering import flops_unless_a_map
-from ..support.messages import warn
-from ..support.threads import meanwhile
-from .backend import Backend
+from ...linalg.engines import has_cholmod
+from ...linalg.ordering import flops_unless_a_map
+from ...support.messages import warn
+from ...support.threads import meanwhile
+from ..solves.solver import Solver
+from ..structure import DENSE_UP_TO, Structure
+from .base import Backend
 from .eigen import Eigen
 from .factorised import OVERLAP_FROM_ROWS, Cholesky, SparseLU
-from .solver import Solver
-from .structure import DENSE_UP_TO, Structure
 
 _SMALL_COMPONENT = 32
 # The work of a fit, in factorisations of I - rho*W. Without a similarity, one is of a wider matrix.

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..linalg.engines import general_engine
-from ..linalg.extremes import is_small, norm_bound
-from ..linalg.ordering import has_long_rows
-from ..linalg.pencil import DENSE_UP_TO, inverse_products
-from ..support.arrays import Array, binary, canonical, identity_minus, row_sums
-from ..support.threads import map_together
+from ...linalg.engines import general_engine
+from ...linalg.extremes import is_small, norm_bound
+from ...linalg.ordering import has_long_rows
+from ...linalg.pencil import DENSE_UP_TO, inverse_products
+from ...support.arrays import Array, binary, canonical, identity_minus, row_sums
+from ...support.threads import map_together
+from ..solves.solver import Solver
 from .gram_trace import (
     BY_COLUMNS_AT_MOST,
     TOLERANCE,
@@ -16,7 +17,6 @@ from .gram_trace import (
     has_digits_to_spare,
     warn_if_few_digits,
 )
-from .solver import Solver
 
 # Below this size of rho*W, three terms of the power series are exact to 1e-9.
 _SERIES_BELOW = 1e-3

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..linalg.factor import FactorError
-from ..linalg.ordering import has_long_rows
-from ..linalg.pencil import coupled_traces, inverse_products
-from ..support.arrays import Array, canonical, identity_minus
+from ...linalg.factor import FactorError
+from ...linalg.ordering import has_long_rows
+from ...linalg.pencil import coupled_traces, inverse_products
+from ...support.arrays import Array, canonical, identity_minus
+from ..solves.solver import Solver
 from .gram_trace import BY_COLUMNS_AT_MOST, EPSILON, TOLERANCE, column_blocks, warn_if_few_digits
-from .solver import Solver
 
 # Up to this size, solving for every column is about as quick as a factor on a wider pattern.
 _BY_COLUMNS_UP_TO = 600

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from ..support.arrays import Array
-from ..support.messages import check_count
-from .backend import Backend
-from .series import Curve, Find, Series, Window
-from .solver import Solver
+from ...support.arrays import Array
+from ...support.messages import check_count
+from ..series import Curve, Find, Series, Window
+from ..solves.solver import Solver
+from .base import Backend
 
 _CONFIDENCE = 0.999
 _EXACT_TRACES = 4

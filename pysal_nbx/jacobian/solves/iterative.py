@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
-from ..support.arrays import Array, Csr
-from ..support.threads import map_together
+from ...support.arrays import Array, Csr
+from ...support.threads import map_together
 
 _PARALLEL_FROM_ROWS = 50_000
 

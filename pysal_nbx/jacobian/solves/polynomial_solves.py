@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Array, Csr
-from ..support.threads import map_together
-from .structure import Structure
+from ...support.arrays import Array, Csr
+from ...support.threads import map_together
+from ..structure import Structure
 
 # The entries of a block that stays in cache.
 _BLOCK_ENTRIES = 2**18

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..support.arrays import Array
-from .remembered import RememberedValues
-from .series import Curve, Find, Window
-from .solver import Inverted, Solver
-from .structure import DENSE_UP_TO, Structure
+from ...support.arrays import Array
+from ..remembered import RememberedValues
+from ..series import Curve, Find, Window
+from ..solves.solver import Inverted, Solver
+from ..structure import DENSE_UP_TO, Structure
 
 
 class Backend(ABC):

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Array
-from .backend import Backend
-from .series import Curve, Window
-from .solver import Solver
+from ...support.arrays import Array
+from ..series import Curve, Window
+from ..solves.solver import Solver
+from .base import Backend
 
 
 class Plugin(Backend):

@@ -1,0 +1,1 @@
+"""The ways to compute log det(I - rho*W), and their registry."""
