@@ -25,17 +25,17 @@ from .io.conversions import (
 from .io.files import read, write
 from .jacobian.backends.registry import register_backend
 from .jacobian.logdets import LogDet, logdet
-from .models.comparison import compare
-from .models.diagnostics import diagnostics
-from .models.fits import Fit
+from .models.effects.impacts import impacts
 from .models.fitting import fit
-from .models.impacts import impacts
-from .models.implied import implied_correlation, implied_covariance, implied_variance
-from .models.prediction import predict
-from .models.profiles import likelihood_profile
-from .models.restrictions import WaldTest, wald
-from .models.table_formats import ModelTable
-from .models.tables import table
+from .models.prediction.implied import implied_correlation, implied_covariance, implied_variance
+from .models.prediction.predict import predict
+from .models.reports.compare import compare
+from .models.reports.diagnostics import diagnostics
+from .models.reports.likelihood_profile import likelihood_profile
+from .models.reports.model_table import ModelTable
+from .models.reports.table import table
+from .models.reports.wald import WaldTest, wald
+from .models.result.fit import Fit
 from .plotting.charts import plot_correlogram, plot_link_counts, plot_row_sums
 from .plotting.curves import plot_battenberg, plot_correlations, plot_likelihood, plot_logdet
 from .plotting.effects import plot_impacts

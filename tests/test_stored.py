@@ -1,6 +1,7 @@
 """What users pickled with a release still opens, and gives the numbers that it gave."""
 
 import gzip
+import io
 import lzma
 import pickle
 import re
@@ -86,3 +87,23 @@ def test_stored_reports():
     assert "<table" in summary._repr_html_()
     assert "rho" in table.to_frame().index
     assert_allclose(test, nbx.wald(fit, "rho = 0"))
+
+
+class Names(pickle.Unpickler):
+    def find_class(self, module, name):
+        self.ours = getattr(self, "ours", set())
+        if module.startswith("pysal_nbx"):
+            self.ours.add(name if name != "Fit" else f"{module}.{name}")
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("name", ["clustered", "lags in time"])
+def test_a_new_pickle_names_no_private_class_but_that_of_the_weights(name):
+    reader = Names(io.BytesIO(pickle.dumps(pickle.loads(SECOND["fits"][name]["fresh"]))))
+    reader.load()
+    assert reader.ours == {"pysal_nbx.Fit", "FitRecord", "W", "Store"}
+
+
+def test_a_later_layout_is_refused():
+    with pytest.raises(ValueError, match="later pysal_nbx"):
+        nbx.Fit.__new__(nbx.Fit).__setstate__({"layout": 99})

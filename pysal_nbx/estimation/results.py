@@ -161,4 +161,4 @@ class Term(NamedTuple):
 
 
 class Fitted:
-    """Found only in pickles of version 0.1; see ``models.old_pickles``."""
+    """Found only in pickles of version 0.1; see ``models.result.old_pickles``."""

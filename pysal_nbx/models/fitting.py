@@ -24,17 +24,17 @@ from ..support.aliases import Data, Method, WeightsLike
 from ..support.arrays import Array, inverse_permutation
 from ..weights.access import as_before, store_of
 from ..weights.w import W, as_w
-from .analysis import Analysis, open_jacobians
-from .clusters import covariance_for
-from .dynamics import earlier_response, warn_of_a_lag_by_hand
-from .fits import Fit
-from .formulas.design import DesignMatrix, evaluate
-from .formulas.scope import callers_names
-from .large_designs import as_the_model_takes_it
-from .new_islands import warn_of_new_islands
-from .options import specify
-from .regressors import Regressors, check_finite, own_columns, with_lags
-from .rows import MatchedRows, case_weights_of, match_rows, timeline_of
+from .formula.design import DesignMatrix, evaluate
+from .formula.scope import callers_names
+from .preparation.clusters import covariance_for
+from .preparation.dynamics import earlier_response, warn_of_a_lag_by_hand
+from .preparation.large_designs import as_the_model_takes_it
+from .preparation.options import specify
+from .preparation.regressors import Regressors, check_finite, own_columns, with_lags
+from .preparation.rows import MatchedRows, case_weights_of, match_rows, timeline_of
+from .preparation.subset_weights import warn_of_new_islands
+from .result.analysis import Analysis, open_jacobians
+from .result.fit import Fit
 
 
 def fit(

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..implied.process import ChosenPairs, ImpliedModel, Process
 from ..jacobian.logdets import LogDet, jacobian_of, logdet
-from ..models.any_fit import AnyFit, analysis_of
-from ..models.profiles import profile_of
+from ..models.reports.likelihood_profile import profile_of
+from ..models.result.any_fit import AnyFit, analysis_of
 from ..support.aliases import Grid, Method, Pairs, WeightsLike
 from ..support.arrays import Array
 from ..support.messages import plain

@@ -1,0 +1,1 @@
+"""Direct, indirect and total effects of the regressors."""

@@ -1,0 +1,1 @@
+"""Predictions from a fit, and the covariances that it implies."""

@@ -1,0 +1,117 @@
+"""Predictions from a fit, for its own regions and for new ones."""
+
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from ...support.aliases import Data, WeightsLike
+from ...support.arrays import Array
+from ...support.messages import check_option
+from ...weights.access import as_before
+from ...weights.ids import as_ids
+from ...weights.w import as_w
+from ..result.analysis import Analysis
+from ..result.any_fit import AnyFit, analysis_of
+from ..result.fit import Fit
+from .new_map import PredictionMap, analysis_for_new_map, extended_map, own_map
+from .panel import predict_panel
+from .predictor import PredictionKind, Predictor
+
+
+def predict(
+    fit: AnyFit,
+    w: WeightsLike | None = None,
+    newdata: pd.DataFrame | None = None,
+    kind: PredictionKind = "best",
+    *,
+    case_weights: str | Data | None = None,
+    w_error: WeightsLike | None = None,
+) -> pd.DataFrame:
+    """Predict y for new regions or further periods, or for each fitted row.
+
+    ``se`` takes the coefficients as known. In a panel, a further period gets the effect of the last
+    fitted one, and ``se`` allows for the errors in the effects.
+
+    Parameters
+    ----------
+    fit : Fit or spreg model
+        A fit by `fit`, or one of a cross-section by spreg's ML or GM lag and error classes.
+    w : weights, optional
+        On the fitted regions and the new ones, in the style of the fit. By default a `Fit`'s own.
+    newdata : DataFrame, optional
+        The regressors of the new regions, indexed by their ids; for a panel, rows with its two
+        columns. Without it, the fitted rows are predicted: under "best", each from the others.
+    kind : {"best", "reduced", "trend"}, default "best"
+        The mean given the observed y; the model's mean; or X times beta.
+    case_weights : str, Series or array, optional
+        Those of the new regions, if the fit had any. By default the same column.
+    w_error : weights, optional
+        On all regions, if a SAC fit had weights of its own for the errors.
+
+    Returns
+    -------
+    DataFrame
+        The columns prediction and se, in the order of the data.
+
+    Notes
+    -----
+    In R: ``predict.Sarlm`` (trend, TC, BP).
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> seen, unseen = columbus[3:], columbus[:3]
+    >>> fit = nbx.fit("CRIME ~ INC + HOVAL", seen, w.align(seen))
+    >>> nbx.predict(fit, w, unseen).index.tolist()
+    [0, 1, 2]
+    """
+    kind = check_option("kind", kind, get_args(PredictionKind))
+    if newdata is not None and not isinstance(newdata, pd.DataFrame):
+        raise TypeError(f"newdata must be a DataFrame of new rows, not {type(newdata).__name__}.")
+    is_panel = isinstance(fit, Fit) and fit.effects is not None
+    if is_panel:
+        analysis = analysis_of(fit, w)
+        values, variances = predict_panel(analysis, newdata, kind)
+    elif newdata is None:
+        analysis = analysis_of(fit, w)
+        _check_predicts(analysis, kind)
+        values, variances = _predicted(analysis, own_map(analysis), kind, leave_one_out=True)
+    else:
+        given = analysis_of(fit, w).w if w is None else as_before(w, as_w(w))
+        analysis = analysis_for_new_map(fit, given, as_ids(newdata.index), kind)
+        _check_predicts(analysis, kind)
+        regions = extended_map(fit, analysis, given, newdata, kind, case_weights, w_error)
+        values, variances = _predicted(analysis, regions, kind, leave_one_out=False)
+    labels = analysis.labels if newdata is None else newdata.index
+    return pd.DataFrame({"prediction": values, "se": np.sqrt(variances)}, labels)
+
+
+def _check_predicts(analysis: Analysis, kind: PredictionKind) -> None:
+    if analysis.estimate.specification.effects is not None:
+        raise TypeError("predict takes a panel only from nbx.fit, and not from spreg.")
+    if analysis.estimate.log_likelihood is None and kind == "best":
+        raise TypeError(
+            f"A fit by {analysis.made_by} has no normal model, which kind='best' needs. Pass "
+            "kind='reduced' or kind='trend'."
+        )
+
+
+def _predicted(
+    analysis: Analysis, regions: PredictionMap, kind: PredictionKind, leave_one_out: bool
+) -> tuple[Array, Array]:
+    estimate = analysis.estimate
+    wanted = regions.wanted
+    predictor = Predictor(analysis, regions.w, regions.w_error, regions.case_weights)
+    mean = predictor.mean(regions.trend, kind)
+    if kind != "best":
+        return mean[wanted], predictor.variances(wanted)
+    residuals = estimate.sample.y - mean[regions.fitted]
+    if leave_one_out:
+        shift, variances = predictor.each_given_the_rest(residuals)
+        return (mean + shift)[wanted], variances[wanted]
+    shift, variances = predictor.given(regions.fitted, residuals, wanted)
+    return mean[wanted] + shift, variances

@@ -1,0 +1,41 @@
+"""How a large X is held, and a word beforehand if it is costly."""
+
+from ...estimation.catalogue import MODELS
+from ...estimation.specification import Specification
+from ...support.columns import Columns, dense, is_sparse
+from ...support.memory import require_memory
+from ...support.messages import warn
+
+# How many copies of a dense X a fit and its summary hold at their peak.
+_DENSE_COPIES = 5
+_WARN_FROM_BYTES = 2e9
+_COARSER = "Merge the categories into fewer, or use a spline of the coordinates in their place."
+
+
+def as_the_model_takes_it(x: Columns, specification: Specification, has_lags: bool) -> Columns:
+    count, width = x.shape
+    widest = 2 * width if has_lags else width
+    what = f"A fit with {count:,} rows and {width:,} columns of X"
+    is_cross_section = specification.effects is None
+    square_copies = MODELS[specification.model].sparse_x_copies
+    if is_sparse(x) and is_cross_section and square_copies:
+        needed = 8.0 * square_copies * widest**2
+        _announce(needed, what, f"The cost grows with the square of the columns. {_COARSER}")
+        return x
+    if not is_sparse(x):
+        way_out = "Use fewer terms."
+    elif is_cross_section:
+        way_out = f"The models 'ols', 'lag' and 'error' keep dummies sparse. {_COARSER}"
+    else:
+        way_out = (
+            "For dummies of the periods or the regions, use effects='time', 'fixed' or 'twoway', "
+            "which need no columns."
+        )
+    _announce(8.0 * _DENSE_COPIES * count * widest, what, way_out)
+    return dense(x)
+
+
+def _announce(needed: float, what: str, way_out: str) -> None:
+    require_memory(needed, what, way_out)
+    if needed >= _WARN_FROM_BYTES:
+        warn(f"{what} will take long, and about {needed / 1e9:.0f} GB of memory. {way_out}")

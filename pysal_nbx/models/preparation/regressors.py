@@ -1,0 +1,119 @@
+"""The columns of X: those of the formula, and then the lags that ``durbin`` asks for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.effects.choice import projection_for
+from ...estimation.effects.projection import Projection, are_wiped_out
+from ...estimation.results import Term
+from ...estimation.sample import Sample
+from ...estimation.specification import Specification
+from ...estimation.tools.least_squares import dependent_columns
+from ...support.arrays import Array
+from ...support.columns import Columns, dense, is_sparse, side_by_side
+from ...support.messages import list_ids, warn
+from ..formula.design import DesignMatrix
+from ..formula.parsing import CONSTANT
+from . import dynamics
+
+Durbin: TypeAlias = bool | str | Sequence[str]
+
+
+class Regressors(NamedTuple):
+    sample: Sample
+    names: list[str]
+    terms: list[Term]
+    # The columns whose lags are in X.
+    lagged: tuple[int, ...]
+
+
+def _constant(matrix: DesignMatrix) -> list[int]:
+    return matrix.layout.terms.get((CONSTANT,), [])
+
+
+def own_columns(matrix: DesignMatrix, specification: Specification) -> slice:
+    """Fixed effects stand in for the constant. It comes first, and categories keep a baseline."""
+    return slice(len(_constant(matrix)) if specification.has_fixed_effects else 0, None)
+
+
+def check_finite(matrix: DesignMatrix, labels: pd.Index) -> None:
+    sides: list[tuple[list[str], Columns]] = [
+        (["The left of the formula"], matrix.y[:, None]),
+        (matrix.layout.names, matrix.x),
+    ]
+    for names, values in sides:
+        if is_sparse(values):
+            faulty = values.indices[~np.isfinite(values.data)]
+        else:
+            faulty = np.flatnonzero(~np.isfinite(values).all(axis=0))
+        if faulty.size:
+            place = int(faulty.min())
+            is_finite = np.isfinite(dense(values[:, [place]])[:, 0])
+            raise ValueError(
+                f"{names[place]} is infinite at {list_ids(labels[~is_finite])}, as the log of 0 "
+                "is. Change the formula, or make those values NaN to drop their rows."
+            )
+
+
+def with_lags(
+    sample: Sample, matrix: DesignMatrix, specification: Specification, durbin: Durbin
+) -> Regressors:
+    """``sample`` has any lags of y in time, and then the formula's own columns."""
+    first = own_columns(matrix, specification).start
+    offset = specification.time_lags
+    names = [*dynamics.NAMES[:offset], *matrix.layout.names[first:]]
+    # The columns that have no effect of their own.
+    without_effect = [*range(offset), *_constant(matrix)[first:]]
+    if isinstance(durbin, bool | np.bool_):
+        wanted = [place for place in range(len(names)) if durbin and place not in without_effect]
+    else:
+        named = matrix.columns_of_terms([durbin] if isinstance(durbin, str) else durbin)
+        wanted = [place - first + offset for place in named if place >= first]
+    effects = projection_for(specification, sample)
+    lagged = _without_redundant(
+        effects, names, wanted, may_drop=isinstance(durbin, bool | np.bool_)
+    )
+    if lagged:
+        sample = replace(sample, x=side_by_side(sample.x, sample.lag(sample.x[:, lagged])))
+    places = [{0: place} for place in range(len(names))]
+    for number, place in enumerate(lagged):
+        places[place][1] = len(names) + number
+    return Regressors(
+        sample=sample,
+        names=[*names, *(f"W_{names[place]}" for place in lagged)],
+        terms=[Term(name, places[i]) for i, name in enumerate(names) if i not in without_effect],
+        lagged=tuple(lagged),
+    )
+
+
+def redundant_lags(effects: Projection, wanted: list[int]) -> Array:
+    """Where rows sum to one, the lag of a period's dummy is that dummy."""
+    sample = effects.sample
+    lags = sample.without_rounding().lag(sample.x[:, wanted])
+    both = side_by_side(sample.x, lags)
+    projected = effects.remove(both)
+    is_redundant = dependent_columns(projected)
+    if effects.rank:
+        is_redundant |= are_wiped_out(projected, both)
+    return is_redundant[sample.x.shape[1] :]
+
+
+def _without_redundant(
+    effects: Projection, names: list[str], wanted: list[int], may_drop: bool
+) -> list[int]:
+    if not wanted:
+        return wanted
+    is_redundant = redundant_lags(effects, wanted)
+    if is_redundant.any():
+        listed = list_ids([names[place] for place in np.compress(is_redundant, wanted)])
+        if not may_drop:
+            raise ValueError(
+                f"X is collinear: it already holds what the lags of {listed} would add. Leave "
+                "those terms out of durbin."
+            )
+        warn(f"The lags of {listed} are left out, because X already holds what they add.")
+    return np.compress(~is_redundant, wanted).tolist()

@@ -1,0 +1,205 @@
+"""Match a table's rows to the weights, by label."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.specification import Specification
+from ...support.aliases import Data, WeightsLike
+from ...support.arrays import Array, inverse_permutation, same_matrix
+from ...support.messages import list_ids, warn
+from ...weights.access import as_before, check_usable, following, store_of, usable_store
+from ...weights.ids import (
+    as_floats,
+    as_ids,
+    as_labels,
+    match_labels,
+    pair_index,
+    warn_if_row_numbers,
+)
+from ...weights.panel_rows import cells_of
+from ...weights.periods import time_order
+from ...weights.w import W, as_w
+from ..formula.columns import column
+from ..formula.design import DesignMatrix
+from ..formula.timeline import Timeline
+from .map_check import warn_if_scattered
+from .options import check_balance
+from .subset_weights import warn_if_no_longer_standardised, weights_over_rows
+
+
+class MatchedRows(NamedTuple):
+    # For the regions that stay. ``w_error`` is None unless it differs.
+    w: W
+    w_error: W | None
+    # For each place in a fit's arrays, its place among the kept rows; and those rows' labels.
+    order: Array
+    labels: pd.Index
+    # In the order of the arrays. A cross-section has one.
+    periods: pd.Index
+    # For a panel with holes: the weights over its rows, and each row's region and period.
+    w_rows: W | None = None
+    cells: Array | None = None
+
+    @property
+    def w_of_arrays(self) -> W:
+        return self.w if self.w_rows is None else self.w_rows
+
+
+def _check_regions(ids: pd.Index, regions: pd.Index, what: str, may_lack: bool = False) -> None:
+    absent = ids[~ids.isin(regions)]
+    unknown = regions[~regions.isin(ids)]
+    if len(unknown):
+        raise ValueError(
+            f"{what} is matched to the weights by label, but has the unknown ids "
+            f"{list_ids(unknown)}. The weights have {list_ids(ids)}: label the data by those."
+        )
+    if len(absent) and not may_lack:
+        raise ValueError(
+            f"{what} lacks the ids {list_ids(absent)} of the weights. If those rows were dropped "
+            "on purpose, use w.align(data) or w.subset(...)."
+        )
+
+
+def timeline_of(data: pd.DataFrame, panel: Sequence[str] | None) -> Timeline | None:
+    if panel is None:
+        return None
+    if isinstance(panel, str) or len(panel) != 2:
+        raise ValueError(
+            f"panel must name the columns of the region and the period, not {panel!r}."
+        )
+    regions, periods = (pd.Index(column(data, name), name=name, copy=True) for name in panel)
+    is_blank = regions.isna() | periods.isna()
+    if is_blank.any():
+        raise ValueError(
+            f"The region or period is missing in rows {list_ids(data.index[is_blank])}. Fill it in."
+        )
+    return Timeline(regions, periods)
+
+
+def _warn_of_dropped_rows(data: pd.DataFrame, matrix: DesignMatrix) -> None:
+    is_dropped = np.ones(len(data), bool)
+    is_dropped[matrix.design.kept] = False
+    timeline = matrix.design.rows.timeline
+    if matrix.looks_back and timeline is not None:
+        # The first periods serve as the past of the others.
+        period = timeline.in_order[0]
+        is_dropped &= period >= period[matrix.design.kept].min()
+    if is_dropped.any():
+        warn(
+            f"Dropped {is_dropped.sum():,} of {len(data):,} rows for missing values: "
+            f"{list_ids(data.index[is_dropped])}. The weights are subset to the rest, and styled "
+            "again."
+        )
+
+
+def _regions_of(data: pd.DataFrame, timeline: Timeline | None, ids: pd.Index) -> pd.Index:
+    if timeline is not None:
+        seen = timeline.regions.unique()
+        has_rows = ids.isin(seen)
+        _check_regions(ids, seen, f"The column {timeline.regions.name!r}", may_lack=True)
+        if not has_rows.all():
+            warn(
+                f"The panel has no rows for the ids {list_ids(ids[~has_rows])} of the weights. "
+                "The weights are subset to the rest, and styled again."
+            )
+        return timeline.regions
+    regions = as_ids(data.index)
+    if not regions.equals(ids):
+        _check_regions(ids, regions, "The data's index")
+        warn_if_row_numbers(ids, regions, "The data")
+    return regions
+
+
+def _periods_in_order(periods: pd.Index) -> pd.Index:
+    """By time, or else by name: the order of the rows must change nothing."""
+    distinct = periods.unique()
+    by_time = time_order(distinct)
+    return distinct[distinct.astype(str).argsort() if by_time is None else by_time]
+
+
+def match_rows(
+    data: pd.DataFrame,
+    matrix: DesignMatrix,
+    whole: W,
+    w_error: WeightsLike | None,
+    specification: Specification,
+    has_lags: bool,
+) -> MatchedRows:
+    """The weights' order is kept. Least squares without ``has_lags`` makes no use of them."""
+    ids = store_of(whole).ids
+    kept = matrix.design.kept
+    timeline = matrix.design.rows.timeline
+    regions = _regions_of(data, timeline, ids)
+    if len(kept) < len(data):
+        _warn_of_dropped_rows(data, matrix)
+        regions = regions[kept]
+    if len(kept) < len(data) or timeline is not None:
+        ids = ids[ids.isin(regions.unique())]
+    w = following(whole, ids)
+    if w.n < whole.n:
+        warn_if_no_longer_standardised(store_of(whole), store_of(w).matrix)
+    is_used = specification.model != "ols" or has_lags
+    if is_used:
+        usable_store(w, strict=True)
+    if specification.model != "ols":
+        check_usable(w)
+    second = None if w_error is None else _error_weights(w_error, whole, w)
+    if timeline is None:
+        order = np.arange(len(ids)) if regions.equals(ids) else regions.get_indexer(ids)
+        warn_if_scattered(data, lambda: kept[order], store_of(w))
+        labels = data.index[kept]
+        return MatchedRows(
+            w=w, w_error=second, order=order, labels=labels, periods=pd.RangeIndex(1)
+        )
+    timeline = timeline.take(kept)
+    cells = cells_of(ids, _periods_in_order(timeline.periods), regions, timeline.periods)
+    check_balance(specification, cells)
+    warn_if_scattered(data, lambda: kept[cells.row_of_each_region()], store_of(w))
+    period, region = np.divmod(cells.filled, w.n)
+    places = inverse_permutation(cells.rows)
+    names = (timeline.regions.name, timeline.periods.name)
+    return MatchedRows(
+        w=w,
+        w_error=second,
+        order=cells.rows,
+        labels=pair_index(ids, cells.periods, region[places], period[places], names),
+        periods=cells.periods,
+        w_rows=None if cells.is_balanced else weights_over_rows(w, cells, is_used),
+        cells=None if cells.is_balanced else np.column_stack([region, period]),
+    )
+
+
+def _error_weights(given: WeightsLike, whole: W, w: W) -> W | None:
+    """In the order of ``w``, or None if they are the same."""
+    w_error = as_before(given, as_w(given))
+    match_labels(store_of(whole).ids, store_of(w_error).ids, "w_error")
+    w_error = following(w_error, store_of(w).ids)
+    check_usable(w_error)
+    if same_matrix(usable_store(w_error, strict=True).matrix, store_of(w).matrix):
+        return None
+    return w_error
+
+
+def case_weights_of(data: pd.DataFrame, given: str | Data) -> Array:
+    """One for each row of the data, with NaN where it is missing."""
+    if isinstance(given, str):
+        given = column(data, given)
+    elif isinstance(given, pd.Series) and not given.index.equals(data.index):
+        places = match_labels(as_labels(data.index), given.index, "case_weights")
+        given = given if places is None else given.iloc[places]
+    values = as_floats(given, "case_weights")
+    if values.shape != (len(data),):
+        raise ValueError(
+            f"case_weights must have one value for each of {len(data):,} rows, not shape "
+            f"{values.shape}."
+        )
+    wrong = (values <= 0) | np.isinf(values)
+    if wrong.any():
+        raise ValueError(
+            "case_weights must be positive and finite, but are not at "
+            f"{list_ids(data.index[wrong])}. To leave a row out, make its weight NaN."
+        )
+    return values

@@ -1,0 +1,72 @@
+"""The weights without the missing rows: subset, styled again and checked."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...estimation.catalogue import MODELS
+from ...estimation.sample import Sample
+from ...estimation.specification import Specification
+from ...links.edits import submatrix
+from ...links.standardised import intended_row_sum
+from ...support.arrays import Array, Csr, canonical, degrees
+from ...support.messages import list_ids, warn
+from ...weights.access import from_store, store_of
+from ...weights.panel_rows import Cells
+from ...weights.store import Store
+from ...weights.w import W
+
+
+def _block(store: Store, regions: Array) -> Csr:
+    if len(regions) == len(store.ids):
+        return store.matrix
+    return store.with_links(submatrix(store.links, regions), store.ids[regions]).matrix
+
+
+def weights_over_rows(w: W, cells: Cells, is_used: bool) -> W:
+    """Its regions are the rows that are present. If ``is_used``, islands follow the policy."""
+    store = store_of(w)
+    period, region = np.divmod(cells.filled, w.n)
+    starts = np.searchsorted(period, np.arange(len(cells.periods) + 1))
+    blocks = [_block(store, region[start:stop]) for start, stop in pairwise(starts)]
+    matrix = canonical(sparse.block_diag(blocks, format="csr"))
+    warn_if_no_longer_standardised(store, matrix)
+    islands = cells.filled[degrees(matrix) == 0]
+    if is_used and len(islands) and not w.zero_policy:
+        raise ValueError(
+            "Without the missing rows, these regions are islands in these periods: "
+            f"{list_ids(cells.labels(islands))}. To give them a lag of 0, use "
+            f"w.with_style({w.style!r}, zero_policy=True); or drop those rows."
+        )
+    return from_store(Store(pd.RangeIndex(len(period)), matrix), w.zero_policy, True)
+
+
+def warn_if_no_longer_standardised(whole: Store, subset: Csr) -> None:
+    """A matrix that came row-standardised has the style B, which keeps its weights as they are."""
+    if intended_row_sum(whole.matrix) == 1 and subset.nnz and intended_row_sum(subset) != 1:
+        warn(
+            f"The weights' rows sum to 1, but their style is {whole.style!r}, so without the "
+            "missing rows they no longer do. To standardise them again, pass w.with_style('W')."
+        )
+
+
+def warn_of_new_islands(sample: Sample, specification: Specification, whole: W, used: W) -> None:
+    """Where y is far from 0, such a lag is an outlier that can decide rho alone."""
+    has_lag = "rho" in MODELS[specification.model].likelihood.spatial_parameters
+    is_absorbed = specification.has_region_effects and sample.cells is None
+    if not has_lag or is_absorbed or not used.zero_policy:
+        return
+    islands = np.flatnonzero(degrees(sample.matrix) == 0)
+    if not islands.size or abs(sample.y.mean()) <= sample.y.std():
+        return
+    ids = store_of(used).ids[np.unique(sample.region_codes[islands])]
+    before = store_of(whole)
+    new = ids[degrees(before.matrix)[before.ids.get_indexer(ids)] > 0]
+    if len(new):
+        warn(
+            f"Missing rows leave {list_ids(new)} without neighbours. Their lag of y is then 0, "
+            f"while y averages {sample.y.mean():.3g}, which can pull rho far towards 0. Drop "
+            "those rows too, or centre y."
+        )

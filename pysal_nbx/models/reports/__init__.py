@@ -1,0 +1,1 @@
+"""Reports on finished fits: comparisons, tests, profiles and tables."""

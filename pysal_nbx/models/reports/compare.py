@@ -1,0 +1,151 @@
+"""Fits of one y, side by side."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.effects.choice import parameter_count
+from ...estimation.inference.comparisons import effects_test, nested_wald_test
+from ...estimation.inference.nesting import is_nested
+from ...estimation.inference.tests import chi_squared
+from ...estimation.results import Estimate, Term
+from ...support.arrays import same_matrix
+from ...support.messages import warn
+from ...weights.access import store_of
+from ..result.fit import Fit, analysis_in, require_fits
+
+Row = dict[str, Any]
+
+
+def compare(*fits: Fit) -> pd.DataFrame:
+    """Log-likelihoods, AIC and BIC, with tests of nested pairs and of random effects.
+
+    Whether one model nests another is read from their regressors and weights, not from names.
+
+    Parameters
+    ----------
+    *fits : Fit
+        Of the same y on the same rows.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit, with parameters, logll, aic and bic; and with against, lr, df and p for
+        its test against the nearest fit that it nests. If it is robust, or has no likelihood to
+        test by, p is that of the column wald. A fit with fixed effects is tested against one with
+        random effects in the column hausman. ``attrs["tests"]`` has every pair.
+
+    Notes
+    -----
+    In R: ``anova``, ``LR.Sarlm``, ``sphtest``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> fit = nbx.fit("CRIME ~ INC + HOVAL", columbus, w)
+    >>> ols = nbx.fit("CRIME ~ INC + HOVAL", columbus, w, "ols")
+    >>> print(f"{nbx.compare(ols, fit).lr['lag']:.3f}")
+    9.407
+    """
+    require_fits("compare", fits)
+    estimates = [_like(fits[0], fit, number) for number, fit in enumerate(fits, 1)]
+    names = names_of(fits)
+    _warn_of_mixed_corrections(estimates)
+    rows = []
+    pairs = []
+    for fit, name, large in zip(fits, names, estimates, strict=True):
+        tests = []
+        for other, small in zip(names, estimates, strict=True):
+            test = _nested_test(small, large, analysis_in(fit).terms) or _hausman(small, large)
+            if test:
+                tests.append({"model": name, "against": other} | test)
+        pairs += tests
+        criteria = {"logll": fit.logll, "aic": fit.aic, "bic": fit.bic}
+        nearest = min(tests, key=_distance, default={})
+        rows.append({"parameters": parameter_count(large)} | criteria | nearest)
+    others = [name for name in ("wald", "hausman") if any(name in row for row in rows)]
+    columns = ["parameters", "logll", "aic", "bic", "against", "lr", *others, "df", "p"]
+    table = pd.DataFrame(rows, pd.Index(names, name="model"), columns)
+    table.attrs["tests"] = pairs
+    return table
+
+
+def _distance(test: Row) -> tuple[bool, int, float]:
+    """The only test across effects comes first, and then the fewest restrictions."""
+    return "hausman" not in test, test["df"], -test["p"]
+
+
+def _nested_test(small: Estimate, large: Estimate, terms: list[Term]) -> Row:
+    df = parameter_count(large) - parameter_count(small)
+    if df <= 0 or not is_nested(small, large, terms):
+        return {}
+    row: Row = {}
+    if large.test_log_likelihood is not None and small.test_log_likelihood is not None:
+        test = chi_squared(2 * (large.test_log_likelihood - small.test_log_likelihood), df)
+        row["lr"] = test.statistic
+    if large.robustness is not None or not row:
+        test = nested_wald_test(small, large, df)
+        row["wald"] = test.statistic
+    return row | {"df": df, "p": test.p}
+
+
+def _hausman(random: Estimate, fixed: Estimate) -> Row:
+    is_pair = (random.specification.effects, fixed.specification.effects) == ("random", "fixed")
+    if not is_pair or random.model != fixed.model or fixed.specification.time_lags:
+        return {}
+    if not same_matrix(random.sample.matrix, fixed.sample.matrix):
+        return {}
+    if fixed.robustness is not None:
+        warn(
+            "The Hausman test assumes independent errors of equal variance, even for a robust fit."
+        )
+    test = effects_test(fixed, random)
+    return {} if test is None else {"hausman": test.statistic, "df": test.df, "p": test.p}
+
+
+def _warn_of_mixed_corrections(estimates: list[Estimate]) -> None:
+    specifications = [estimate.specification for estimate in estimates]
+    if len({one.corrected for one in specifications if one.has_fixed_effects}) > 1:
+        warn("Fits with corrected=True and False are not tested against each other. Choose one.")
+
+
+def _name(fit: Fit) -> str:
+    durbin = "durbin" if analysis_in(fit).lagged else None
+    dynamic = "dynamic" if analysis_in(fit).estimate.specification.time_lags else None
+    return " ".join(filter(None, [dynamic, fit.model, durbin, fit.effects]))
+
+
+def names_of(fits: tuple[Fit, ...]) -> list[str]:
+    plain = [_name(fit) for fit in fits]
+    return [
+        name if plain.count(name) == 1 else f"{name} ({number})"
+        for number, name in enumerate(plain, 1)
+    ]
+
+
+def _like(first: Fit, fit: Fit, number: int) -> Estimate:
+    """The fit with its regions in the order of the first one's, which must be of the same y."""
+    reference = analysis_in(first)
+    analysis = analysis_in(fit)
+    sample = analysis.estimate.sample
+    order = store_of(analysis.w).ids.get_indexer(store_of(reference.w).ids)
+    has_holes = (sample.cells is not None, reference.estimate.sample.cells is not None)
+    if all(has_holes):
+        rows = analysis.labels.get_indexer(reference.labels[np.argsort(reference.places)])
+        order = np.where(rows < 0, -1, analysis.places[rows])
+    is_same_map = analysis.w.n == reference.w.n and has_holes[0] == has_holes[1]
+    if fit.n == first.n and is_same_map and order.min() >= 0:
+        if (order != np.arange(len(order))).any():
+            sample = sample.reordered(order)
+        if np.allclose(sample.y, reference.estimate.sample.y, 1e-12, 0):
+            return replace(analysis.estimate, sample=sample)
+    raise ValueError(
+        f"Fit {number} ({fit.formula!r}, {fit.n:,} rows) does not explain the same y on the same "
+        f"rows as the first ({first.formula!r}, {first.n:,} rows), so their likelihoods do not "
+        "compare. Drop the rows that any of them lacks, and fit again."
+    )

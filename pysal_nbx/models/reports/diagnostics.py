@@ -1,0 +1,55 @@
+"""``diagnostics``: the tests of a fit, as a table."""
+
+import numpy as np
+import pandas as pd
+
+from ...weights.access import usable_store
+from ..result.fit import Fit, analysis_in, require_fits
+from ..result.fit_tests import allows_spatial_tests, tests_of
+
+
+def diagnostics(fit: Fit) -> pd.DataFrame:
+    """Tests of a fit's residuals and of its spatial parameters.
+
+    Except for ``wald``, they assume independent errors of equal variance under the null.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a cross-section or a panel.
+
+    Returns
+    -------
+    DataFrame
+        The statistic, df and p of each test that applies. For least squares: ``moran`` (its z,
+        two-sided), ``lm_error``, ``lm_lag``, ``robust_lm_error``, ``robust_lm_lag``, ``lm_sarma``;
+        and for lagged regressors ``lm_wx``, ``robust_lm_wx``, ``robust_lm_lag_wx``, ``lm_durbin``
+        and ``lm_durbin_error``. For a spatial model: ``likelihood_ratio`` or ``wald``; ``lm_error``
+        after a lag model and ``hausman`` after an error model. Last, ``breusch_pagan``.
+
+    Notes
+    -----
+    In R: ``lm.morantest``, ``lm.RStests``, ``SD.RStests``, ``slmtest``, ``bptest.Sarlm``.
+
+    Examples
+    --------
+    >>> import pysal_nbx as nbx
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> w = nbx.contiguity(columbus).with_style("W")
+    >>> ols = nbx.fit("CRIME ~ INC + HOVAL", columbus, w, "ols")
+    >>> print(f"{nbx.diagnostics(ols).statistic['lm_lag']:.3f}")
+    8.898
+    """
+    require_fits("diagnostics", [fit])
+    analysis = analysis_in(fit)
+    if fit.model == "ols":
+        usable_store(analysis.w, strict=True)
+        if not allows_spatial_tests(analysis) and analysis.w_rows is not None:
+            raise ValueError(
+                "The missing rows leave islands. To give them a lag of 0, fit with "
+                f"w.with_style({analysis.w.style!r}, zero_policy=True)."
+            )
+    tests = tests_of(analysis, is_brief=False)
+    values = np.array(list(tests.values()), float).reshape(-1, 3)
+    return pd.DataFrame(values, pd.Index(list(tests), name="test"), ["statistic", "df", "p"])

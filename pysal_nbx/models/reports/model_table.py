@@ -1,0 +1,180 @@
+"""A table of fits as text, LaTeX, HTML, Markdown and Excel. Names stay text in each."""
+
+import os
+import re
+from collections.abc import Callable
+from io import BytesIO
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from ...support.optional import require
+from ..result.layout import Cells, as_html, as_text
+
+_NOTE = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
+_LATEX_NOTE = r"Standard errors in parentheses. $^{*}p<0.1$, $^{**}p<0.05$, $^{***}p<0.01$."
+_LATEX = str.maketrans(
+    {mark: "\\" + mark for mark in "&%$#_{}"}
+    # After a line break, LaTeX would take a bracket or a star for an option.
+    | {mark: "{" + mark + "}" for mark in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+    }
+)
+# An underscore inside a word means nothing in Markdown.
+_MARKDOWN = re.compile(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])")
+
+
+class Cell(NamedTuple):
+    text: str
+    stars: int = 0
+
+
+Section = list[tuple[str, list[Cell]]]
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f]+", " ", text)
+
+
+def _plain(cell: Cell) -> str:
+    return _one_line(cell.text) + "*" * cell.stars
+
+
+def _latex(cell: Cell) -> str:
+    stars = f"$^{{{'*' * cell.stars}}}$" if cell.stars else ""
+    return _one_line(cell.text).translate(_LATEX) + stars
+
+
+def _markdown(cell: Cell) -> str:
+    text = _MARKDOWN.sub(r"\\\g<0>", _one_line(cell.text))
+    return text.replace("&", "&amp;").replace("<", "&lt;") + "*" * cell.stars
+
+
+class ModelTable:
+    """The result of `table`. It prints as text, and a notebook shows it as HTML.
+
+    Notes
+    -----
+    In R: ``texreg``, ``etable``.
+    """
+
+    def __init__(self, headings: list[str], sections: list[Section]) -> None:
+        self._sections = [[("", [Cell(heading) for heading in headings])], *sections]
+
+    def _written(self, write: Callable[[Cell], str]) -> list[Cells]:
+        return [
+            [[write(Cell(name)), *map(write, cells)] for name, cells in section]
+            for section in self._sections
+        ]
+
+    def _rows(self, write: Callable[[Cell], str] = _plain) -> Cells:
+        return [row for section in self._written(write) for row in section]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The rows, and a column for each fit."""
+        header, *rows = self._rows()
+        return len(rows), len(header) - 1
+
+    def __repr__(self) -> str:
+        return f"{as_text(self._rows(), str.rjust)}\n\n{_NOTE}"
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The cells as text.
+
+        Returns
+        -------
+        DataFrame
+            A column for each fit.
+
+        Notes
+        -----
+        R has no counterpart.
+        """
+        header, *rows = self._rows()
+        return pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], header[1:])
+
+    def to_latex(self) -> str:
+        """A tabular environment, which needs no package.
+
+        Returns
+        -------
+        str
+            The LaTeX.
+
+        Notes
+        -----
+        In R: ``texreg``.
+        """
+        width = self.shape[1]
+        lines = [rf"\begin{{tabular}}{{l{'c' * width}}}", r"\hline"]
+        for section in self._written(_latex):
+            lines += [" & ".join(row) + r" \\" for row in section]
+            lines.append(r"\hline")
+        lines.append(rf"\multicolumn{{{width + 1}}}{{l}}{{\footnotesize {_LATEX_NOTE}}}")
+        return "\n".join([*lines, r"\end{tabular}", ""])
+
+    def to_html(self) -> str:
+        """A table element, with a note below.
+
+        Returns
+        -------
+        str
+            The HTML.
+
+        Notes
+        -----
+        In R: ``htmlreg``.
+        """
+        return f"{as_html(self._rows(), 'right')}<p>{_NOTE.replace('<', '&lt;')}</p>"
+
+    def to_markdown(self) -> str:
+        """A pipe table, with a note below.
+
+        Returns
+        -------
+        str
+            The Markdown.
+
+        Notes
+        -----
+        In R: ``knitreg``.
+        """
+        header, *rows = (f"| {' | '.join(row)} |" for row in self._rows(_markdown))
+        rule = "|:--|" + "--:|" * self.shape[1]
+        return "\n".join([header, rule, *rows, "", _markdown(Cell(_NOTE)), ""])
+
+    def to_excel(self, path: str | os.PathLike[str] | BytesIO) -> None:
+        """Write a workbook, in which every cell is text. It needs openpyxl.
+
+        Parameters
+        ----------
+        path : str, path or buffer
+            The file, which ends in .xlsx.
+
+        Notes
+        -----
+        R has no counterpart.
+        """
+        book = require("openpyxl", "Writing a workbook").Workbook()
+        sheet = book.active
+        rows = self._rows()
+        for row in [*rows, [], [_NOTE]]:
+            sheet.append([text or None for text in row])
+        for cells, texts in zip(sheet.columns, zip(*rows, strict=True), strict=True):
+            sheet.column_dimensions[cells[0].column_letter].width = 2 + max(map(len, texts))
+            for cell in cells:
+                if cell.value is not None:
+                    cell.data_type = "s"  # or a name that starts with = would be a formula
+        book.save(path if isinstance(path, BytesIO) else Path(path).expanduser())

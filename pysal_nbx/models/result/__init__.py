@@ -1,0 +1,1 @@
+"""The result of a fit: its labels, summary and stored form."""

@@ -1,0 +1,185 @@
+"""The result of ``fit``."""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.effects.choice import parameter_count
+from ...estimation.inference.tests import residual_freedom, two_sided
+from ...estimation.results import FitRecord
+from ...estimation.specification import Effects, Model
+from ...support.arrays import Array
+from ...support.messages import list_ids
+from .analysis import Analysis
+from .fitted_values import fitted_values, fixed_effects_of, squared_correlation
+from .intervals import intervals_of
+from .old_pickles import in_current_layout
+from .stored import LAYOUT, as_plain, from_plain
+from .summary import Text, summarise
+
+
+class Fit:
+    """The result of ``fit``.
+
+    Attributes
+    ----------
+    coefficients : DataFrame
+        The estimate, se, z and p of each term. Under "ols" and with clusters, p is from the t
+        distribution.
+    betas, std_err, vm : ndarray
+        As in spreg: the constant first; then rho, lambda and the random effects' parameter.
+    rho, lam : float or None
+        The parameters of the lag and of the errors.
+    sig2, logll : float
+        The variance of the errors, and the log-likelihood.
+    aic : float
+        It counts sigma squared and each fixed effect, as R does.
+    residuals : Series
+        The errors made independent, with the data's labels.
+    formula, model, effects, n : str or int
+        What was fitted, and on how many rows.
+    logdet : FitRecord or None
+        How the log-determinant was found.
+
+    Notes
+    -----
+    In R: ``Sarlm``, ``Spautolm``.
+    """
+
+    # Pickles name the public path, so this file may move.
+    __module__ = "pysal_nbx"
+
+    def __init__(self, names: list[str], analysis: Analysis) -> None:
+        self._analysis = analysis
+        estimate = analysis.estimate
+        assert analysis.design is not None and estimate.log_likelihood is not None
+        values = np.append(estimate.beta, list(estimate.parameters.values()))
+        count = parameter_count(estimate)
+        self.formula: str = analysis.design.formula
+        self.model: Model = estimate.specification.model
+        self.effects: Effects | None = estimate.specification.effects
+        self.n: int = len(analysis.labels)
+        self.betas: Array = values[:, None].copy()
+        self.vm: Array = estimate.covariance[:-1, :-1].copy()
+        self.std_err: Array = np.sqrt(self.vm.diagonal())
+        self.rho: float | None = estimate.rho
+        self.lam: float | None = estimate.lam
+        self.sig2: float = estimate.sigma2
+        self.logll: float = estimate.log_likelihood
+        self.aic: float = 2 * count - 2 * self.logll
+        self.logdet: FitRecord | None = estimate.record
+        self.residuals: pd.Series = pd.Series(
+            estimate.errors[analysis.places], analysis.labels, name="residual"
+        )
+        z = values / self.std_err
+        p = two_sided(z, residual_freedom(estimate))
+        self.coefficients: pd.DataFrame = pd.DataFrame(
+            {"estimate": values, "se": self.std_err, "z": z, "p": p},
+            pd.Index([*names, *estimate.parameters], name="term"),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("_analysis", "summary")
+        attributes = {name: value for name, value in vars(self).items() if name not in derived}
+        return {"layout": LAYOUT, "attributes": attributes, "analysis": as_plain(self._analysis)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = in_current_layout(state)
+        vars(self).update(state["attributes"])
+        self._analysis = from_plain(state["analysis"])
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """The analysis is shared: it never changes, and its stored form would lose functions."""
+        twin = copy.copy(self)
+        memo[id(self._analysis)] = self._analysis
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    @cached_property
+    def summary(self) -> Text:
+        """A short report, as text that a notebook shows as tables.
+
+        Notes
+        -----
+        In R: ``summary``.
+        """
+        return summarise(self._analysis, self.coefficients, self.formula, self.aic)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the parameters that ``aic`` counts."""
+        return float(np.log(self.n) * parameter_count(self._analysis.estimate) - 2 * self.logll)
+
+    @property
+    def fitted(self) -> pd.Series:
+        """y less the errors, with the data's labels. It takes the neighbours' y as given."""
+        analysis = self._analysis
+        values = fitted_values(analysis.estimate)
+        return pd.Series(values[analysis.places], analysis.labels, name="fitted")
+
+    @property
+    def r2(self) -> float:
+        """The squared correlation of y and ``fitted``, under any case weights."""
+        return squared_correlation(self._analysis.estimate)
+
+    @property
+    def fixed_effects(self) -> pd.Series | None:
+        """The effect of each region or period, by label, or None without fixed effects.
+
+        Under "twoway", a first level has the names of the panel's two columns, and the periods'
+        effects sum to 0.
+        """
+        return fixed_effects_of(self._analysis)
+
+    def confidence_intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """An interval for each coefficient, from the distribution of its p-value.
+
+        On a small map, those of SAC's rho and lambda invert the likelihood-ratio test instead.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The coverage.
+
+        Returns
+        -------
+        DataFrame
+            The columns lower and upper.
+
+        Notes
+        -----
+        In R: ``confint``.
+        """
+        return intervals_of(self._analysis, self.coefficients, level)
+
+    def __repr__(self) -> str:
+        effects = f", {self.effects} effects" if self.effects else ""
+        return (
+            f"<pysal_nbx.Fit: {self.model}{effects}, {self.formula!r}, {self.n:,} rows, "
+            f"log-likelihood {self.logll:.4f}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary._repr_html_()
+
+
+def analysis_in(fit: Fit) -> Analysis:
+    """For the rest of this package. A method would become part of the public class."""
+    return fit._analysis
+
+
+def require_fits(function: str, fits: Sequence[object]) -> None:
+    if not fits or not all(isinstance(fit, Fit) for fit in fits):
+        kinds = list_ids([type(fit).__name__ for fit in fits]) or "nothing"
+        raise TypeError(
+            f"{function} takes fits by nbx.fit, each as an argument of its own, not {kinds}."
+        )

@@ -1,0 +1,91 @@
+"""The tests of a fit, as its summary and ``diagnostics`` show them."""
+
+import numpy as np
+
+from ...estimation.catalogue import MODELS, SpecificationTest
+from ...estimation.effects.choice import projection_of
+from ...estimation.inference.least_squares_tests import LeastSquaresTests
+from ...estimation.inference.specification_tests import breusch_pagan
+from ...estimation.inference.tests import Test, chi_squared, wald_test
+from ...estimation.results import Estimate
+from ...jacobian.logdets import jacobian_for
+from ...weights.access import store_of
+from ..preparation.regressors import redundant_lags
+from .analysis import Analysis
+
+_COSTLY_COLUMNS = 64
+_COSTLY_ENTRIES = 2**22
+
+
+def allows_spatial_tests(analysis: Analysis) -> bool:
+    """Least squares is fitted whatever the weights, but its tests follow the island policy."""
+    store = store_of(analysis.w_of_arrays)
+    return bool(store.matrix.nnz) and (bool(analysis.w.zero_policy) or not len(store.islands))
+
+
+def may_factorise(estimate: Estimate) -> bool:
+    """A fit by an approximate method may be too large for that."""
+    record = estimate.record
+    return record is not None and (record.exact or record.factorisations > 0)
+
+
+def _specification_test(estimate: Estimate) -> SpecificationTest | None:
+    specification = estimate.specification
+    if not may_factorise(estimate) or specification.effects == "random" or specification.time_lags:
+        return None
+    return MODELS[specification.model].specification_test
+
+
+def costly_test(estimate: Estimate) -> str | None:
+    """The row of a test that would take longer than the fit, which a summary leaves out."""
+    test = _specification_test(estimate)
+    count, width = estimate.sample.x.shape
+    is_large = width >= _COSTLY_COLUMNS and count * width >= _COSTLY_ENTRIES
+    return test.row if test and test.solves_for_x and is_large else None
+
+
+def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
+    """If ``is_brief``, only those of a summary."""
+    estimate = analysis.estimate
+    if estimate.model != "ols":
+        tests = _of_dependence(estimate) | _of_specification(analysis, is_brief)
+    elif allows_spatial_tests(analysis):
+        suite = LeastSquaresTests(estimate)
+        tests = {"moran": suite.moran()} | suite.score_tests([] if is_brief else _to_lag(analysis))
+    else:
+        tests = {}
+    if MODELS[estimate.specification.model].has_independent_errors:
+        tests["breusch_pagan"] = breusch_pagan(estimate)
+    return {name: test for name, test in tests.items() if test.df != 0}
+
+
+def _to_lag(analysis: Analysis) -> list[int]:
+    """The regressors whose lags are not in X, and would add something to it."""
+    wanted = [term.places[0] for term in analysis.terms if len(term.places) == 1]
+    if not wanted:
+        return wanted
+    is_redundant = redundant_lags(projection_of(analysis.estimate), wanted)
+    return np.compress(~is_redundant, wanted).tolist()
+
+
+def _of_dependence(estimate: Estimate) -> dict[str, Test]:
+    """Whether the spatial parameters are 0."""
+    names = MODELS[estimate.specification.model].likelihood.spatial_parameters
+    tests = {}
+    if estimate.test_log_likelihood is not None and estimate.null_log_likelihood is not None:
+        ratio = 2 * (estimate.test_log_likelihood - estimate.null_log_likelihood)
+        tests["likelihood_ratio"] = chi_squared(ratio, len(names))
+    if estimate.robustness is not None or not tests:
+        k = len(estimate.beta)
+        values = np.array([estimate.parameters[name] for name in names])
+        tests["wald"] = wald_test(estimate, values, np.eye(len(names), k + len(names), k))
+    return tests
+
+
+def _of_specification(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
+    estimate = analysis.estimate
+    test = _specification_test(estimate)
+    if test is None or (is_brief and costly_test(estimate)):
+        return {}
+    with jacobian_for(analysis.w_of_arrays).task() as jacobian:
+        return {test.row: test.compute(estimate, jacobian)}

@@ -1,0 +1,142 @@
+"""Open fits that versions 0.1 to 0.3 pickled, whose state names private classes of their time.
+
+Each of those classes opens as a bare record, and a step for each layout turns the records into the
+plain data of ``stored``.
+"""
+
+import sys
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.sample import Sample
+from ...estimation.tools.least_squares import times
+from .stored import LAYOUT, Plain
+
+
+class Record:
+    """The attributes of an object whose class is gone."""
+
+
+def _timeline(regions: pd.Index, periods: pd.Index) -> tuple[pd.Index, pd.Index]:
+    return regions, periods
+
+
+def _design(
+    formula: str,
+    rows: Record,
+    kept: object,
+    others: tuple[str, ...],
+    values: Plain,
+    modules: Plain,
+    is_dynamic: bool = False,
+) -> Plain:
+    return vars(rows) | {
+        "formula": formula,
+        "kept": kept,
+        "others": others,
+        "values": values,
+        "modules": modules,
+        "is_dynamic": is_dynamic,
+    }
+
+
+def _first_design(formula: str, table: pd.DataFrame, values: Plain, modules: Plain) -> Plain:
+    """Version 0.1 kept just the fitted rows, and counted a duration in the unit of its dtype."""
+    rows = Record()
+    units = {
+        str(name): pd.Timedelta(1, column.dt.unit)
+        for name, column in table.items()
+        if column.dtype.kind == "m"
+    }
+    vars(rows).update(table=table, timeline=None, duration_units=units)
+    return _design(formula, rows, np.arange(len(table)), tuple(table.columns), values, modules)
+
+
+_PRIVATE_NAMES = {
+    "fits.Origin": Record,
+    "analysis.Analysis": Record,
+    "formulas._restore": _first_design,
+    "formulas.design.restore": _design,
+    "formulas.evaluation.Rows": Record,
+    "formulas.timeline.Timeline": _timeline,
+}
+
+
+def answer_to_old_names(still_in_use: Mapping[str, object]) -> None:
+    """Let ``pickle`` find what it knows by a path below ``pysal_nbx.models`` that is gone."""
+    for path, item in (_PRIVATE_NAMES | dict(still_in_use)).items():
+        module, _, name = f"pysal_nbx.models.{path}".rpartition(".")
+        setattr(sys.modules.setdefault(module, ModuleType(module)), name, item)
+
+
+def in_current_layout(state: Plain) -> Plain:
+    if "layout" in state:
+        if state["layout"] > LAYOUT:
+            raise ValueError("This fit was stored by a later pysal_nbx. Upgrade it to open that.")
+        return state
+    analysis = _from_first_layout(state) if "_origin" in state else _from_second_layout(state)
+    private = ("_analysis", "_fitted", "_origin")
+    attributes = {name: value for name, value in state.items() if name not in private}
+    return {"layout": LAYOUT, "attributes": attributes, "analysis": analysis}
+
+
+def _from_second_layout(state: Plain) -> Plain:
+    analysis = vars(state["_analysis"])
+    estimate = vars(analysis["estimate"])
+    estimate = estimate | {
+        "specification": vars(estimate["specification"]),
+        "sample": vars(estimate["sample"]),
+        "robustness": estimate["robustness"] and estimate["robustness"]._asdict(),
+    }
+    return analysis | {"estimate": estimate}
+
+
+def _first_estimate(state: Plain) -> Plain:
+    fitted = state["_fitted"]
+    origin = state["_origin"]
+    sample: Sample = fitted.sample
+    residuals = sample.y - (fitted.rho or 0.0) * sample.lag(sample.y) - times(sample.x, fitted.beta)
+    errors = np.empty(len(residuals))
+    errors[origin.places] = state["residuals"].to_numpy()
+    covariance = np.pad(state["vm"], (0, 1))  # that of sigma2 was not kept, and is not needed
+    return {
+        "specification": {"model": fitted.model, "effects": fitted.effects},
+        "sample": vars(sample),
+        "beta": fitted.beta,
+        "parameters": state["coefficients"]["estimate"].iloc[len(fitted.beta) :].to_dict(),
+        "sigma2": fitted.sigma2,
+        "covariance": covariance,
+        "inverse_information": covariance,
+        "robustness": None,
+        "log_likelihood": fitted.log_likelihood,
+        "residuals": sample.demeaned(residuals) if fitted.effects == "fixed" else residuals,
+        "errors": errors,
+        "record": fitted.record,
+        "test_log_likelihood": fitted.log_likelihood,
+        "null_log_likelihood": origin.log_likelihood_at_zero,
+    }
+
+
+def _from_first_layout(state: Plain) -> Plain:
+    origin: Any = state["_origin"]
+    design = origin.design | {"table": origin.design["table"].set_axis(origin.labels)}
+    periods = None
+    if state["_fitted"].effects is not None:
+        design["timeline"] = tuple(origin.labels.get_level_values(level) for level in (0, 1))
+        periods = design["timeline"][1][np.argsort(origin.places)].unique()
+    return {
+        "estimate": _first_estimate(state),
+        "terms": state["_fitted"].terms,
+        "w": origin.w,
+        "w_error": origin.w_error,
+        "labels": origin.labels,
+        "places": origin.places,
+        "periods": periods,
+        "design": design,
+        "lagged": tuple(origin.lagged),
+        "weights_column": origin.weights_column,
+    }

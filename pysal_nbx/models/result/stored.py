@@ -1,0 +1,52 @@
+"""An ``Analysis`` as plain data, so that a pickled fit names none of our private classes.
+
+The keys are the format. A field that is added needs a default, and one that is renamed or read
+differently needs a new ``LAYOUT``, with a step in ``old_pickles``.
+"""
+
+from dataclasses import fields
+from typing import Any, TypeAlias
+
+from ...estimation.results import Estimate, Robustness, Term
+from ...estimation.sample import Sample
+from ...estimation.specification import Specification
+from ..formula.design import Design
+from .analysis import Analysis
+
+LAYOUT = 3
+Plain: TypeAlias = dict[str, Any]
+
+
+def _fields_of(record: Any) -> Plain:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def as_plain(analysis: Analysis) -> Plain:
+    """Dicts of arrays, pandas objects, weights and the public ``FitRecord``."""
+    assert analysis.design is not None
+    estimate = analysis.estimate
+    plain_estimate = _fields_of(estimate) | {
+        "specification": _fields_of(estimate.specification),
+        "sample": _fields_of(estimate.sample),
+        "robustness": estimate.robustness and estimate.robustness._asdict(),
+    }
+    return _fields_of(analysis) | {
+        "estimate": plain_estimate,
+        "terms": [tuple(term) for term in analysis.terms],
+        "design": analysis.design.as_plain(),
+    }
+
+
+def from_plain(plain: Plain) -> Analysis:
+    estimate = plain["estimate"]
+    estimate = estimate | {
+        "specification": Specification(**estimate["specification"]),
+        "sample": Sample(**estimate["sample"]),
+        "robustness": estimate["robustness"] and Robustness(**estimate["robustness"]),
+    }
+    parts = {
+        "estimate": Estimate(**estimate),
+        "terms": [Term(*term) for term in plain["terms"]],
+        "design": Design.from_plain(plain["design"]),
+    }
+    return Analysis(**(plain | parts))

@@ -1,0 +1,184 @@
+"""The summary of a fit."""
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.catalogue import MODELS
+from ...estimation.inference.long_run import is_stable
+from ...estimation.inference.tests import Test, residual_freedom
+from ...estimation.results import Estimate, describe
+from ...weights.access import store_of
+from ...weights.w import W
+from .analysis import Analysis
+from .fit_tests import allows_spatial_tests, costly_test, tests_of
+from .intervals import doubts_about_intervals
+from .layout import Cells, as_html, as_text, format_p
+
+_LEVEL = 0.05
+_TEST_TITLES = {
+    "moran": "Moran's I of the residuals (z)",
+    "lm_error": "LM error",
+    "lm_lag": "LM lag",
+    "robust_lm_error": "Robust LM error",
+    "robust_lm_lag": "Robust LM lag",
+    "lm_sarma": "LM lag and error",
+    "wald": "Wald test of no dependence",
+    "hausman": "Spatial Hausman test",
+    "breusch_pagan": "Breusch-Pagan",
+}
+
+
+class Text(str):
+    """Text that shows without quotes, and in a notebook as HTML."""
+
+    html = ""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+def _weights(w: W) -> str:
+    store = store_of(w)
+    islands = len(store.islands)
+    noun = "island" if islands == 1 else "islands"
+    return f"style {store.style}, {w.n:,} regions, {store.matrix.nnz:,} links, {islands:,} {noun}"
+
+
+def _has_unequal_variances(estimate: Estimate) -> bool:
+    variances = estimate.sample.variances
+    return variances is not None and bool(np.ptp(variances) > 1e-12 * variances.max())
+
+
+def _correction(estimate: Estimate) -> str:
+    specification = estimate.specification
+    if not specification.corrected:
+        return "none"
+    if not specification.time_lags:
+        return "for the estimated effects (Lee and Yu)"
+    return (
+        "for the bias (Yu, de Jong and Lee)" if estimate.is_bias_corrected else "none for the bias"
+    )
+
+
+def _panel_facts(analysis: Analysis) -> dict[str, str]:
+    estimate = analysis.estimate
+    specification = estimate.specification
+    assert analysis.periods is not None
+    periods = len(analysis.periods)
+    effects = "pooled" if specification.effects == "pooled" else f"{specification.effects} effects"
+    facts = {"Panel": f"{periods} periods, {effects}"}
+    if analysis.w_rows is not None:
+        islands = len(store_of(analysis.w_rows).islands)
+        facts["Unbalanced"] = f"{analysis.w_rows.n:,} of {periods * analysis.w.n:,} rows"
+        facts["Each period's weights"] = f"subset and styled again; islands: {islands:,}"
+    if specification.has_fixed_effects:
+        facts["Correction"] = _correction(estimate)
+    if specification.time_lags:
+        stable = is_stable(estimate, store_of(analysis.w).spectrum)
+        facts["Process"] = "stable" if stable else "not stable, so it has no long run"
+    return facts
+
+
+def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
+    estimate = analysis.estimate
+    sample = estimate.sample
+    effects = estimate.specification.effects
+    facts = {"Formula": formula, "Weights": _weights(analysis.w)}
+    if analysis.w_error is not None:
+        facts["Error weights"] = _weights(analysis.w_error)
+    if effects:
+        facts |= _panel_facts(analysis)
+    if sample.case_weights is not None:
+        facts["Case weights"] = (
+            f"{sample.case_weights.min():.4g} to {sample.case_weights.max():.4g}"
+        )
+    if _has_unequal_variances(estimate):
+        facts["Conditional variances"] = "unequal: the weights are similar to symmetric ones"
+    elif sample.variances is not None:
+        facts["Conditional variances"] = "equal: the weights are symmetric"
+    if estimate.record:
+        facts["Log-determinant"] = describe(estimate.record)
+    facts["Standard errors"] = _errors_in_detail(estimate)
+    facts["Log-likelihood"] = f"{estimate.log_likelihood:.4f}"
+    facts["AIC"] = f"{aic:.4f}"
+    facts["sigma2"] = f"{estimate.sigma2:.6g}"
+    return [list(fact) for fact in facts.items()]
+
+
+def _null_model(estimate: Estimate) -> str:
+    if estimate.specification.effects == "random":
+        return "random effects alone"
+    if _has_unequal_variances(estimate) or estimate.sample.case_weights is not None:
+        return "weighted OLS"
+    return "OLS"
+
+
+def describe_errors(estimate: Estimate) -> str:
+    robustness = estimate.robustness
+    if robustness is None:
+        return "classical" if estimate.model == "ols" else "information matrix"
+    if robustness.clusters is None:
+        return "robust"
+    return f"clustered by {robustness.clustered_by}"
+
+
+def _errors_in_detail(estimate: Estimate) -> str:
+    robustness = estimate.robustness
+    parts = [describe_errors(estimate)]
+    if robustness is not None and robustness.clusters:
+        parts.append(f"{robustness.clusters:,} clusters")
+    probes = max(estimate.probes, 0 if robustness is None else robustness.probes)
+    if probes:
+        parts.append(f"by {probes} seeded probes")
+    return ", ".join(parts)
+
+
+def _test_title(name: str, estimate: Estimate) -> str:
+    if name == "likelihood_ratio":
+        return f"Likelihood ratio against {_null_model(estimate)}"
+    if name == "lm_error" and estimate.model != "ols":
+        return "LM test of the residuals"
+    return _TEST_TITLES[name]
+
+
+def _notes(analysis: Analysis, tests: dict[str, Test]) -> list[str]:
+    estimate = analysis.estimate
+    notes = doubts_about_intervals(analysis)
+    if estimate.model == "ols" and not allows_spatial_tests(analysis):
+        notes.append("The spatial tests need links, and with islands zero_policy=True.")
+    if row := costly_test(estimate):
+        notes.append(f"With so many regressors, the test {row!r} is left to diagnostics.")
+    if estimate.robustness is not None:
+        notes.append("Only the standard errors and Wald tests are robust, not the other tests.")
+    elif "breusch_pagan" in tests and tests["breusch_pagan"].p < _LEVEL:
+        is_offered = MODELS[estimate.specification.model].takes_robust
+        if is_offered and estimate.specification.effects != "random":
+            notes.append("The variances seem unequal: consider robust=True.")
+        else:
+            notes.append("The variances seem unequal: consider a model that takes robust=True.")
+    return notes
+
+
+def summarise(analysis: Analysis, coefficients: pd.DataFrame, formula: str, aic: float) -> Text:
+    estimate = analysis.estimate
+    facts = _facts(analysis, formula, aic)
+    estimates = [["", "estimate", "se", "z" if np.isinf(residual_freedom(estimate)) else "t", "p"]]
+    for name, value, error, z, p in coefficients.itertuples():
+        estimates.append([str(name), f"{value:.6g}", f"{error:.4g}", f"{z:.2f}", format_p(p)])
+    tests = tests_of(analysis, is_brief=True)
+    results = [["", "statistic", "df", "p"]]
+    for name, test in tests.items():
+        cells = [f"{test.statistic:.4f}", str(test.df or ""), format_p(test.p)]
+        results.append([_test_title(name, estimate), *cells])
+    tables = [estimates, results] if tests else [estimates]
+    title = MODELS[estimate.specification.model].title
+    notes = _notes(analysis, tests)
+    texts = [as_text(rows, str.rjust) for rows in tables]
+    summary = Text("\n\n".join([title, as_text(facts, str.ljust), *texts, *notes]))
+    summary.html = f"<p><b>{title}</b></p>" + as_html(facts, "left")
+    summary.html += "".join(as_html(rows, "right") for rows in tables)
+    summary.html += "".join(f"<p>{note}</p>" for note in notes)
+    return summary
