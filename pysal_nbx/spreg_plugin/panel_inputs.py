@@ -17,7 +17,7 @@ from ..support.messages import list_ids, warn
 from ..weights.access import following, store_of
 from ..weights.ids import as_labels, is_shuffle, pair_index
 from ..weights.panel_rows import cells_of
-from ..weights.periods import time_order
+from ..weights.periods import read_periods
 from ..weights.w import W
 from .calls import Arguments
 from .inputs import (
@@ -129,8 +129,8 @@ def _regions_in_order(
 
 def _periods_in_order(labels: RowLabels, n: int) -> pd.Index:
     as_met = labels.periods.unique()
-    order = None if _is_in_periods(labels.periods, n) else time_order(as_met)
-    return as_met if order is None else as_met[order]
+    by_time = read_periods(as_met)[0]
+    return as_met if by_time.doubt or _is_in_periods(labels.periods, n) else by_time.labels
 
 
 def _sort_by_labels(given: Arguments, labelled: dict[str, RowLabels], ids: pd.Index) -> pd.Index:

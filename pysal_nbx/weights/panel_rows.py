@@ -48,8 +48,13 @@ def cells_of(ids: pd.Index, in_order: pd.Index, regions: pd.Index, periods: pd.I
     blank = np.flatnonzero((region_codes < 0) | (period_codes < 0))
     if blank.size:
         raise ValueError(f"The region or period is missing in rows {list_ids(blank)}. Fill it in.")
-    cell = positions_of(in_order, seen_periods)[period_codes] * len(ids)
-    cell += positions_of(ids, seen_regions)[region_codes]
+    period_codes = positions_of(in_order, seen_periods)[period_codes]
+    return cells_at(ids, in_order, positions_of(ids, seen_regions)[region_codes], period_codes)
+
+
+def cells_at(ids: pd.Index, in_order: pd.Index, region_codes: Array, period_codes: Array) -> Cells:
+    """The same from each row's places among ``ids`` and ``in_order``."""
+    cell = period_codes.astype(np.int64) * len(ids) + region_codes
     row_at = np.full(len(ids) * len(in_order), -1)
     row_at[cell] = np.arange(len(cell))
     filled = np.flatnonzero(row_at >= 0)

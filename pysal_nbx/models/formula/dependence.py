@@ -29,7 +29,7 @@ def check_row_order(factor: Factor, rows: Rows) -> None:
         way_out = "For neighbours' values use durbin=; for earlier ones, lag(x) in a panel."
     else:
         region = rows.timeline.region_codes[places]
-        period = rows.timeline.in_order[0][places]
+        period = rows.timeline.period_codes[places]
         orders = [places[np.lexsort(keys)] for keys in ((region, period), (period, region))]
         way_out = "Use lag(x, k) or diff(x), which work within each region, in the order of time."
     if not all(_is_the_same_on(factor, rows, order) for order in orders):

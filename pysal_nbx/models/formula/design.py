@@ -12,7 +12,6 @@ import pandas as pd
 from ...support.arrays import Array
 from ...support.columns import Columns
 from ...support.messages import list_ids, warn
-from ...weights.periods import warn_of_uneven_gaps
 from .coding import Layout
 from .columns import column_names, numbers_as_text, table_of
 from .dependence import check_row_order
@@ -46,7 +45,7 @@ class Design:
         return {
             "formula": self.formula,
             "table": self.rows.table,
-            "timeline": timeline and (timeline.regions, timeline.periods),
+            "timeline": timeline and (timeline.regions, timeline.period_labels),
             "duration_units": self.rows.duration_units,
             "kept": self.kept,
             "others": self.others,
@@ -57,7 +56,7 @@ class Design:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Design":
-        timeline = plain["timeline"] and Timeline(*plain["timeline"])
+        timeline = plain["timeline"] and Timeline.of(*plain["timeline"])
         return cls(
             formula=plain["formula"],
             rows=Rows(plain["table"], timeline, plain["duration_units"]),
@@ -171,7 +170,7 @@ def evaluate(
     result = DesignMatrix(design, formula, _on_kept_rows(formula, rows, kept, factors))
     _warn_of_numbers_as_text(result)
     if result.looks_back and timeline is not None:
-        warn_of_uneven_gaps(timeline.in_order[1])
+        timeline.periods.warn_of_uneven_gaps()
     return result
 
 

@@ -115,7 +115,8 @@ class Evaluation:
         current = as_numbers(in_row_order(values, self._rows))
         current = current.where(self._rows.have(time_lag.required_columns))
         if number not in self.past:
-            self.past[number] = timeline.lag(current, k)
+            earlier = timeline.earlier_rows(k)
+            self.past[number] = current.take(earlier).set_axis(current.index).where(earlier >= 0)
         result = current - self.past[number] if time_lag.is_difference else self.past[number]
         if not time_lag.is_mended:
             self.lacks_a_past |= result.isna().to_numpy()

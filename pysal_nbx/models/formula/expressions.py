@@ -40,6 +40,10 @@ class Expression:
     may_follow_row_order: bool
     spells_numbers: bool
 
+    @property
+    def looks_back(self) -> bool:
+        return bool(self.time_lags)
+
 
 def label_of(code: str, is_name: bool, quoted: QuotedNames) -> str:
     """The factor's name, however it was spaced."""

@@ -1,53 +1,47 @@
 """Where each row of a panel stands in time, for ``lag`` and ``diff``."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from ...support.arrays import Array, inverse_permutation
-from ...weights.periods import require_time_order
+from ...support.arrays import Array
+from ...weights.periods import Periods, read_periods
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timeline:
-    """The region and the period of each row."""
+    """The region of each row, and its place among ``periods``."""
 
     regions: pd.Index
-    periods: pd.Index
+    periods: Periods
+    period_codes: Array
 
-    def __reduce__(self) -> tuple[type, tuple[pd.Index, pd.Index]]:
-        return Timeline, (self.regions, self.periods)
+    @classmethod
+    def of(cls, regions: pd.Index, periods: pd.Index) -> Self:
+        return cls(regions, *read_periods(periods))
+
+    @property
+    def period_labels(self) -> pd.Index:
+        return self.periods.labels[self.period_codes]
 
     def take(self, rows: Array) -> Self:
-        return type(self)(self.regions[rows], self.periods[rows])
+        return replace(self, regions=self.regions[rows], period_codes=self.period_codes[rows])
 
     @cached_property
     def region_codes(self) -> Array:
         return self.regions.factorize()[0]
 
-    @cached_property
-    def in_order(self) -> tuple[Array, pd.Index]:
-        """Each row's period by number, and the periods in the order of time."""
-        codes, distinct = self.periods.factorize()
-        order = require_time_order(pd.Index(distinct), "A lag in time")
-        return inverse_permutation(order)[codes].astype(np.int64), pd.Index(distinct)[order]
-
     def earlier_rows(self, steps: int) -> Array:
         """For each row, that of its region ``steps`` periods before, or -1."""
         if isinstance(steps, bool) or not isinstance(steps, numbers.Integral):
             raise ValueError(f"the number of periods must be whole, not {steps!r}")
-        period, periods = self.in_order
-        count = self.region_codes.max() + 1
-        row_at = np.full((len(periods), count), -1)
-        row_at[period, self.region_codes] = np.arange(len(period))
-        earlier = period - steps
-        exists = (earlier >= 0) & (earlier < len(periods))
+        self.periods.require_order("A lag in time")
+        row_at = np.full((len(self.periods), self.region_codes.max() + 1), -1)
+        row_at[self.period_codes, self.region_codes] = np.arange(len(self.regions))
+        earlier = self.period_codes - steps
+        exists = (earlier >= 0) & (earlier < len(self.periods))
         return np.where(exists, row_at[earlier * exists, self.region_codes], -1)
-
-    def lag(self, values: pd.Series, steps: int = 1) -> pd.Series:
-        earlier = self.earlier_rows(steps)
-        return values.take(earlier).set_axis(values.index).where(earlier >= 0)

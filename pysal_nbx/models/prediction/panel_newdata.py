@@ -1,16 +1,17 @@
 """New rows of a panel: their regions, their periods and their regressors."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...support.arrays import Array
+from ...support.arrays import Array, inverse_permutation
 from ...support.messages import list_ids
 from ...weights.access import store_of
 from ...weights.ids import finite_values
-from ...weights.periods import time_order, warn_of_uneven_gaps
+from ...weights.periods import read_periods
 from ..formula.columns import column, like, widened
 from ..formula.design import DesignMatrix
 from ..formula.new_rows import new_table, regressors_at, regressors_of
@@ -30,83 +31,87 @@ class NewRows(NamedTuple):
     horizons: Array
 
 
-def _labels_like(fitted: pd.Index, newdata: pd.DataFrame) -> pd.Index:
-    values = like(widened(pd.Series(fitted)).rename(str(fitted.name)), column(newdata, fitted.name))
+def _labels(newdata: pd.DataFrame, name: Hashable) -> pd.Series:
+    values = column(newdata, name)
     if values.hasnans:
         blank = list_ids(newdata.index[values.isna()])
-        raise ValueError(f"newdata's {fitted.name!r} is missing in the rows {blank}. Fill it in.")
-    return pd.Index(widened(values))
+        raise ValueError(f"newdata's {name!r} is missing in the rows {blank}. Fill it in.")
+    return values
 
 
-def _joined(first: pd.Index, second: pd.Index) -> pd.Index:
-    """The second may have more categories than the first."""
-    if isinstance(second.dtype, pd.CategoricalDtype):
-        first = first.astype(second.dtype)
-    return first.append(second)
+def _region_codes(ids: pd.Index, labels: pd.Series) -> Array:
+    fitted = widened(pd.Series(ids, name=labels.name))
+    regions = pd.Index(widened(like(fitted, labels)))
+    codes = pd.Index(fitted).get_indexer(regions)
+    if (codes < 0).any():
+        raise ValueError(
+            f"newdata has the regions {list_ids(regions[codes < 0].unique())}, which the panel's "
+            "fit lacks. Leave them out."
+        )
+    return codes
 
 
-def _further_periods(fitted: pd.Index, periods: pd.Index) -> tuple[pd.Index, Array]:
-    further = periods[~periods.isin(fitted)].unique()
-    order = time_order(_joined(fitted, further))
-    if order is None:
-        return further, np.zeros(len(further), int)
-    rank = np.argsort(order)
-    steps = rank[len(fitted) :] - rank[: len(fitted)].max()
-    by_time = np.argsort(steps)
-    if (steps > 0).any():
-        warn_of_uneven_gaps(_joined(fitted, further)[order])
-    return further[by_time], np.maximum(steps[by_time], 0)
+def _period_codes(analysis: Analysis, labels: pd.Index) -> tuple[Array, pd.Index, Array]:
+    """The fields ``periods``, ``further`` and ``horizons`` of ``NewRows``."""
+    assert analysis.periods is not None
+    fitted, as_read = read_periods(analysis.periods)
+    joined, of_fitted, of_rows = fitted.including(labels)
+    of_fitted = of_fitted[as_read]
+    further = np.setdiff1d(of_rows, of_fitted)
+    if further.size and analysis.estimate.specification.time_lags:
+        joined.require_order("A forecast")
+    horizons = np.maximum(further - of_fitted.max(), 0) * (not joined.doubt)
+    if horizons.any():
+        joined.warn_of_uneven_gaps()
+    codes = inverse_permutation(np.append(of_fitted, further))[of_rows]
+    return codes, joined.labels[further], horizons
 
 
 def new_rows(analysis: Analysis, newdata: pd.DataFrame) -> NewRows:
-    assert analysis.periods is not None
     matrix = design_matrix_of(analysis)
-    fitted = matrix.design.rows.timeline
-    assert fitted is not None
-    timeline = Timeline(*(_labels_like(part, newdata) for part in (fitted.regions, fitted.periods)))
-    regions = store_of(analysis.w).ids.get_indexer(timeline.regions)
-    if (regions < 0).any():
-        raise ValueError(
-            f"newdata has the regions {list_ids(timeline.regions[regions < 0].unique())}, which "
-            "the panel's fit lacks. Leave them out."
-        )
-    pairs = pd.MultiIndex.from_arrays([timeline.regions, timeline.periods])
-    if not pairs.is_unique:
-        repeated = list_ids(pairs[pairs.duplicated()])
+    region_name, period_name = analysis.labels.names
+    ids = store_of(analysis.w).ids
+    regions = _region_codes(ids, _labels(newdata, region_name))
+    period_labels = pd.Index(_labels(newdata, period_name))
+    periods, further, horizons = _period_codes(analysis, period_labels)
+    pairs = pd.MultiIndex.from_arrays([ids[regions], period_labels])
+    is_repeated = pd.Index(periods.astype(np.int64) * len(ids) + regions).duplicated()
+    if is_repeated.any():
+        repeated = list_ids(pairs[is_repeated])
         raise ValueError(f"newdata has several rows for the pairs {repeated}. Keep one of each.")
-    further, horizons = _further_periods(analysis.periods, timeline.periods)
-    x = _regressors(matrix, newdata, timeline, pairs)
+    x = _regressors(matrix, newdata, ids[regions], period_labels, pairs)
+    own = x[:, own_columns(matrix, analysis.estimate.specification)]
     return NewRows(
         regions=regions,
-        periods=_joined(analysis.periods, further).get_indexer(timeline.periods),
-        x=finite_values(
-            pairs, x[:, own_columns(matrix, analysis.estimate.specification)], "newdata"
-        ),
+        periods=periods,
+        x=finite_values(pairs, own, "newdata"),
         further=further,
         horizons=horizons,
     )
 
 
 def _regressors(
-    matrix: DesignMatrix, newdata: pd.DataFrame, timeline: Timeline, pairs: pd.MultiIndex
+    matrix: DesignMatrix,
+    newdata: pd.DataFrame,
+    regions: pd.Index,
+    periods: pd.Index,
+    pairs: pd.MultiIndex,
 ) -> Array:
     """The fitted table supplies the earlier values that newdata does not."""
-    if not any(matrix.formula.factors[name].time_lags for name in matrix.formula.regressors):
+    if not any(matrix.formula.factors[name].looks_back for name in matrix.formula.regressors):
         return regressors_of(matrix, newdata)
     fitted = matrix.design.rows
-    assert fitted.timeline is not None
-    is_replaced = pd.MultiIndex.from_arrays(
-        [fitted.timeline.regions, fitted.timeline.periods]
-    ).isin(pairs)
-    past = fitted.take(np.flatnonzero(~is_replaced))
-    assert past.timeline is not None
-    table = new_table(matrix, newdata)
-    rows = replace(
-        past,
-        table=pd.concat([past.table[table.columns], table]),
-        timeline=Timeline(
-            _joined(past.timeline.regions, timeline.regions),
-            _joined(past.timeline.periods, timeline.periods),
-        ),
+    past = fitted.timeline
+    assert past is not None
+    joined, of_past, of_new = past.periods.including(periods)
+    timeline = Timeline(
+        regions=past.regions.astype(object).append(regions.astype(object)),
+        periods=joined,
+        period_codes=np.append(of_past[past.period_codes], of_new),
     )
-    return regressors_at(matrix, rows, np.arange(len(past), len(rows)), pairs)
+    table = new_table(matrix, newdata)
+    table = pd.concat([fitted.table[table.columns], table])
+    cells = pd.Index(timeline.region_codes * len(joined) + timeline.period_codes)
+    latest = np.flatnonzero(~cells.duplicated(keep="last"))
+    rows = replace(fitted, table=table, timeline=timeline).take(latest)
+    return regressors_at(matrix, rows, np.arange(len(rows) - len(newdata), len(rows)), pairs)

@@ -17,10 +17,10 @@ from ...weights.ids import (
     as_labels,
     match_labels,
     pair_index,
+    positions_of,
     warn_if_row_numbers,
 )
-from ...weights.panel_rows import cells_of
-from ...weights.periods import time_order
+from ...weights.panel_rows import cells_at
 from ...weights.w import W, as_w
 from ..formula.columns import column
 from ..formula.design import DesignMatrix
@@ -76,7 +76,7 @@ def timeline_of(data: pd.DataFrame, panel: Sequence[str] | None) -> Timeline | N
         raise ValueError(
             f"The region or period is missing in rows {list_ids(data.index[is_blank])}. Fill it in."
         )
-    return Timeline(regions, periods)
+    return Timeline.of(regions, periods)
 
 
 def _warn_of_dropped_rows(data: pd.DataFrame, matrix: DesignMatrix) -> None:
@@ -85,7 +85,7 @@ def _warn_of_dropped_rows(data: pd.DataFrame, matrix: DesignMatrix) -> None:
     timeline = matrix.design.rows.timeline
     if matrix.looks_back and timeline is not None:
         # The first periods serve as the past of the others.
-        period = timeline.in_order[0]
+        period = timeline.period_codes
         is_dropped &= period >= period[matrix.design.kept].min()
     if is_dropped.any():
         warn(
@@ -111,13 +111,6 @@ def _regions_of(data: pd.DataFrame, timeline: Timeline | None, ids: pd.Index) ->
         _check_regions(ids, regions, "The data's index")
         warn_if_row_numbers(ids, regions, "The data")
     return regions
-
-
-def _periods_in_order(periods: pd.Index) -> pd.Index:
-    """By time, or else by name: the order of the rows must change nothing."""
-    distinct = periods.unique()
-    by_time = time_order(distinct)
-    return distinct[distinct.astype(str).argsort() if by_time is None else by_time]
 
 
 def match_rows(
@@ -155,12 +148,15 @@ def match_rows(
             w=w, w_error=second, order=order, labels=labels, periods=pd.RangeIndex(1)
         )
     timeline = timeline.take(kept)
-    cells = cells_of(ids, _periods_in_order(timeline.periods), regions, timeline.periods)
+    present, period_codes = np.unique(timeline.period_codes, return_inverse=True)
+    cells = cells_at(
+        ids, timeline.periods.labels[present], positions_of(ids, regions), period_codes
+    )
     check_balance(specification, cells)
     warn_if_scattered(data, lambda: kept[cells.row_of_each_region()], store_of(w))
     period, region = np.divmod(cells.filled, w.n)
     places = inverse_permutation(cells.rows)
-    names = (timeline.regions.name, timeline.periods.name)
+    names = (timeline.regions.name, timeline.periods.labels.name)
     return MatchedRows(
         w=w,
         w_error=second,
