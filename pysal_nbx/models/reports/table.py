@@ -11,11 +11,13 @@ from ...support.messages import check_count
 from ...weights.access import store_of
 from ..effects.impacts import EFFECTS
 from ..effects.impacts import impacts as impacts_of
+from ..result.analysis import design_matrix_of
 from ..result.fit import Fit, analysis_in, require_fits
 from ..result.summary import describe_errors
 from .compare import names_of
 from .model_table import Cell, ModelTable, Section
 
+_MOST_ADDED_DECIMALS = 8
 _LEVELS = (0.1, 0.05, 0.01)
 _EFFECT_NAMES = {None: "none", "fixed": "regions", "time": "periods", "twoway": "regions, periods"}
 # A name, an estimate, its error and its p.
@@ -71,7 +73,10 @@ def table(
     others = [entries[count:] for entries, count in zip(coefficients, counts, strict=True)]
     sections = [_estimates(betas, digits) + _estimates(others, digits)]
     if impacts:
-        sections.append(_estimates([list(_impacts(fit, impacts)) for fit in fits], digits))
+        wanted = _variables_of_each(fits, impacts)
+        sections.append(
+            _estimates([list(_impacts(*pair)) for pair in zip(fits, wanted, strict=True)], digits)
+        )
     facts = [_facts(fit) for fit in fits]
     sections.append([(name, [Cell(own[name]) for own in facts]) for name in facts[0]])
     return ModelTable(headings, [section for section in sections if section])
@@ -82,8 +87,21 @@ def _coefficients(fit: Fit) -> Iterator[Entry]:
         yield str(name), value, error, p
 
 
-def _impacts(fit: Fit, wanted: bool | str | Sequence[str]) -> Iterator[Entry]:
-    of = None if isinstance(wanted, bool) else wanted
+def _variables_of_each(
+    fits: Sequence[Fit], wanted: bool | str | Sequence[str]
+) -> list[list[str] | None]:
+    """A fit gets those that it uses. One that no fit uses is left in, to be reported."""
+    if isinstance(wanted, bool):
+        return [None] * len(fits)
+    names = list(map(str, [wanted] if isinstance(wanted, str | int) else wanted))
+    used = [design_matrix_of(analysis_in(fit)).formula.regressor_columns for fit in fits]
+    unknown = set(names).difference(*used)
+    return [[name for name in names if name in own or name in unknown] for own in used]
+
+
+def _impacts(fit: Fit, of: list[str] | None) -> Iterator[Entry]:
+    if of == []:
+        return
     yield from _effects(impacts_of(fit, of=of), "")
     analysis = analysis_in(fit)
     estimate = analysis.estimate
@@ -98,9 +116,10 @@ def _effects(effects: pd.DataFrame, ending: str) -> Iterator[Entry]:
 
 
 def _number(value: float, decimals: int) -> str:
-    if value and np.isfinite(value):
-        decimals = max(decimals, 1 - int(np.floor(np.log10(abs(value)))))
-    return f"{value:.{decimals}f}" if decimals <= 8 else f"{value:.1e}"
+    needed = 1 - int(np.floor(np.log10(abs(value)))) if value and np.isfinite(value) else 0
+    if needed > max(decimals, _MOST_ADDED_DECIMALS):
+        return f"{value:.1e}"
+    return f"{value:.{max(decimals, needed)}f}"
 
 
 def _estimates(by_fit: list[list[Entry]], digits: int) -> Section:

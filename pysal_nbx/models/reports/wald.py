@@ -73,7 +73,7 @@ def wald(fit: Fit, restrictions: str | Sequence[str]) -> WaldTest:
     require_fits("wald", [fit])
     estimate = analysis_in(fit).estimate
     names = list(map(str, fit.coefficients.index))
-    text = restrictions if isinstance(restrictions, str) else ",".join(restrictions)
+    text = restrictions if isinstance(restrictions, str) else ", ".join(restrictions)
     rows = np.array(_restrictions(text, names))
     gradient = rows[:, :-1]
     is_implied = dependent_columns(gradient.T)
@@ -112,7 +112,8 @@ def _name_at(text: str, names: list[str]) -> tuple[int, int] | None:
 def _restrictions(text: str, names: list[str]) -> list[Array]:
     """A row for each, with the constant last, whose product with the coefficients is 0."""
     squeezed = list(map(_squeezed, names))
-    remaining = _squeezed(text).replace("==", "=")
+    remaining = _squeezed(text)
+    is_unclear = re.search("[0-9],[0-9]", text) is not None
     code = ""
     while remaining:
         number = _NUMBER.match(remaining)
@@ -128,10 +129,20 @@ def _restrictions(text: str, names: list[str]) -> list[Array]:
             raise ValueError(
                 f"{unknown!r} starts with no coefficient. The fit has {list_ids(names)}."
             )
+        if number and is_unclear and re.match(",[0-9]", remaining[length:]):
+            raise ValueError(
+                f"It is unclear whether the comma after {word} in {text!r} is part of a number. "
+                "Write numbers as 1000 and 0.5, and put a space after a comma between restrictions."
+            )
         code += word
         remaining = remaining[length:]
     rows = []
-    for equation in code.split(","):
+    for equation in code.replace("==", "=").split(","):
+        if not re.search("b[0-9]", equation):
+            raise ValueError(
+                f"A restriction in {text!r} names no coefficient. A comma separates restrictions, "
+                "so write numbers as 1000 and 0.5."
+            )
         try:
             sides = [
                 _linear(ast.parse(side, mode="eval").body, len(names))
