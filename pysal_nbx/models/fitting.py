@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import likelihood_of
+from ..estimation.effects.choice import projection_for
 from ..estimation.inference.information import Covariance
 from ..estimation.results import Estimate
 from ..estimation.sample import Sample
@@ -30,7 +31,14 @@ from .preparation.clusters import covariance_for
 from .preparation.dynamics import earlier_response, warn_of_a_lag_by_hand
 from .preparation.large_designs import as_the_model_takes_it
 from .preparation.options import specify
-from .preparation.regressors import Regressors, check_finite, own_columns, with_lags
+from .preparation.redundant import without_redundant_dummies
+from .preparation.regressors import (
+    Regressors,
+    check_finite,
+    own_columns,
+    warn_of_a_spatial_lag_by_hand,
+    with_lags,
+)
 from .preparation.rows import MatchedRows, case_weights_of, match_rows, timeline_of
 from .preparation.subset_weights import warn_of_new_islands
 from .result.analysis import Analysis, open_jacobians
@@ -144,7 +152,13 @@ def fit(
         if rows.w.n < whole.n or rows.w_rows is not None:
             back_end = recipe_of(back_end)
         sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
+        effects_of_rows = projection_for(specification, sample)
+        reduced = without_redundant_dummies(matrix, effects_of_rows, lambda x: x[rows.order])
+        if reduced is not matrix:
+            matrix = reduced
+            sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
         regressors = with_lags(sample, matrix, specification, durbin)
+        warn_of_a_spatial_lag_by_hand(regressors, matrix)
         warn_of_a_lag_by_hand(sample, specification, regressors.names)
         warn_of_new_islands(sample, specification, whole, rows.w)
         covariance = covariance_for(data, matrix.design, rows, robust, cluster)

@@ -198,10 +198,10 @@ def _in_stated_order(labels: pd.Index) -> Periods:
 
 def read_periods(of_rows: pd.Index) -> tuple[Periods, Array]:
     """The distinct periods, and each row's place among them."""
-    codes, distinct = of_rows.factorize()
+    codes, found = of_rows.factorize()
+    distinct = pd.Index(found, name=of_rows.name, tupleize_cols=False)
     if isinstance(distinct.dtype, pd.ArrowDtype):
-        distinct = pd.Index(distinct.tolist())
-    distinct = distinct.rename(of_rows.name)
+        distinct = pd.Index(distinct.tolist(), name=of_rows.name)
     labels = distinct.tolist()
     moments = _moments(labels)
     if _is_ordered_category(distinct):

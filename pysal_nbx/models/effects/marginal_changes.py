@@ -9,23 +9,20 @@ from scipy import sparse
 
 from ...estimation.inference.impacts import Change
 from ...support.arrays import Array, Csr, inverse_permutation
-from ...support.messages import list_ids
+from ...support.messages import list_ids, warn
 from ..formula.coding import levels_of
-from ..formula.columns import DAY, as_numbers, is_category
+from ..formula.columns import is_category
 from ..formula.dependence import depends_on_other_rows
 from ..formula.design import DesignMatrix
+from ..formula.evaluation import Moving, Rows
 from ..formula.factors import Values
+from ..formula.operands import Operand
 from ..preparation.regressors import own_columns
 from ..result.analysis import Analysis
 
-# Of the variable's size. A central difference is then right to about ten digits.
-_STEP = 1e-5
-# A factor that moves by this share of its range over such a step has jumped.
-_JUMP = 1e-2
-
 
 class Variable:
-    """If ``is_lasting``, the variable changes in all periods, and otherwise not in earlier ones."""
+    """A column of the data, as it moves X. If ``is_lasting``, it changes in earlier periods too."""
 
     def __init__(
         self, name: str, analysis: Analysis, matrix: DesignMatrix, is_lasting: bool
@@ -37,10 +34,9 @@ class Variable:
         self._is_lasting = is_lasting
         self._factors = [key for key in formula.regressors if name in formula.factors[key].columns]
         if not self._factors:
-            used = [column for key in formula.regressors for column in formula.factors[key].columns]
             raise ValueError(
                 f"of names {name!r}, which no regressor uses. Choose among the columns "
-                f"{list_ids(list(dict.fromkeys(used)))}."
+                f"{list_ids(formula.regressor_columns)}."
             )
         self._column = matrix.design.rows.table[name]
         self._fitted = self._column.iloc[matrix.design.kept]
@@ -77,70 +73,66 @@ class Variable:
             return False
         return values.table[0].nunique() == self._fitted.nunique()
 
-    def _values_with(self, column: pd.Series) -> dict[str, Values]:
-        design = self._matrix.design
-        table = design.rows.table.copy(deep=False)
-        table[self._name] = column.array
-        rows = replace(design.rows, table=table)
-        values = {}
-        for key in self._factors:
-            factor = self._matrix.factors[key]
-            if factor.expression.time_lags:
-                past = None if self._is_lasting else dict(factor.values.past)
-                values[key] = factor.on(rows, past).at(design.kept)
-            else:
-                values[key] = factor.on(rows.take(design.kept))
-        return values
+    def _on_kept_rows(self, key: str, rows: Rows, moving: Moving | None = None) -> Operand:
+        """A lag in time also needs the rows that were not fitted."""
+        factor = self._matrix.factors[key]
+        kept = self._matrix.design.kept
+        if not factor.expression.looks_back:
+            return factor.operand_on(rows.take(kept), moving)
+        operand = factor.operand_on(rows, moving)
+        slope = None if operand.slope is None else operand.slope[kept]
+        return replace(operand, values=operand.values.iloc[kept], slope=slope)
 
     def _columns(self, values: dict[str, Values]) -> Csr:
         return self._matrix.layout.moved_by(self._matrix.values | values, set(values))
 
     def _at_level(self, level: object) -> Csr:
+        design = self._matrix.design
         same = self._fitted[(self._fitted == level).to_numpy(bool, na_value=False)].iloc[:1]
-        return self._columns(self._values_with(same.repeat(len(self._column))))
-
-    def _steps(self, numbers: Array) -> Array:
-        fitted = numbers[self._matrix.design.kept]
-        size = fitted.std() or np.abs(fitted).max() or 1.0
-        looks_back = any(self._matrix.formula.factors[key].time_lags for key in self._factors)
-        # A lasting change must be the same in every period.
-        if fitted.min() <= 0 or (looks_back and self._is_lasting):
-            return np.full(len(numbers), _STEP * size)
-        return _STEP * np.fmin(np.abs(numbers), size)  # for logs and roots
-
-    def _moved(self, steps: Array) -> pd.Series:
-        if self._column.dtype.kind in "mM":
-            unit = self._matrix.design.rows.duration_units.get(self._name, DAY)
-            return self._column + pd.to_timedelta(steps * unit.total_seconds(), "s")
-        return as_numbers(self._column) + steps
+        table = design.rows.table.copy(deep=False)
+        table[self._name] = same.repeat(len(table)).array
+        past = None if self._is_lasting else design.rows.table
+        rows = replace(design.rows, table=table, past=past)
+        values = {
+            key: Values.of(self._on_kept_rows(key, rows), design.kept) for key in self._factors
+        }
+        subject = f"The effect of {self._name!r} needs"
+        self._matrix.layout.check_combinations(self._matrix.values | values, subject)
+        return self._columns(values)
 
     def _derivative(self) -> Change:
-        numbers = as_numbers(self._column).to_numpy()
-        up = down = self._steps(numbers)
-        try:
-            above, below = (self._values_with(self._moved(steps)) for steps in (up, -down))
-        except ValueError:  # a spline takes nothing beyond the fitted range
-            fitted = numbers[self._matrix.design.kept]
-            up = up * (numbers + up <= fitted.max())
-            down = down * (numbers - down >= fitted.min())
-            above, below = (self._values_with(self._moved(steps)) for steps in (up, -down))
+        """By the product rule, over the factors that use the variable."""
+        shape = (len(self._fitted), len(self._matrix.layout.names))
+        amounts: Csr = sparse.csr_array(shape)
         for key in self._factors:
-            self._check_smooth(key, above[key], below[key])
-        widths = (up + down)[self._matrix.design.kept]
-        return self._change(
-            sparse.diags_array(1 / widths) @ (self._columns(above) - self._columns(below))
-        )
+            slope = self._slope_of(key)
+            if slope is not None:
+                values = self._matrix.values[key]
+                amounts = amounts + self._columns({key: replace(values, table=pd.DataFrame(slope))})
+        return self._change(amounts)
 
-    def _check_smooth(self, key: str, above: Values, below: Values) -> None:
-        is_smooth = not (above.is_category or above.is_truth_value)
-        if is_smooth:
-            moves = np.abs(above.table.to_numpy() - below.table.to_numpy())
-            ranges = np.ptp(above.table.to_numpy(), axis=0)
-            may_be_held = bool(self._matrix.formula.factors[key].time_lags)
-            is_smooth = (moves.any() or may_be_held) and (moves <= _JUMP * ranges).all()
-        if not is_smooth:
-            way_out = "Add that term to the data as a column, and ask for the effects of that."
-            raise self._undefined(key, "changes in steps, or has no slope at some rows", way_out)
+    def _slope_of(self, key: str) -> Array | None:
+        moving = Moving(self._name, self._is_lasting)
+        operand = self._on_kept_rows(key, self._matrix.design.rows, moving)
+        way_out = "Add that term to the data as a column, and ask for the effects of that."
+        if operand.slope is None:
+            if operand.has_steps:
+                raise self._undefined(key, "changes in steps", way_out)
+            return None
+        slope = operand.slope.copy()
+        # Where the variable is unknown, it has the effect that it has on average elsewhere.
+        is_known = self._fitted.notna().to_numpy()
+        slope[~is_known] = slope[is_known].mean(axis=0)
+        is_finite = np.isfinite(slope.reshape(len(slope), -1).sum(axis=1))
+        if not is_finite[is_known].all():
+            at = list_ids(self._fitted.index[is_known & ~is_finite])
+            raise self._undefined(key, f"has no finite slope at {at}", way_out)
+        if operand.has_steps:
+            warn(
+                f"The term {self._matrix.formula.factors[key].label!r} may jump as {self._name!r} "
+                "passes a threshold. The effect is that of its slope, without any jump."
+            )
+        return slope
 
     def _change(self, amounts: Csr) -> Change:
         """From the formula's columns in the data's order of rows."""

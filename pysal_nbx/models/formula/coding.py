@@ -1,11 +1,12 @@
 """From the factors' values to the columns of X."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import reduce
 from importlib import import_module
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ _SPARSE_SHARE = 0.125
 class _NumberCoding:
     name: str
     names: list[str]
-    kept: Array
+    kept: slice
 
     def columns(self, values: Values) -> Block:
         return values.table.to_numpy()[:, self.kept]
@@ -44,8 +45,10 @@ class _CategoryCoding:
     levels: pd.Index
     # A row for each level.
     contrasts: Csr
+    # For each column, how much of a baseline its level is: 2 if stated, 1 if the first, else 0.
+    baselines: Array
 
-    def columns(self, values: Values) -> Block:
+    def codes(self, values: Values) -> Array:
         codes, distinct = pd.factorize(values.table[0])
         distinct = pd.Index(distinct.tolist(), dtype=object, tupleize_cols=False)
         level = self.levels.get_indexer(distinct)
@@ -55,56 +58,58 @@ class _CategoryCoding:
                 "which the fit never saw and has no coefficient for. Recode those rows, or leave "
                 "them out."
             )
-        return self.contrasts[level[codes]]
+        return level[codes]
+
+    def columns(self, values: Values) -> Block:
+        return self.contrasts[self.codes(values)]
 
 
 Coding = _NumberCoding | _CategoryCoding
 
 
 def levels_of(values: pd.Series) -> pd.Index:
-    """Those that occur: sorted, or in the order that a categorical column gives them."""
+    """The levels that occur: sorted, or in the order that a categorical column gives them."""
     return pd.Categorical(values).remove_unused_categories().categories
+
+
+def _scheme(given: Any) -> Any:
+    """formulaic's object for the contrasts that were given to ``C``."""
+    registry = import_module("formulaic.transforms").TRANSFORMS["contr"]
+    if given is None or isinstance(given, type):
+        return (given or registry.treatment)()
+    return given if hasattr(given, "get_coding_matrix") else registry.custom(given)
 
 
 def _coding(name: str, label: str, values: Values, is_reduced: bool) -> Coding:
     """If ``is_reduced``, other columns of X already hold the sum of its own."""
-    if not values.is_category:
-        fields = values.table.columns
-        kept = np.ones(len(fields), bool)
-        if is_reduced:
-            kept = np.asarray(fields != values.table.attrs["redundant"])
-        names = [f"{label}[{field}]" for field in fields[kept]] if values.is_wide else [label]
+    if values.contrasts is None:
+        kept = slice(int(is_reduced), None)
+        fields = values.table.columns[kept].tolist()
+        names = [f"{label}[{field}]" for field in fields] if values.is_wide else [label]
         return _NumberCoding(name=name, names=names, kept=kept)
-    formulaic = import_module("formulaic")
-    levels = levels_of(values.table[0])
-    metadata = values.metadata or formulaic.transforms.C(levels).__formulaic_metadata__
-    coded = metadata.encoder(
-        pd.Series(pd.Categorical(levels, levels)),
-        reduced_rank=is_reduced,
-        drop_rows=[],
-        encoder_state={},
-        model_spec=formulaic.ModelSpec(formula=[], output="sparse"),
-    )
-    about = coded.__formulaic_metadata__
+    levels = levels_of(values.table[0]).tolist()
+    scheme = _scheme(values.contrasts.scheme)
+    try:
+        fields = list(scheme.get_coding_column_names(levels, is_reduced))
+        matrix = scheme.get_coding_matrix(levels, is_reduced, True) if fields else (len(levels), 0)
+    except ValueError as error:
+        raise ValueError(f"The term {label!r} cannot be used: {error}") from None
+    pattern = scheme.get_factor_format(levels, is_reduced)
+    stated = getattr(scheme, "base", None)
     return _CategoryCoding(
         name=name,
-        names=[about.format.format(name=label, field=field) for field in about.column_names],
+        names=[pattern.format(name=label, field=field) for field in fields],
         label=label,
-        levels=pd.Index(levels.tolist(), dtype=object, tupleize_cols=False),
-        contrasts=sparse.csr_array(coded.__wrapped__, dtype=float),
+        levels=pd.Index(levels, dtype=object, tupleize_cols=False),
+        contrasts=sparse.csr_array(matrix, dtype=float),
+        baselines=np.array([2 if one == stated else int(one == levels[0]) for one in fields]),
     )
-
-
-def _holds_the_constant(values: Values) -> bool:
-    if values.is_category:
-        return values.metadata is None or values.metadata.spans_intercept
-    return "redundant" in values.table.attrs
 
 
 def _structure(formula: Formula, values: dict[str, Values]) -> Any:
     """Which factors formulaic codes without a baseline. Two rows of each kind tell it that."""
     stand_ins = {
-        name: pd.Categorical(["a", "b"]) if _holds_the_constant(values[name]) else [0.0, 1.0]
+        name: pd.Categorical(["a", "b"]) if values[name].spans_the_constant else [0.0, 1.0]
         for name in formula.regressors
     }
     matrix = formula.terms.get_model_matrix(pd.DataFrame(stand_ins, range(2)), output="numpy")
@@ -130,20 +135,52 @@ def _row_products(fast: Block, slow: Block) -> Block:
     )
 
 
-def _block(scale: float, codings: list[Coding], values: dict[str, Values], count: int) -> Block:
-    columns = [coding.columns(values[coding.name]) for coding in codings]
-    block = reduce(_row_products, columns) if columns else np.ones((count, 1))
-    return block if scale == 1 else scale * block
+class _Product(NamedTuple):
+    """Adjacent columns of X: the products of those of some factors, less any that are omitted."""
+
+    scale: float
+    codings: list[Coding]
+    kept: Array
+
+    @property
+    def categories(self) -> list[_CategoryCoding]:
+        return [coding for coding in self.codings if isinstance(coding, _CategoryCoding)]
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.kept) == prod(len(coding.names) for coding in self.codings)
+
+    def block(self, values: dict[str, Values], count: int) -> Block:
+        columns = [coding.columns(values[coding.name]) for coding in self.codings]
+        block = reduce(_row_products, columns) if columns else np.ones((count, 1))
+        block = block if self.is_whole else block[:, self.kept]
+        return block if self.scale == 1 else self.scale * block
+
+    def combinations(self, values: dict[str, Values]) -> pd.MultiIndex:
+        levels = [one.levels[one.codes(values[one.name])] for one in self.categories]
+        return pd.MultiIndex.from_arrays(levels)
+
+
+class Dummies(NamedTuple):
+    """The columns that differ only in their categories, in the order in which to keep them."""
+
+    columns: list[int]
+    # Whether several categories are in them, so that they can be dependent without fixed effects.
+    are_crossed: bool
 
 
 class Layout:
-    """The columns of X, settled from the fitted rows."""
+    """The columns of X, settled from the fitted rows. ``omitted`` are places among all."""
 
-    def __init__(self, formula: Formula, values: dict[str, Values]) -> None:
+    def __init__(
+        self, formula: Formula, values: dict[str, Values], omitted: Collection[int] = ()
+    ) -> None:
         self.names: list[str] = []
+        self._count = 0
         # For each term, as its factors' labels: its columns.
         self.terms: dict[tuple[str, ...], list[int]] = {}
-        self._products: list[tuple[float, list[Coding]]] = []
+        self._products: list[_Product] = []
+        self._fitted = values
         for term, parts, _ in _structure(formula, values):
             first = len(self.names)
             for part in parts:
@@ -152,35 +189,71 @@ class Layout:
                     name = scoped.factor.expr
                     label = formula.factors[name].label
                     codings.append(_coding(name, label, values[name], scoped.reduced))
-                self._add(part.scale, codings)
+                self._add(part.scale, codings, set(omitted))
             self.terms[formula.labels(term)] = list(range(first, len(self.names)))
 
-    def _add(self, scale: float, codings: list[Coding]) -> None:
-        self._products.append((scale, codings))
-        for names in product(*(coding.names for coding in reversed(codings))):
-            self.names.append(":".join(reversed(names)) or "Intercept")
+    def _add(self, scale: float, codings: list[Coding], omitted: set[int]) -> None:
+        kept = []
+        for place, names in enumerate(product(*(coding.names for coding in reversed(codings)))):
+            name = ":".join(reversed(names)) or "Intercept"
+            if self._count not in omitted:
+                self.names.append(name)
+                kept.append(place)
+            self._count += 1
+        self._products.append(_Product(scale, codings, np.array(kept, int)))
+
+    def dummies(self) -> list[Dummies]:
+        """For each product of numeric factors that meets a category. Baselines come last."""
+        groups: dict[frozenset[str], list[tuple[_Product, list[int]]]] = {}
+        start = 0
+        for one in self._products:
+            scores = np.zeros(1)
+            for coding in one.codings:
+                own = getattr(coding, "baselines", np.zeros(len(coding.names)))
+                scores = np.add.outer(own, scores).ravel()
+            columns = start + np.argsort(scores[one.kept], kind="stable")
+            numbers = {coding.name for coding in one.codings if isinstance(coding, _NumberCoding)}
+            groups.setdefault(frozenset(numbers), []).append((one, columns.tolist()))
+            start += len(one.kept)
+        return [
+            Dummies([place for _, columns in group for place in columns], are_crossed=count > 1)
+            for group in groups.values()
+            if (count := sum(len(one.categories) for one, _ in group))
+        ]
+
+    def check_combinations(self, values: dict[str, Values], subject: str) -> None:
+        """Where columns were omitted, the others say nothing of levels that never met."""
+        for one in self._products:
+            if not one.is_whole and len(one.categories) > 1:
+                asked = one.combinations(values)
+                unseen = asked[~asked.isin(one.combinations(self._fitted))].unique()
+                if len(unseen):
+                    labels = ":".join(coding.label for coding in one.categories)
+                    raise ValueError(
+                        f"{subject} the combinations {list_ids(unseen)} of {labels}, which the fit "
+                        "never saw and has no coefficient for. Leave them out, or merge categories."
+                    )
 
     def blocks(self, values: dict[str, Values], count: int) -> list[Block]:
         """X for ``count`` complete rows, from left to right. Dummies are sparse."""
-        return [_block(scale, codings, values, count) for scale, codings in self._products]
+        return [one.block(values, count) for one in self._products]
 
     def moved_by(self, values: dict[str, Values], factors: set[str]) -> Csr:
         """X with zeros in the columns that none of ``factors`` enters."""
         count = len(next(iter(values.values())).table)
         blocks = []
-        for scale, codings in self._products:
-            if factors.isdisjoint(coding.name for coding in codings):
-                width = prod(len(coding.names) for coding in codings)
-                blocks.append(sparse.csr_array((count, width)))
-            else:
-                blocks.append(sparse.csr_array(_block(scale, codings, values, count)))
+        for one in self._products:
+            is_moved = not factors.isdisjoint(coding.name for coding in one.codings)
+            blocks.append(
+                sparse.csr_array(one.block(values, count) if is_moved else (count, len(one.kept)))
+            )
         return sparse.csr_array(sparse.hstack(blocks, format="csr"))
 
     def baseline(self, factor: str) -> object:
         """The level of a category that has no dummy, or None."""
-        for _, codings in self._products:
-            for coding in codings:
-                if coding.name == factor and isinstance(coding, _CategoryCoding):
+        for one in self._products:
+            for coding in one.categories:
+                if coding.name == factor:
                     without = coding.levels[abs(coding.contrasts).sum(axis=1) == 0]
                     if len(without):
                         return without[0]

@@ -55,9 +55,13 @@ def side_by_side(columns: dict[str, pd.Series], data: pd.DataFrame) -> pd.DataFr
 
 
 def widened(values: pd.Series) -> pd.Series:
-    """Numbers take 64 bits, and numbers and dates that are held as objects get their dtype."""
+    """Integers take 64 bits, and numbers and dates that are held otherwise get NumPy's dtype."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values
+    if getattr(values.dtype, "numpy_dtype", values.dtype) == np.float32:
+        return pd.Series(values.to_numpy(np.float32, na_value=np.nan), values.index)
+    if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind in "mM":
+        values = values.astype(object).where(values.notna(), None)
     content = infer_dtype(values)
     if content == "boolean":
         return values.astype("boolean" if values.hasnans else "bool")
@@ -89,6 +93,12 @@ def as_numbers(values: pd.Series, duration_unit: pd.Timedelta = DAY) -> pd.Serie
     if values.dtype.kind == "m":
         return pd.Series(pd.TimedeltaIndex(values) / duration_unit, values.index)
     return pd.Series(values.to_numpy(float, na_value=np.nan), values.index, name=values.name)
+
+
+def as_printed(values: pd.Series) -> pd.Series:
+    """Narrow floats as the decimals that they show, so that a stored 0.7 is not below 0.7."""
+    distinct, codes = np.unique(values.to_numpy(), return_inverse=True)
+    return pd.Series(distinct.astype(str).astype(float)[codes], values.index)
 
 
 def as_given(values: pd.Series) -> pd.Series:
@@ -156,6 +166,8 @@ def _like_numbers(fitted: pd.Series, new: pd.Series) -> pd.Series:
         return new.astype("boolean")
     if fitted.dtype.kind in "iu" and (present.astype(float) % 1 == 0).all():
         return new.astype("Int64")
+    if np.float32 in (fitted.dtype, new.dtype) and (present.astype(np.float32) == present).all():
+        return as_numbers(new).astype(np.float32)
     return as_numbers(new)
 
 

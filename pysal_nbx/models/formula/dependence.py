@@ -1,4 +1,7 @@
-"""Find out by trial whether a factor's value in one row depends on the other rows."""
+"""Whether the user's own code makes a factor's value in one row depend on the other rows.
+
+Only running that code can tell. The words that we know need no such test.
+"""
 
 from dataclasses import replace
 
@@ -21,7 +24,7 @@ def _is_the_same_on(factor: Factor, rows: Rows, places: Array) -> bool:
 
 def check_row_order(factor: Factor, rows: Rows) -> None:
     """Refuses ``x.shift()`` and its kin, unless they keep within regions and follow time."""
-    if not factor.expression.may_follow_row_order:
+    if not any(code.follows_row_order for code in factor.expression.foreign_code):
         return
     places = factor.places
     if rows.timeline is None:
@@ -41,13 +44,13 @@ def check_row_order(factor: Factor, rows: Rows) -> None:
 
 def depends_on_other_rows(factor: Factor, rows: Rows) -> bool:
     """It is tried on the lower and the upper half of each column. Lags in time do not count."""
-    if factor.expression.is_bare_column:
+    if not factor.expression.foreign_code:
         return False
     places = factor.places
     for name in factor.expression.columns:
         values = rows.table[name].iloc[places]
         ranks = pd.Series(pd.Categorical(values).codes)
-        if factor.expression.time_lags and rows.timeline is not None:
+        if factor.expression.looks_back and rows.timeline is not None:
             ranks = ranks.groupby(rows.timeline.region_codes[places]).transform("mean")
         middle = ranks.median()
         is_low = (ranks <= middle if middle < ranks.max() else ranks < middle).to_numpy()
@@ -58,7 +61,7 @@ def depends_on_other_rows(factor: Factor, rows: Rows) -> bool:
 
 
 def depends_on_labels(factor: Factor, rows: Rows) -> bool:
-    """As a spatial lag does."""
+    """Whether its values change when the rows swap labels, as those of a spatial lag do."""
     own = rows.take(factor.places)
     moved = own.table.set_axis(own.table.index[np.roll(np.arange(len(own)), 1)])
     return not factor.on(replace(own, table=moved)).agrees_with(factor.values)

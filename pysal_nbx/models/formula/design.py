@@ -1,8 +1,8 @@
 """A formula on a table: the rows that it can use, and y and X for them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +16,9 @@ from .coding import Layout
 from .columns import column_names, numbers_as_text, table_of
 from .dependence import check_row_order
 from .evaluation import Rows
-from .factors import Factor, Values, available_rows, learn
-from .parsing import Formula, parse, terms_in, warn_of_idle_powers
+from .expressions import Column
+from .factors import Factor, Values, learn
+from .parsing import RESPONSE, Formula, parse, terms_in
 from .scope import Scope, from_stored, snapshot, storable
 from .timeline import Timeline
 
@@ -38,9 +39,13 @@ class Design:
     others: tuple[str, ...]
     scope: Scope
     is_dynamic: bool = False
+    # The columns of X that were left out as redundant: the name of each, by its place.
+    omitted: dict[int, str] = field(default_factory=dict)
+    # The caller's functions that a pickle has lost. None if it did not record their names.
+    lost: tuple[str, ...] | None = ()
 
     def as_plain(self) -> dict[str, Any]:
-        values, modules = storable(self.scope)
+        values, modules, lost = storable(self.scope)
         timeline = self.rows.timeline
         return {
             "formula": self.formula,
@@ -51,7 +56,9 @@ class Design:
             "others": self.others,
             "values": values,
             "modules": modules,
+            "lost": None if self.lost is None else (*self.lost, *lost),
             "is_dynamic": self.is_dynamic,
+            "omitted": self.omitted,
         }
 
     @classmethod
@@ -64,11 +71,15 @@ class Design:
             others=plain["others"],
             scope=from_stored(plain["values"], plain["modules"]),
             is_dynamic=plain["is_dynamic"],
+            omitted=plain["omitted"],
+            lost=plain["lost"],
         )
 
     def evaluated(self, callers: Scope) -> "DesignMatrix":
         """``callers`` supplies the functions that a pickle has lost."""
         columns = list(self.rows.table.columns)
+        if self.lost is not None:
+            callers = {name: callers[name] for name in self.lost if name in callers}
         formula = parse(self.formula, columns, self.others, {**callers, **self.scope})
         return DesignMatrix(self, formula, _on_kept_rows(formula, self.rows, self.kept, {}))
 
@@ -81,8 +92,12 @@ class DesignMatrix:
         self.formula = formula
         self.factors = factors
         self.values = {name: factor.values.at(design.kept) for name, factor in factors.items()}
-        self.y = _response(factors[formula.response], self.values[formula.response], design.rows)
-        self.layout = Layout(formula, self.values)
+        self.y = _response(factors[RESPONSE], self.values[RESPONSE], design.rows)
+        self.layout = Layout(formula, self.values, design.omitted)
+
+    def without(self, columns: Iterable[int]) -> "DesignMatrix":
+        omitted = {place: self.layout.names[place] for place in columns}
+        return DesignMatrix(replace(self.design, omitted=omitted), self.formula, self.factors)
 
     @cached_property
     def x(self) -> Columns:
@@ -91,7 +106,7 @@ class DesignMatrix:
     @property
     def looks_back(self) -> bool:
         """Whether it has lags in time."""
-        in_terms = any(factor.expression.time_lags for factor in self.factors.values())
+        in_terms = any(factor.expression.looks_back for factor in self.factors.values())
         return in_terms or self.design.is_dynamic
 
     def columns_of_terms(self, wanted: Iterable[str]) -> list[int]:
@@ -101,7 +116,9 @@ class DesignMatrix:
         by_factors = {frozenset(labels): places for labels, places in terms.items()}
         columns = set()
         for text in map(str, wanted):
-            for labels in [by_text[text]] if text in by_text else terms_in(text):
+            for labels in (
+                [by_text[text]] if text in by_text else terms_in(text, self.formula.columns)
+            ):
                 if frozenset(labels) not in by_factors:
                     raise ValueError(
                         f"durbin names {':'.join(labels)!r}, which is no term of "
@@ -135,19 +152,15 @@ def evaluate(
     # A dot stands for all other columns, but not for the index or the map.
     others = [str(name) for name, dtype in data.dtypes.items() if dtype.name != "geometry"]
     formula = parse(text, column_names(data), others, callers)
-    warn_of_idle_powers(text)
     rows = Rows(table_of(data, formula.columns), timeline)
     factors = {}
     is_kept = usable.copy()
     for name, expression in formula.factors.items():
-        places = available_rows(expression, rows)
-        has_value = np.zeros(len(rows), bool)
-        if len(places):
-            factors[name] = learn(expression, rows, places)
-            check_row_order(factors[name], rows)
-            has_value[factors[name].values.complete] = True
+        factors[name] = learn(expression, rows, np.arange(len(rows)))
+        check_row_order(factors[name], rows)
+        has_value = factors[name].values.is_present
         is_kept &= has_value
-        if is_dynamic and name == formula.response and timeline is not None:
+        if is_dynamic and name == RESPONSE and timeline is not None:
             earlier = timeline.earlier_rows(1)
             is_kept &= has_value[earlier] & (earlier >= 0)
         if not is_kept.any():
@@ -168,7 +181,8 @@ def evaluate(
         is_dynamic=is_dynamic,
     )
     result = DesignMatrix(design, formula, _on_kept_rows(formula, rows, kept, factors))
-    _warn_of_numbers_as_text(result)
+    for doubt in _doubts(result):
+        warn(doubt)
     if result.looks_back and timeline is not None:
         timeline.periods.warn_of_uneven_gaps()
     return result
@@ -180,21 +194,31 @@ def _on_kept_rows(
     """Centres and knots come from the rows that stay, unless a factor needs the others too."""
     factors = {}
     for name, expression in formula.factors.items():
-        available = available_rows(expression, rows)
-        if len(kept) < len(available) and not expression.time_lags:
-            with suppress(ValueError):
+        factors[name] = learnt.get(name) or learn(expression, rows, np.arange(len(rows)))
+        learns = bool(factors[name].memory or expression.foreign_code)
+        if learns and len(kept) < len(rows) and not expression.looks_back:
+            with suppress(ValueError):  # a spatial lag takes no fewer rows than the map has
                 factor = learn(expression, rows, kept)
-                if len(factor.values.complete) == len(kept):
+                if factor.values.is_present.all():
                     factors[name] = factor
-                    continue
-        factors[name] = learnt.get(name) or learn(expression, rows, available)
     return factors
 
 
-def _warn_of_numbers_as_text(matrix: DesignMatrix) -> None:
-    for factor in matrix.factors.values():
-        expression = factor.expression
-        if expression.is_bare_column and factor.values.is_category:
-            hint = numbers_as_text(matrix.design.rows.table[expression.columns[0]])
+def _doubts(matrix: DesignMatrix) -> Iterator[str]:
+    """Warnings of terms that have a meaning, but probably not their author's."""
+    formula = matrix.formula
+    yield from formula.doubts
+    for pair in formula.nested:
+        sides = [matrix.values[name] for name in pair]
+        if not any(side.is_category or side.table.nunique().max() <= 2 for side in sides):
+            a, b = (formula.factors[name].label for name in pair)
+            yield f"Among terms, {a}/{b} is {a} + {a}:{b}. For the ratio, write I({a} / {b})."
+    for name, values in matrix.values.items():
+        expression = formula.factors[name]
+        if values.is_truth_value and values.table[0].nunique() == 1:
+            constant = bool(values.table.iloc[0, 0])
+            yield f"{expression.label} is {constant} in every row. Check its values and types."
+        if isinstance(expression.tree, Column) and values.is_category:
+            hint = numbers_as_text(matrix.design.rows.table[expression.tree.name])
             if hint:
-                warn(f"{hint} As it is, each value gets a dummy; write C(...) if that is meant.")
+                yield f"{hint} As it is, each value gets a dummy; write C(...) if that is meant."

@@ -1,16 +1,16 @@
 """The values of a factor: on the fitted rows, and in the same way on others."""
 
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ...support.arrays import Array
-from .columns import as_numbers, is_category, numbers_as_text, widened
-from .evaluation import Evaluation, Rows, as_table, in_row_order
-from .expressions import Expression
+from .columns import as_numbers, is_category, numbers_as_text
+from .evaluation import Evaluation, Memory, Moving, Rows
+from .expressions import Expression, explained_term
+from .operands import Contrasts, Operand
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,27 @@ class Values:
     """Numbers in one or more columns, or categories in one. The index holds the rows' places."""
 
     table: pd.DataFrame
-    is_category: bool = False
+    # None unless it is a category.
+    contrasts: Contrasts | None = None
     is_truth_value: bool = False
     # Whether its columns have names of their own, as a spline's do.
     is_wide: bool = False
-    # formulaic's description of a category's contrasts.
-    metadata: Any = None
-    past: dict[int, pd.Series] = field(default_factory=dict)
+    spans_the_constant: bool = False
+
+    @classmethod
+    def of(cls, operand: Operand, places: Array) -> Self:
+        values = operand.values.set_axis(places)
+        if operand.is_wide:
+            return cls(values, is_wide=True, spans_the_constant=operand.spans_the_constant)
+        if operand.contrasts or is_category(values):
+            contrasts = operand.contrasts or Contrasts()
+            spans = contrasts.spans_the_constant
+            return cls(values.to_frame(0), contrasts, spans_the_constant=spans)
+        return cls(as_numbers(values).to_frame(0), is_truth_value=values.dtype.kind == "b")
+
+    @property
+    def is_category(self) -> bool:
+        return self.contrasts is not None
 
     def at(self, places: Array) -> Self:
         """Rows that were not evaluated are missing."""
@@ -33,109 +47,57 @@ class Values:
         return replace(self, table=self.table.reindex(places))
 
     @property
-    def complete(self) -> Array:
-        return np.asarray(self.table.index[self.table.notna().all(axis=1)])
+    def is_present(self) -> Array:
+        return self.table.notna().all(axis=1).to_numpy()
 
     def agrees_with(self, other: Self) -> bool:
         first = self.table
         second = other.table
+        if not self.is_present.any() and not other.is_present.any():
+            return True
         if first.shape != second.shape or self.is_category != other.is_category:
             return False
         if self.is_category:
-            return np.array_equal(first.astype(str).to_numpy(), second.astype(str).to_numpy()) or (
-                first.astype(object).equals(second.astype(object))
-            )
+            spelt = (one.table[0][one.is_present].map(str).tolist() for one in (self, other))
+            return next(spelt) == next(spelt)
         size = np.nan_to_num(first.to_numpy(), posinf=0, neginf=0).std()
         return bool(np.allclose(first, second, 1e-9, 1e-12 * size, equal_nan=True))
 
 
 @dataclass(frozen=True)
 class Factor:
-    """An expression with what it learnt from the fitted rows."""
+    """An expression with what it learnt from the rows at ``places``, and its values there."""
 
     expression: Expression
-    memory: dict[int, Any]
-    in_floats: bool
-    # The rows that it learnt from, and its values there.
+    memory: Memory
     places: Array
     values: Values
 
-    def on(self, rows: Rows, past: dict[int, pd.Series] | None = None) -> Values:
-        """For other rows. Those that lack a column which it needs are missing."""
-        places = available_rows(self.expression, rows)
-        if not len(places):
-            return replace(self.values, table=self.values.table.iloc[:0]).at(np.arange(len(rows)))
-        evaluation = Evaluation(self.expression, rows.take(places), self.memory, past=past)
-        try:
-            values = _values(self.expression, evaluation, rows, places, self.in_floats)
-        except Exception as error:
-            raise _explained(self.expression, rows, error) from error
-        return values.at(np.arange(len(rows)))
+    def operand_on(self, rows: Rows, moving: Moving | None = None) -> Operand:
+        return _evaluated(self.expression, rows, Evaluation(rows, self.memory, moving=moving))
 
-
-def available_rows(expression: Expression, rows: Rows) -> Array:
-    """A lag in time also needs the rows that are themselves incomplete."""
-    if expression.time_lags:
-        return np.arange(len(rows))
-    return np.flatnonzero(rows.have(expression.required_columns))
+    def on(self, rows: Rows) -> Values:
+        return Values.of(self.operand_on(rows), np.arange(len(rows)))
 
 
 def learn(expression: Expression, rows: Rows, places: Array) -> Factor:
-    """Arithmetic is done in floats. Categories, and code that needs them, get the given dtypes."""
+    memory: Memory = {}
+    evaluation = Evaluation(rows.take(places), memory, row_count=len(rows))
+    operand = _evaluated(expression, rows, evaluation)
+    return Factor(expression, memory, places, Values.of(operand, places))
 
-    def attempt(in_floats: bool) -> Factor:
-        memory: dict[int, Any] = {}
-        evaluation = Evaluation(expression, rows.take(places), memory, row_count=len(rows))
-        values = _values(expression, evaluation, rows, places, in_floats)
-        return Factor(expression, memory, in_floats, places, values)
 
-    dtypes = [rows.table[name].dtype for name in expression.columns]
-    if not expression.spells_numbers and any(dtype.kind in "biumM" for dtype in dtypes):
-        with suppress(Exception):
-            factor = attempt(in_floats=True)
-            if not factor.values.is_category:
-                return factor
+def _evaluated(expression: Expression, rows: Rows, evaluation: Evaluation) -> Operand:
     try:
-        return attempt(in_floats=False)
+        with np.errstate(all="ignore"):
+            result = evaluation.value(expression.tree)
+        if not isinstance(result, Operand):
+            raise ValueError(f"it must give one value for each of {len(rows):,} rows")
     except Exception as error:  # the user's code can raise anything
-        raise _explained(expression, rows, error) from error
-
-
-def _explained(expression: Expression, rows: Rows, error: Exception) -> ValueError:
-    cause = str(error).rstrip(".")
-    if type(error) is not ValueError:
-        cause = f"{type(error).__name__}: {cause}"
-    columns = [rows.table[name] for name in expression.columns]
-    hints = [numbers_as_text(values) for values in columns if is_category(values)]
-    message = f"The term {expression.label!r} cannot be used: {cause}."
-    return ValueError(" ".join([message, *filter(None, hints)]))
-
-
-def _values(
-    expression: Expression, evaluation: Evaluation, rows: Rows, places: Array, in_floats: bool
-) -> Values:
-    own_rows = rows.take(places)
-    values = _read(evaluation.run(in_floats), own_rows)
-    table = values.table.set_axis(places)
-    if expression.time_lags:
-        is_complete = own_rows.have(expression.required_columns) & ~evaluation.lacks_a_past
-        table = table[is_complete].reindex(places)
-    return replace(values, table=table, past=evaluation.past)
-
-
-def _read(result: Any, rows: Rows) -> Values:
-    metadata = getattr(result, "__formulaic_metadata__", None)
-    plain = getattr(result, "__wrapped__", result)
-    if metadata is not None and metadata.kind.value == "categorical":
-        return Values(in_row_order(plain, rows).to_frame(0), is_category=True, metadata=metadata)
-    if isinstance(plain, dict) or getattr(plain, "ndim", 1) == 2:
-        table = plain if isinstance(plain, pd.DataFrame) else as_table(result)
-        if not isinstance(plain, pd.DataFrame) and isinstance(table.index, pd.RangeIndex):
-            table = table.set_axis(rows.table.index)
-        return Values(in_row_order(table, rows).astype(float), is_wide=True)
-    values = in_row_order(plain, rows)
-    if pd.api.types.infer_dtype(values) not in ("date", "datetime"):
-        values = widened(values)
-    if is_category(values):
-        return Values(values.to_frame(0), is_category=True)
-    return Values(as_numbers(values).to_frame(0), is_truth_value=values.dtype.kind == "b")
+        columns = [rows.table[name] for name in expression.columns]
+        hints = [numbers_as_text(values) for values in columns if is_category(values)]
+        if "truth value of a Series" in str(error):
+            hints.append("Row by row, write pmax(a, b), pmin(a, b) or ifelse(test, a, b).")
+        message = explained_term(expression.label, error)
+        raise ValueError(" ".join([message, *filter(None, hints)])) from error
+    return result

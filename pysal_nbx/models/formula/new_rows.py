@@ -16,8 +16,7 @@ from .factors import Factor, Values
 
 def new_table(fitted: DesignMatrix, newdata: pd.DataFrame) -> pd.DataFrame:
     """The columns of the regressors, read as the fitted ones were."""
-    expressions = [fitted.formula.factors[name] for name in fitted.formula.regressors]
-    names = dict.fromkeys(name for expression in expressions for name in expression.columns)
+    names = fitted.formula.regressor_columns
     table = fitted.design.rows.table
     return side_by_side({name: like(table[name], column(newdata, name)) for name in names}, newdata)
 
@@ -33,12 +32,13 @@ def regressors_at(fitted: DesignMatrix, rows: Rows, places: Array, labels: pd.In
     for name in fitted.formula.regressors:
         factor = fitted.factors[name]
         values[name] = _new_values(factor, fitted.design.rows, rows).at(places)
-        is_missing = values[name].table.isna().any(axis=1).to_numpy()
+        is_missing = ~values[name].is_present
         if is_missing.any():
             raise ValueError(
                 f"newdata gives missing values of {factor.expression.label} at the ids "
                 f"{list_ids(labels[is_missing])}. Fill them in, or leave those rows out."
             )
+    fitted.layout.check_combinations(values, "newdata has")
     return fitted.layout.matrix(values, len(places))
 
 

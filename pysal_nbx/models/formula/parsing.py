@@ -1,29 +1,34 @@
-"""Split a formula into terms. formulaic sees a plain name in place of each factor."""
+"""Split a formula into terms. formulaic expands them, with a plain name in place of each factor."""
 
+import ast
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
-from itertools import pairwise
+from itertools import accumulate
 from typing import Any
 
-from ...support.messages import list_ids, warn
-from .expressions import Expression, compile_factor, label_of
+from .expressions import Expression, compile_factor
 from .scope import Scope
-from .syntax import QuotedNames
+from .syntax import NUMBER, as_arithmetic, label_of, parse_python, sides_of, words_of
 
 CONSTANT = "1"
+RESPONSE = "response"
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
+_SIGNS = ("", "+", "-")
 
 
 @dataclass(frozen=True)
 class Formula:
-    # Each under the name that stands for it in ``terms``. The response is among them.
+    # Each under the name that stands for it in ``terms``, and the left side under RESPONSE.
     factors: dict[str, Expression]
-    response: str
     # formulaic's terms of the right side.
     terms: Any
+    # Warnings of what R takes too, but its author can hardly have meant.
+    doubts: list[str]
+    # The factors on both sides of each "/".
+    nested: list[tuple[str, str]]
 
     @property
     def columns(self) -> list[str]:
@@ -31,7 +36,12 @@ class Formula:
 
     @property
     def regressors(self) -> list[str]:
-        return _factor_names(self.terms)
+        return factor_names(self.terms)
+
+    @property
+    def regressor_columns(self) -> list[str]:
+        used = (name for key in self.regressors for name in self.factors[key].columns)
+        return list(dict.fromkeys(used))
 
     def labels(self, term: Any) -> tuple[str, ...]:
         return tuple(
@@ -40,126 +50,141 @@ class Formula:
         )
 
 
-def _factor_names(terms: Iterable[Any]) -> list[str]:
-    factors = (factor for term in terms for factor in term.factors)
-    names = (factor.expr for factor in factors if factor.eval_method.value != "literal")
-    return list(dict.fromkeys(names))
+def factor_names(terms: Iterable[Any]) -> list[str]:
+    names = (factor.expr for term in terms for factor in term.factors)
+    return list(dict.fromkeys(name for name in names if not NUMBER.fullmatch(name)))
 
 
 @contextmanager
-def _explained(text: str) -> Iterator[None]:
+def explained(text: str) -> Iterator[None]:
     try:
         yield
-    except import_module("formulaic.errors").FormulaicError as error:
-        cause = _COLOUR_CODES.sub("", str(error)).partition("\n")[0]
-        raise ValueError(f"The formula {text!r} cannot be used: {cause}") from None
+    except (import_module("formulaic.errors").FormulaicError, ValueError) as error:
+        cause = _COLOUR_CODES.sub("", str(error)).partition("\n")[0].rstrip(".")
+        if cause.startswith("The term "):
+            raise
+        raise ValueError(f"The formula {text!r} cannot be used: {cause}.") from None
 
 
-def _tokens(text: str) -> list[tuple[str, str]]:
-    """Each with its kind. formulaic would cut a chain of calls after the first."""
-    tokens: list[tuple[str, str]] = []
-    for token in import_module("formulaic.parser.algos.tokenize").tokenize(text):
-        if token.token.startswith(".") and tokens and tokens[-1][0] == "python":
-            tokens[-1] = "python", tokens[-1][1] + token.token
-        else:
-            tokens.append((token.kind.value, token.token))
-    return tokens
+class Skeleton:
+    """Names the factors ``factor_0``, ``factor_1``, ... and expands words that hold those names."""
 
+    def __init__(self, columns: Collection[str]) -> None:
+        self._columns = columns
+        self.trees: dict[str, ast.expr] = {}
 
-class _Skeleton:
-    """A formula's tokens, with ``factor_0``, ``factor_1``, ... for its factors."""
-
-    def __init__(self, text: str) -> None:
-        self.quoted = QuotedNames()
-        self.words: list[str] = []
-        # For each such name: the code, and whether that is just a name.
-        self.sources: dict[str, tuple[str, bool]] = {}
-        self.labels: dict[str, str] = {}
-        for kind, word in _tokens(self.quoted.hide(text)):
-            if kind in ("name", "python"):
-                self.words.append(self.name_for(word, kind == "name"))
-            else:
-                self.words.append("%in%" if word == "in" else word)
-
-    def name_for(self, code: str, is_name: bool) -> str:
-        label = label_of(code, is_name, self.quoted)
-        for name, (_, other_is_name) in self.sources.items():
-            if self.labels[name] == label and other_is_name == is_name:
+    def name_for(self, tree: ast.expr) -> str:
+        for name, other in self.trees.items():
+            if label_of(other) == label_of(tree) and type(other) is type(tree):
                 return name
-        name = f"factor_{len(self.sources)}"
-        self.sources[name] = code, is_name
-        self.labels[name] = label
+        name = f"factor_{len(self.trees)}"
+        self.trees[name] = tree
         return name
 
-    def parsed(self) -> Any:
-        return import_module("formulaic").Formula(" ".join(self.words))
+    def words(self, terms: str) -> list[str]:
+        return [
+            self.name_for(parse_python(word, self._columns)) if is_factor else word
+            for word, is_factor in words_of(terms)
+        ]
+
+    def label(self, word: str) -> str:
+        return label_of(self.trees[word]) if word in self.trees else word
+
+    def shown(self, words: Sequence[str]) -> str:
+        return " ".join(map(self.label, words)).strip()
+
+    @staticmethod
+    def expanded(words: Sequence[str]) -> Any:
+        if {"~", "|", "[", "]"} & set(words):
+            raise ValueError("it must have the form 'y ~ x1 + x2'")
+        return import_module("formulaic").Formula(" ".join(words))
+
+
+def depths(words: Sequence[str]) -> list[int]:
+    """Within how many brackets each word stands."""
+    return list(accumulate((word in ("(", "[")) - (word in (")", "]")) for word in words))
+
+
+def _in_context(words: list[str]) -> Iterator[tuple[str, str, str, int]]:
+    return zip(["", *words], words, [*words[1:], ""], depths(words), strict=False)
+
+
+def as_in_r(words: list[str], skeleton: Skeleton) -> list[str]:
+    """For formulaic, which reads ``%in%`` differently, and takes ``1/a`` for ``a``."""
+    for before, word, after, depth in _in_context(words):
+        if word == "%in%" and after not in skeleton.trees:
+            raise ValueError("%in% must be followed by one variable. Write the terms with ':'")
+        if not NUMBER.fullmatch(word) or before in ("^", "**"):
+            continue
+        is_constant = word in ("0", "1") and not depth and before in _SIGNS and after in _SIGNS
+        is_scale = float(word) not in (0, 1) and ":" in (before, after)
+        if not is_constant and not is_scale:
+            raise ValueError(
+                f"the number in {skeleton.shown([before, word, after])!r} has no meaning among the "
+                "terms. Put arithmetic in I(...), as in I(1 / x) or I((x - 1)^2)"
+            )
+    return [":" if word == "%in%" else word for word in words]
+
+
+def _doubts(words: list[str], skeleton: Skeleton) -> Iterator[str]:
+    for word, following, _, _ in _in_context(words):
+        if word in skeleton.trees and following in ("^", "**"):
+            label = skeleton.label(word)
+            yield (
+                f"In a formula, {label}{following}2 is just {label}: a power among terms makes "
+                f"interactions. For the square, write I({label}{following}2)."
+            )
+    outer = [place for place, depth in enumerate(depths(words)) if not depth]
+    signs = [place for place in outer if words[place] in _SIGNS]
+    for start, stop in zip(signs, [*signs[1:], len(words)], strict=False):
+        removed = words[start + 1 : stop]
+        if words[start] == "-" and not skeleton.trees.keys().isdisjoint(removed):
+            before, after = (skeleton.expanded(words[:end] or [CONSTANT]) for end in (start, stop))
+            if len(before) == len(after):
+                yield (
+                    f"Among terms, - removes a term, and {skeleton.shown(removed)} is not there "
+                    "to remove. For a difference, write I(a - b)."
+                )
+
+
+def _with_dot(words: list[str], skeleton: Skeleton, others: Iterable[str]) -> list[str]:
+    if "." not in words:
+        return words
+    names = [skeleton.name_for(ast.Name(f"`{name}`", ast.Load())) for name in others]
+    everything = ["(", *" + ".join(names).split(), ")"] if names else [CONSTANT]
+    return [part for word in words for part in (everything if word == "." else [word])]
 
 
 def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Scope) -> Formula:
     """A dot stands for those of ``others`` that the left side does not use."""
     if not isinstance(text, str):
         raise TypeError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
-    with _explained(text):
-        skeleton = _Skeleton(text)
-
-    def compiled(name: str) -> Expression:
-        return compile_factor(*skeleton.sources[name], skeleton.quoted, columns, scope)
-
-    if "." in skeleton.words:
-        _expand_dot(skeleton, [compiled(name) for name in _left_side(skeleton)], others)
-    with _explained(text):
-        parsed = skeleton.parsed()
-    sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(side, import_module("formulaic").SimpleFormula) for side in sides):
-        raise ValueError(f"The formula {text!r} must have the form 'y ~ x1 + x2'.")
-    responses = _factor_names(parsed.lhs)
-    if len(responses) != 1 or len(parsed.lhs) != 1:
-        raise ValueError(
-            "The left of the formula must be one numeric variable, but gives "
-            f"{list_ids([skeleton.labels[name] for name in responses])}. Put arithmetic in I(...)."
-        )
-    factors = {name: compiled(name) for name in [*responses, *_factor_names(parsed.rhs)]}
-    return Formula(factors=factors, response=responses[0], terms=parsed.rhs)
+    with explained(text):
+        left, right = sides_of(text)
+    response = compile_factor(parse_python(as_arithmetic(left), columns), columns, scope)
+    skeleton = Skeleton(columns)
+    with explained(text):
+        words = as_in_r(skeleton.words(right), skeleton)
+        words = _with_dot(words, skeleton, [one for one in others if one not in response.columns])
+        terms = skeleton.expanded(words)
+        doubts = list(_doubts(words, skeleton))
+    factors = {RESPONSE: response}
+    for name in factor_names(terms):
+        factors[name] = compile_factor(skeleton.trees[name], columns, scope)
+    nested = [
+        (outer, inner)
+        for outer, word, inner, _ in _in_context(words)
+        if word == "/" and outer in factors and inner in factors
+    ]
+    return Formula(factors=factors, terms=terms, doubts=doubts, nested=nested)
 
 
-def _left_side(skeleton: _Skeleton) -> list[str]:
-    tilde = next((i for i, word in enumerate(skeleton.words) if word.startswith("~")), 0)
-    return [word for word in skeleton.words[:tilde] if word in skeleton.sources]
-
-
-def _expand_dot(skeleton: _Skeleton, left: list[Expression], others: Sequence[str]) -> None:
-    used = {name for expression in left for name in expression.columns}
-    names = []
-    for name in others:
-        if name not in used:
-            skeleton.quoted.names.append(name)
-            names.append(skeleton.name_for(f"_quoted_{len(skeleton.quoted.names) - 1}_", True))
-    everything = f"({' + '.join(names)})" if names else CONSTANT
-    skeleton.words = [everything if word == "." else word for word in skeleton.words]
-
-
-def warn_of_idle_powers(text: str) -> None:
-    """Among terms, a power makes interactions, and a single variable has none with itself."""
-    skeleton = _Skeleton(text)
-    for word, following in pairwise(skeleton.words):
-        if word in skeleton.labels and following in ("^", "**"):
-            label = skeleton.labels[word]
-            warn(
-                f"In a formula, {label}{following}2 is just {label}: a power among terms makes "
-                f"interactions. For the square, write I({label}{following}2)."
-            )
-
-
-def terms_in(text: str) -> list[tuple[str, ...]]:
+def terms_in(text: str, columns: Collection[str]) -> list[tuple[str, ...]]:
     """The terms of text such as "~ a + b:c", each as its factors' labels."""
     if text.strip() == CONSTANT:
         return [(CONSTANT,)]
-    with _explained(text):
-        skeleton = _Skeleton("0 + " + text.strip().removeprefix("~"))
-        parsed = skeleton.parsed()
-    if not isinstance(parsed, import_module("formulaic").SimpleFormula):
-        raise ValueError(f"Expected terms such as 'x1 + x2', not {text!r}.")
-    return [
-        tuple(skeleton.labels.get(factor.expr, factor.expr) for factor in term.factors)
-        for term in parsed
-    ]
+    skeleton = Skeleton(columns)
+    with explained(text):
+        words = as_in_r(skeleton.words("0 + " + text.strip().removeprefix("~")), skeleton)
+        terms = skeleton.expanded(words)
+    return [tuple(skeleton.label(factor.expr) for factor in term.factors) for term in terms]

@@ -5,7 +5,6 @@ import inspect
 import numbers
 from collections.abc import Mapping
 from datetime import date, timedelta
-from functools import cache
 from importlib import import_module
 from types import FrameType, ModuleType
 from typing import Any, TypeAlias
@@ -13,7 +12,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...support.messages import list_ids
 from ...weights.w import W
 
 Scope: TypeAlias = Mapping[str, Any]
@@ -53,34 +51,15 @@ def snapshot(scope: Scope) -> Scope:
     }
 
 
-def storable(scope: Scope) -> tuple[dict[str, Any], dict[str, str]]:
-    """Plain values, and the paths of modules. Functions may not exist where a pickle is opened."""
+def storable(scope: Scope) -> tuple[dict[str, Any], dict[str, str], list[str]]:
+    """Plain values, the paths of modules, and the names of the rest.
+
+    Functions may not exist where a pickle is opened, so they are looked up again by name.
+    """
     values = {name: item for name, item in scope.items() if isinstance(item, _STORED)}
     modules = {name: item.__name__ for name, item in scope.items() if isinstance(item, ModuleType)}
-    return values, modules
+    return values, modules, [name for name in scope if name not in values | modules]
 
 
 def from_stored(values: dict[str, object], modules: dict[str, str]) -> Scope:
     return values | {name: import_module(path) for name, path in modules.items()}
-
-
-def _category(values: Any, contrasts: object = None, **options: Any) -> object:
-    """formulaic's ``C``, which would code a value outside ``levels`` as the baseline."""
-    if options.get("levels") is not None:
-        distinct = pd.Series(values).dropna().drop_duplicates()
-        outside = distinct[~distinct.isin(list(options["levels"]))]
-        if len(outside):
-            raise ValueError(f"the categories {list_ids(outside)} are not among its levels")
-    return import_module("formulaic.transforms").C(values, contrasts, **options)
-
-
-def in_time(values: object, periods: int = 1) -> None:
-    """Stands for ``lag`` and ``diff``, which an expression leaves to the panel's timeline."""
-    raise ValueError("lag and diff cannot be used inside a lambda or a comprehension")
-
-
-@cache
-def built_in_names() -> Scope:
-    own = {"C": _category, "factor": _category, "lag": in_time, "diff": in_time}
-    numerical = {name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos")}
-    return import_module("formulaic.transforms").TRANSFORMS | own | numerical | {"pd": pd}

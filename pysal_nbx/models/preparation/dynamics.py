@@ -8,6 +8,7 @@ from ...estimation.tools.least_squares import TINY
 from ...support.arrays import Array
 from ...support.messages import warn
 from ..formula.design import DesignMatrix
+from ..formula.parsing import RESPONSE
 from .rows import MatchedRows
 
 NAMES = ("tau", "eta")
@@ -31,7 +32,7 @@ def earlier_response(matrix: DesignMatrix, rows: MatchedRows) -> Array:
         )
     design = matrix.design
     assert design.rows.timeline is not None
-    everywhere = matrix.factors[matrix.formula.response].on(design.rows).table.to_numpy()[:, 0]
+    everywhere = matrix.factors[RESPONSE].on(design.rows).table.to_numpy()[:, 0]
     earlier = everywhere[design.rows.timeline.earlier_rows(1)[design.kept]]
     if not np.isfinite(earlier).all():
         raise ValueError("The left of the formula is infinite in the first period. Change it.")

@@ -1,6 +1,6 @@
 """The columns of X: those of the formula, and then the lags that ``durbin`` asks for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.effects.choice import projection_for
-from ...estimation.effects.projection import Projection, are_wiped_out
+from ...estimation.effects.projection import Projection
 from ...estimation.results import Term
 from ...estimation.sample import Sample
 from ...estimation.specification import Specification
-from ...estimation.tools.least_squares import dependent_columns
 from ...support.arrays import Array
 from ...support.columns import Columns, dense, is_sparse, side_by_side
 from ...support.messages import list_ids, warn
+from ..formula.dependence import depends_on_labels, depends_on_other_rows
 from ..formula.design import DesignMatrix
-from ..formula.parsing import CONSTANT
+from ..formula.parsing import CONSTANT, RESPONSE
 from . import dynamics
+from .redundant import adds_nothing
 
+# A line through so many rows shows whether a regressor is the lag of y.
+_COMPARED_ROWS = 50
 Durbin: TypeAlias = bool | str | Sequence[str]
 
 
@@ -91,15 +94,10 @@ def with_lags(
 
 
 def redundant_lags(effects: Projection, wanted: list[int]) -> Array:
-    """Where rows sum to one, the lag of a period's dummy is that dummy."""
+    """Whether each column's lag adds nothing. Where rows sum to 1, a period's dummy is its own."""
     sample = effects.sample
     lags = sample.without_rounding().lag(sample.x[:, wanted])
-    both = side_by_side(sample.x, lags)
-    projected = effects.remove(both)
-    is_redundant = dependent_columns(projected)
-    if effects.rank:
-        is_redundant |= are_wiped_out(projected, both)
-    return is_redundant[sample.x.shape[1] :]
+    return adds_nothing(effects, side_by_side(sample.x, lags))[sample.x.shape[1] :]
 
 
 def _without_redundant(
@@ -117,3 +115,33 @@ def _without_redundant(
             )
         warn(f"The lags of {listed} are left out, because X already holds what they add.")
     return np.compress(~is_redundant, wanted).tolist()
+
+
+def _computed_lags_of_y(matrix: DesignMatrix) -> Iterator[str]:
+    of_response = set(matrix.formula.factors[RESPONSE].columns)
+    rows = matrix.design.rows
+    for name in matrix.formula.regressors:
+        factor = matrix.factors[name]
+        is_from_y = of_response <= set(factor.expression.columns)
+        if not is_from_y or factor.expression.looks_back:
+            continue
+        if depends_on_other_rows(factor, rows) and depends_on_labels(factor, rows):
+            yield factor.expression.label
+
+
+def warn_of_a_spatial_lag_by_hand(regressors: Regressors, matrix: DesignMatrix) -> None:
+    sample = regressors.sample
+    suspects = list(_computed_lags_of_y(matrix))
+    count = min(_COMPARED_ROWS, sample.regions)
+    lagged_y = sample.matrix[:count] @ sample.y[: sample.regions]
+    lagged_y -= lagged_y.mean()
+    x = dense(sample.x[:count])
+    x = x - x.mean(axis=0)
+    bound = np.square(lagged_y).sum() * np.square(x).sum(axis=0)
+    if count > 4:
+        suspects += np.compress((lagged_y @ x) ** 2 > (1 - 1e-9) * bound, regressors.names).tolist()
+    if suspects:
+        warn(
+            f"{suspects[0]} is the spatial lag of y, which depends on the errors, so its estimate "
+            "is biased. Leave it out, and use model='lag'."
+        )

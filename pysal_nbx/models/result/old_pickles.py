@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...estimation.sample import Sample
 from ...estimation.tools.least_squares import times
+from ..formula.old_readings import as_it_was_read
 from .stored import LAYOUT, Plain
 
 
@@ -35,12 +36,14 @@ def _design(
     is_dynamic: bool = False,
 ) -> Plain:
     return vars(rows) | {
-        "formula": formula,
+        "formula": as_it_was_read(formula, list(vars(rows)["table"].columns)),
         "kept": kept,
         "others": others,
         "values": values,
         "modules": modules,
+        "lost": None,
         "is_dynamic": is_dynamic,
+        "omitted": {},
     }
 
 
@@ -81,6 +84,9 @@ def in_current_layout(state: Plain) -> Plain:
     analysis = _from_first_layout(state) if "_origin" in state else _from_second_layout(state)
     private = ("_analysis", "_fitted", "_origin")
     attributes = {name: value for name, value in state.items() if name not in private}
+    if attributes["formula"] != analysis["design"]["formula"]:
+        attributes["formula"] = analysis["design"]["formula"]
+        attributes.pop("summary", None)
     return {"layout": LAYOUT, "attributes": attributes, "analysis": analysis}
 
 

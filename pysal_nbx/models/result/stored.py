@@ -44,7 +44,7 @@ def from_plain(plain: Plain) -> Analysis:
         "sample": Sample(**estimate["sample"]),
         "robustness": estimate["robustness"] and Robustness(**estimate["robustness"]),
     }
-    parts = {
+    parts: Plain = {
         "estimate": Estimate(**estimate),
         "terms": [Term(*term) for term in plain["terms"]],
         "design": Design.from_plain(plain["design"]),

@@ -7,6 +7,7 @@ from ...estimation.catalogue import MODELS
 from ...estimation.inference.long_run import is_stable
 from ...estimation.inference.tests import Test, residual_freedom
 from ...estimation.results import Estimate, describe
+from ...support.messages import list_ids
 from ...weights.access import store_of
 from ...weights.w import W
 from .analysis import Analysis
@@ -89,6 +90,8 @@ def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
     facts = {"Formula": formula, "Weights": _weights(analysis.w)}
     if analysis.w_error is not None:
         facts["Error weights"] = _weights(analysis.w_error)
+    if analysis.design is not None and analysis.design.omitted:
+        facts["Left out as redundant"] = list_ids(analysis.design.omitted.values())
     if effects:
         facts |= _panel_facts(analysis)
     if sample.case_weights is not None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sympy
 from dense_models import weights
 from dense_panels import PANEL, simulate
 from helpers import dense
@@ -89,3 +90,68 @@ def test_earlier_periods_are_held():
 def test_errors(terms, message):
     with pytest.raises(ValueError, match=message):
         nbx.impacts(nbx.fit(f"y ~ {terms}", DATA, W), of="age")
+
+
+def own_log(values):
+    return np.log(values + 1)
+
+
+def own_hinge(values):
+    return values * (values > values.dtype.type(20))
+
+
+def own_floor(values):
+    return np.floor(values)
+
+
+X = sympy.Symbol("x", positive=True)
+SYMBOLIC = {
+    "log1p(x)": sympy.log(1 + X),
+    "np.arcsinh(x)": sympy.asinh(X),
+    "sqrt(x + 1e-7)": sympy.sqrt(X + 1e-7),
+    "I(x^3 / (1 + x))": X**3 / (1 + X),
+    "log(x + 1e-7, 10)": sympy.log(X + 1e-7, 10),
+    "I((x + 1)^(1 / (1 + x)) - 1)": (X + 1) ** (1 / (1 + X)),
+    "atan(x)": sympy.atan(X),
+    "own_log(x)": sympy.log(1 + X),
+    "np.cbrt(x + 1e-7)": sympy.cbrt(X + 1e-7),
+    "x.apply(lambda v: v * v)": X**2,
+}
+SKEWED = np.floor(np.exp(np.random.default_rng(0).normal(1.5, 2, 50)))
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e-3, 1, 1e4, 1e9])
+@pytest.mark.parametrize("term", SYMBOLIC)
+def test_against_symbolic_derivatives(term, scale):
+    x = SKEWED * scale
+    fit = nbx.fit(f"y ~ 0 + {term}", DATA.assign(x=x), W, "ols")
+    slopes = [SYMBOLIC[term].diff(X).evalf(30, subs={X: value}) for value in x]
+    expected = fit.betas[0, 0] * float(sum(slopes)) / 50
+    assert_allclose(nbx.impacts(fit, of="x").total, expected, rtol=1e-6)
+
+
+def test_a_jump_is_no_slope():
+    counts = DATA.assign(x=np.append(SKEWED[5:], [20] * 5).astype(int))
+    fit = nbx.fit("y ~ I(x * (x >= 20))", counts, W, "ols")
+    with pytest.warns(UserWarning, match="without any jump"):
+        found = nbx.impacts(fit, of="x").total
+    assert_allclose(found, fit.betas[1, 0] * (counts.x >= 20).mean())
+    fit = nbx.fit("y ~ own_hinge(x)", counts, W, "ols")
+    assert_allclose(nbx.impacts(fit, of="x").total, fit.betas[1, 0] * (counts.x > 20).mean())
+    for term, message in (("own_floor(x / 3)", "in steps"), ("sqrt(x)", "no finite slope")):
+        with pytest.raises(ValueError, match=message):
+            nbx.impacts(nbx.fit(f"y ~ {term}", counts, W), of="x")
+
+
+@pytest.mark.parametrize("term", ["x.fillna(0)", "ifelse(is.na(x), 0, x)", "np.nan_to_num(x)"])
+def test_filled_counts(term):
+    fit = nbx.fit(f"y ~ {term}", DATA.assign(x=pd.Series(SKEWED, DATA.index)[9:]), W)
+    assert_allclose(nbx.impacts(fit, of="x"), nbx.impacts(fit), rtol=1e-7)
+
+
+def test_a_category_in_earlier_periods_is_held():
+    data = simulate(W, 4, 0.3).eval("flag = b > 0")
+    fit = nbx.fit("y ~ flag + lag(flag)", data, W, panel=PANEL)
+    assert_allclose(nbx.impacts(fit, of="flag"), nbx.impacts(fit)[:1])
+    fit = nbx.fit("y ~ diff(flag)", data, W, panel=PANEL)
+    assert_allclose(nbx.impacts(fit, of="flag"), nbx.impacts(fit))

@@ -103,7 +103,7 @@ def test_functions_get_the_labels():
         holed = estimates("y ~ slag(x)", DATA.assign(y=DATA.y[1:]))
     assert_allclose(holed, by_hand((dense(W) @ DATA.x)[1:], y=DATA.y[1:]))
     with pytest.raises(ValueError, match="unclear which row"):
-        estimates("y ~ pd.Series(x.values)", DATA.sort_values("age"))
+        estimates("y ~ x.reset_index(drop=True)", DATA.sort_values("age"))
 
 
 @pytest.mark.parametrize("term", ["own", "I(own)", "I(x * own)", "I(held['x'])", "log(DATA.age)"])
@@ -187,8 +187,16 @@ def test_a_date_is_a_number_of_days(kind):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("y ~ as.factor(k)", r"not valid Python.*C\(x\)"),
-        ("y ~ asinh(x)", "unknown function 'asinh'"),
+        ("y ~ I(k %in% c(1, 2))", r"not valid Python.*isin"),
+        ("y ~ ns(x, 3)", r"unknown function 'ns'.*cr\(x"),
+        ("y ~ 1/x", r"'1 /'.*I\(1 / x\)"),
+        ("y ~ (x - 1)^2", "has no meaning among the terms"),
+        ("y ~ x > 0", r"'>' has no meaning.*I\("),
+        ("y ~ I(max(x, 0))", "pmax"),
+        ("y ~ I(k == '1')", "compares a number"),
+        ("y ~ I(word != 1)", "compares a text"),
+        ("y ~ I(k & flag)", "true or false"),
+        ("y ~ probit(x)", "unknown function 'probit'"),
         ("y ~ lag(x)", "durbin"),
         ("y ~ x.shift()", "runs along the table's rows"),
         ("y ~ I(x.cumsum())", "runs along the table's rows"),

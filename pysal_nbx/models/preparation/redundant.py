@@ -1,0 +1,48 @@
+"""Leave out the columns of a category's term that add nothing, as in an event study."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...estimation.effects.projection import Projection, are_wiped_out
+from ...estimation.tools.least_squares import dependent_columns
+from ...support.arrays import Array
+from ...support.columns import Columns, dense
+from ...support.messages import list_ids, warn
+from ..formula.design import DesignMatrix
+from ..formula.parsing import CONSTANT
+
+
+def adds_nothing(effects: Projection, columns: Columns) -> Array:
+    """Whether each column is a combination of the effects and of the columns before it."""
+    if not effects.rank:
+        return dependent_columns(columns)
+    columns = dense(columns)
+    projected = effects.remove(columns)
+    return dependent_columns(projected * ~are_wiped_out(projected, columns))
+
+
+def without_redundant_dummies(
+    matrix: DesignMatrix, effects: Projection, in_order: Callable[[Columns], Columns]
+) -> DesignMatrix:
+    """``in_order`` puts rows as ``effects`` has them.
+
+    A dummy gives way only to dummies with the same numeric factors. If it gave way to another
+    regressor, that one would get a coefficient that the data do not determine.
+    """
+    layout = matrix.layout
+    redundant: set[int] = set()
+    for columns, are_crossed in layout.dummies():
+        if are_crossed or effects.rank:
+            is_redundant = adds_nothing(effects, in_order(matrix.x[:, columns]))
+            redundant.update(np.compress(is_redundant, columns).tolist())
+    redundant -= set(layout.terms.get((CONSTANT,), []))
+    # A term that would lose every column is a mistake, which the fit reports.
+    if not redundant or any(own and redundant >= set(own) for own in layout.terms.values()):
+        return matrix
+    reduced = matrix.without(sorted(redundant))
+    warn(
+        f"The columns {list_ids(reduced.design.omitted.values())} are left out, because the others "
+        "and any fixed effects hold what they add. Their coefficients count as 0."
+    )
+    return reduced
