@@ -1,36 +1,19 @@
 """The models that analysts fit, from the formula to the summary, against our plain lag fit."""
 
-import subprocess
-import sys
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import analysis_jobs as jobs
 from fits import Case, run_cases
-from harness import Contender, by_command, in_python
+from harness import Contender, in_python
 from samples import Sample
 
-ROOT = Path(__file__).parents[1]
-EARLIER_RELEASE = "99c2468"
 TWO_WAY = {"effects": "twoway"}
 
 
 def _plain(stem: Path) -> dict[str, Contender]:
     return {"plain": in_python(jobs.analyse, Sample().stored(stem.parent), {})}
-
-
-def _plain_from(source: Path, stem: Path) -> Contender:
-    return by_command(sys.executable, jobs.__file__, stem, PYTHONPATH=str(source))
-
-
-def _earlier_release(stem: Path) -> dict[str, Contender]:
-    source = stem.parent / EARLIER_RELEASE
-    source.mkdir(exist_ok=True)
-    archive = subprocess.check_output(["git", "archive", EARLIER_RELEASE, "pysal_nbx"], cwd=ROOT)
-    subprocess.run(["tar", "x"], input=archive, cwd=source, check=True)
-    return {f"commit {EARLIER_RELEASE}": _plain_from(source, stem)}
 
 
 def _case(
@@ -42,7 +25,6 @@ def _case(
 
 PANEL = Sample(periods=10)
 CASES = [
-    Case("plain", Sample(), (), _earlier_release, 1.3, own=partial(_plain_from, ROOT), rounds=15),
     _case("robust lag", Sample(), 3, robust=True),
     _case("OLS with `diagnostics`", Sample(), 1, model="ols", with_diagnostics=True),
     _case("lag and error (SAC)", Sample(model="sac"), None),

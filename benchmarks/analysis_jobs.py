@@ -1,7 +1,5 @@
-"""What each process of the table of analyses times. As a script, the plain fit."""
+"""What each process of the table of analyses times."""
 
-import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +43,3 @@ def analyse(stem: Path, options: dict[str, Any]) -> Run:
 
     fit, measured = timed(work)
     return measured | {"answer": [float(fit.betas[-1, 0])]}
-
-
-if __name__ == "__main__":
-    print(json.dumps(analyse(Path(sys.argv[1]), {})))

@@ -12,7 +12,7 @@ _TURN = 360.0
 
 
 def wrap_vertices(xy: Array, snap: float) -> Array:
-    """With the vertices on the eastern edge moved to the western one."""
+    """The vertices, with those on the eastern edge moved to the western one."""
     beyond = xy[:, 0] >= xy[:, 0].min() + _TURN - snap
     return xy - np.outer(beyond, [_TURN, 0]) if beyond.any() else xy
 

@@ -13,7 +13,7 @@ _STRAIGHT = 1e-10
 
 
 class Mesh(NamedTuple):
-    """Each edge once, with the apex of the triangle on either side.
+    """A triangulation that lists each edge once, with the apex of the triangle on either side.
 
     An outer edge has its one apex twice, and an edge of a chain has its own first point.
     ``stand_in`` maps a point that is too close to another for Qhull to that other one.
@@ -30,7 +30,10 @@ def _chain(order: Array, n: int) -> Mesh:
 
 
 def _of_triangles(triangles: Array, neighbours: Array, left_out: Array, n: int) -> Mesh:
-    """``neighbours`` holds the triangle opposite each corner, or -1."""
+    """The mesh of some triangles.
+
+    ``neighbours`` holds the triangle opposite each corner, or -1.
+    """
     own, corner = np.nonzero(neighbours < np.arange(len(triangles))[:, None])
     first = triangles[own, corner - 1]
     second = triangles[own, corner - 2]
@@ -43,7 +46,7 @@ def _of_triangles(triangles: Array, neighbours: Array, left_out: Array, n: int) 
 
 
 def planar_mesh(points: Array) -> Mesh:
-    """For points centred on the origin. Collinear ones form a chain."""
+    """The Delaunay mesh of points centred on the origin. Collinear ones form a chain."""
     x, y = points[np.square(points).sum(axis=1).argmax()]
     along = points[:, 0] * x + points[:, 1] * y
     across = points[:, 1] * x - points[:, 0] * y

@@ -205,7 +205,7 @@ def read_space(
     lonlat: bool | None,
     like: W | None = None,
 ) -> Space:
-    """With ``like``, the regions are put in the order of those weights."""
+    """The regions as points with a metric. With ``like``, in the order of those weights."""
     points, crs = with_ids(points, row_ids, precomputed), getattr(points, "crs", None)
     if not precomputed:
         if like is None:

@@ -24,7 +24,7 @@ def _angle(first: Array, second: Array) -> Array:
 
 
 class Triangulation:
-    """Of points in the plane, or of unit vectors.
+    """The Delaunay triangulation of points in the plane, or of unit vectors.
 
     On the sphere, chords serve as well as arcs: a cap or a lune holds the same points by either.
     """
@@ -43,7 +43,7 @@ class Triangulation:
         return self._at(self.first) - apexes, self._at(self.second) - apexes
 
     def delaunay(self) -> tuple[Array, Array]:
-        """Without edges that pass through a point, which rounding leaves along a straight hull."""
+        """The edges, less any through a point, which rounding leaves along a straight hull."""
         angle = _angle(*self._seen_from_apexes())
         keep = ~(angle.imag < -_TIE * angle.real).any(axis=0)
         return self.first[keep], self.second[keep]
@@ -64,7 +64,7 @@ class Triangulation:
         return np.append(first, more[0]), np.append(second, more[1])
 
     def _other_diameters(self) -> tuple[Array, Array]:
-        """Of cocircular points, any two opposite ones qualify, but the mesh has only some pairs."""
+        """The pairs of opposite points on a common circle that the mesh lacks."""
         to_first, to_second = self._seen_from_apexes()
         angles = _angle(to_first, to_second)
         # The four points around an edge are cocircular when its two angles add up to pi.

@@ -27,7 +27,7 @@ _WITHOUT_RANDOM: tuple[Effects, ...] = ("fixed", "time", "twoway", "pooled")
 
 
 class SpecificationTest(NamedTuple):
-    """Of whether a model is enough."""
+    """A test of whether a fitted model has left dependence or variables out."""
 
     row: str
     compute: Callable[[Estimate, Jacobian], Test]

@@ -69,13 +69,13 @@ class TraceMoments(NamedTuple):
         return self.pairs - 2 * np.outer(self.traces, self.traces) / rows
 
     def information(self, rows: float) -> Array:
-        """For the spatial parameters and then log sigma2."""
+        """The traces' part of the information, for the spatial parameters and log sigma2."""
         column = self.traces[:, None]
         return np.block([[self.pairs, column], [column.T, np.array([[rows / 2]])]])
 
 
 def link_moments(matrix: Csr, symmetric: Csr | None = None) -> TraceMoments:
-    """Those of W itself. A ``symmetric`` matrix that is similar to W saves a transposition."""
+    """The moments of W itself. A similar ``symmetric`` matrix saves a transposition."""
     if symmetric is None:
         squares = np.square((matrix + matrix.T).data).sum() / 2
     else:

@@ -77,7 +77,10 @@ def record_of(
     weight: float,
     total_multiplier: Array | None = None,
 ) -> FitRecord:
-    """``variance`` is that of rho, and ``weight`` the multiple of L in the likelihood."""
+    """The record of how a fit got its log-determinant.
+
+    ``variance`` is that of rho, and ``weight`` the multiple of L in the likelihood.
+    """
     backend = jacobian.backend
     error, slope_error = jacobian.errors(rho)
     return FitRecord(
@@ -113,7 +116,7 @@ class Estimate:
     # Of rho, lambda, and phi or sigma2_u, those that the model has, in that order.
     parameters: dict[str, float]
     sigma2: float
-    # Of beta, the parameters and sigma2. spreg's fits give it only as far as rho.
+    # Rows for beta, the parameters and sigma2. spreg's fits give it only as far as rho.
     covariance: Array
     # The same by the model's own assumptions, which it is unless ``robustness`` says otherwise.
     inverse_information: Array

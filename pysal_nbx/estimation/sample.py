@@ -73,7 +73,7 @@ class Sample:
         return np.moveaxis(result, 1, 0).reshape(values.shape)
 
     def without_rounding(self) -> "Sample":
-        """For questions of structure: see ``links.standardised``."""
+        """The sample with exact row sums, for questions of structure."""
         return replace(self, matrix=without_rounding(self.matrix))
 
     def means(self, values: Array) -> Array:
@@ -81,14 +81,14 @@ class Sample:
         return self.by_period(values).mean(axis=0)
 
     def demeaned(self, values: Array, kept: float = 0.0) -> Array:
-        """With only the share ``kept`` of each region's mean."""
+        """The values with only the share ``kept`` of each region's mean."""
         return (self.by_period(values) - (1 - kept) * self.means(values)).reshape(values.shape)
 
     def with_means(self, kept: float) -> "Sample":
         return replace(self, y=self.demeaned(self.y, kept), x=self.demeaned(self.x, kept))
 
     def reordered(self, order: Array) -> "Sample":
-        """With the regions in another order."""
+        """The sample with its regions in another order."""
         rows = (order + self.regions * np.arange(self.periods)[:, None]).ravel()
         parts: dict[str, Any] = {
             name: permuted(part, order).sorted_indices() if name.endswith("matrix") else part[rows]

@@ -19,7 +19,7 @@ class Specification:
 
     @property
     def has_region_effects(self) -> bool:
-        """Fixed ones."""
+        """Whether each region has a fixed effect."""
         return self.effects in ("fixed", "twoway")
 
     @property

@@ -22,7 +22,10 @@ ChosenPairs: TypeAlias = Pairs | Literal["links"]
 
 
 class Process:
-    """``variances`` are the errors', and ``second`` holds the weights and parameter of SAC's."""
+    """A model on fixed weights, which makes a field for each rho.
+
+    ``variances`` are the errors', and ``second`` holds the weights and parameter of SAC's.
+    """
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ from ..weights.w import explain
 
 
 def conditional_variances(store: Store, otherwise: str) -> Array:
-    """Those that make (I - rho*W)^-1 M symmetric: 1 over the unstyled row sums under style W."""
+    """The M that makes (I - rho*W)^-1 M symmetric: in style W, 1 over the unstyled row sums."""
     similarity = store.spectrum.similarity
     matrix = store.matrix
     if isinstance(similarity, Obstacle):

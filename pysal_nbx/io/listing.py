@@ -78,7 +78,7 @@ def find_labels(known: pd.Index, labels: pd.Index) -> Array:
 def neighbour_places(
     source: Source, regions: Array, neighbours: Array, lines: Array, region_lines: Array
 ) -> Array:
-    """For formats that list each region once: where each neighbour's own entry is."""
+    """Where each neighbour's own entry is, in a format that lists each region once."""
     codes, distinct = pd.factorize(np.concatenate([regions, neighbours]))
     n = len(regions)
     if (repeated := np.flatnonzero(codes[:n] != np.arange(n))).size:
@@ -208,7 +208,7 @@ def resolve(source: Source, listing: Listing) -> Store:
 
 
 def by_position(source: Source, matrix: Csr) -> Store:
-    """For formats without ids: the user's ids name the rows in order."""
+    """Weights from a format without ids: the user's ids name the rows in order."""
     n = matrix.shape[0]
     if matrix.shape != (n, n) or not n:
         raise source.error(

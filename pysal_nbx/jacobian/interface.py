@@ -49,7 +49,7 @@ class Jacobian:
     It counts its factorisations and keeps the latest, so each task needs its own.
     """
 
-    def __init__(self, backend: Backend, solver: Solver) -> None:
+    def __init__(self, backend: Backend, solver: Solver, for_a_summary: bool = False) -> None:
         self.backend = backend
         self._solver = solver
         self.structure = solver.structure
@@ -61,7 +61,7 @@ class Jacobian:
         self.progress = solver.progress
         self.count = solver.count
         # Whether a summary's test for spatial errors is likely to follow a lag fit.
-        self.wants_link_trace = False
+        self._wants_link_trace = for_a_summary
 
     @property
     def unit(self) -> float:
@@ -95,7 +95,7 @@ class Jacobian:
         return end in own if own else end * (self.structure.spectrum.common_row_sum or 0) == 1
 
     def checked(self, function: Callable[[Array], Array], rhos: Array, sign: int = 1) -> Array:
-        """``function`` of rhos that must lie inside. The user gave ``sign`` times them."""
+        """The result of ``function(rhos)``, or an error if the user's ``sign * rhos`` lie outside."""
         inside = self.is_inside(rhos)
         if inside.all():
             with suppress(FactorError):
@@ -183,7 +183,7 @@ class Jacobian:
     def solve_each(
         self, rhos: Array, right: Array, use: Callable[[float, Array], float]
     ) -> list[float]:
-        """``use`` of L and A^-1 right at each rho, from one exact factor each, two at a time.
+        """The result of ``use(L, A^-1 right)`` at each rho, from one exact factor each.
 
         The solution's rows come in the inner order.
         """
@@ -270,7 +270,7 @@ class Jacobian:
     def solves_and_traces(
         self, rho: float, solve: Callable[[], Solved], find_traces: Callable[["Jacobian"], Traces]
     ) -> tuple[Solved, Traces]:
-        """Of a lag model. The step that leaves a core idle lends it to tr W'G, if that is wanted.
+        """A lag model's solves and traces. A core that they leave idle finds tr W'G for the summary.
 
         With a similarity that is the solve, since tr G'G then takes factorisations in pairs.
         """
@@ -297,7 +297,7 @@ class Jacobian:
 
     def _can_find_link_trace_ahead(self, rho: float) -> bool:
         structure = self.structure
-        if not (self.wants_link_trace and self.backend.exact and cores() >= 2):
+        if not (self._wants_link_trace and self.backend.exact and cores() >= 2):
             return False
         if not has_digits_to_spare(structure, rho):
             return False

@@ -195,7 +195,10 @@ def recipe_of(method: Method | LogDet | Recipe) -> Recipe:
 
 
 def jacobian_for(
-    w: W, method: Method | LogDet | Recipe = "auto", progress: bool | None = None
+    w: W,
+    method: Method | LogDet | Recipe = "auto",
+    progress: bool | None = None,
+    for_a_summary: bool = False,
 ) -> Jacobian:
     store = usable_store(w)
     if not isinstance(method, LogDet):
@@ -203,7 +206,7 @@ def jacobian_for(
         shown = Progress(progress)
         with shown.task():
             solver = Solver(structure_of(store), shown)
-            return Jacobian(recipe.make(solver, w), solver)
+            return Jacobian(recipe.make(solver, w), solver, for_a_summary)
     if not same_matrix(store.matrix, method._backend.structure.outer_matrix):
         raise ValueError(
             "The log-determinant given as method was prepared for other weights, or for another "

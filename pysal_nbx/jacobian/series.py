@@ -84,7 +84,10 @@ class Series:
         return int(min(max(2 * np.ceil(needed / 2), _FIRST_ORDER), self._max_order))
 
     def _sum(self, rho: float | Array, traces: Array) -> Array:
-        """``traces`` runs over orders 1, 2, ...; for one rho it may have a column per probe."""
+        """The series' value.
+
+        ``traces`` runs over orders 1, 2, ...; for one rho it may have a column per probe.
+        """
         q, q1, q2 = self._ratio(rho)
         k = np.arange(1, len(traces) + 1)
         powers = np.power.outer(q, k - 1)

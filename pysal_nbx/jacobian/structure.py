@@ -43,7 +43,10 @@ def structure_of(store: Store) -> "Structure":
 
 
 class Structure:
-    """``matrix`` has the rows in an inner order, which keeps neighbours close in memory."""
+    """All that fits on the same weights share.
+
+    ``matrix`` has the rows in an inner order, which keeps neighbours close in memory.
+    """
 
     def __init__(self, store: Store) -> None:
         self.ids = store.ids
@@ -167,7 +170,7 @@ class Structure:
                 self._ordering = order_ahead(self.matrix)
 
     def engine(self, symmetric: bool, report: Callable[[str], None] = quietly) -> Engine:
-        """For I - rho*S if ``symmetric``, and otherwise for I - rho*W."""
+        """The engine that factors I - rho*S if ``symmetric``, and otherwise I - rho*W."""
         with self._engine_lock:
             if symmetric not in self._engines:
                 report("ordering the sparse factor")

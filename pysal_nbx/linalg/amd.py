@@ -21,7 +21,7 @@ _SPACE_PER_ROW = 10
 
 
 def minimum_degree(pattern: Csr) -> Ordering:
-    """For the pattern plus its transpose. The fill and the flops are tight upper bounds."""
+    """AMD's order of the pattern plus its transpose, with tight bounds on fill and flops."""
     n = pattern.shape[0]
     kind = index_type(_SPACE_PER_LINK * pattern.nnz + _SPACE_PER_ROW * n)
     indptr = np.ascontiguousarray(pattern.indptr, kind)

@@ -51,7 +51,7 @@ def order_ahead(pattern: Csr) -> Ordering | None:
 def definite_engine(
     matrix: Csr, inverted: bool = False, ordering: Ordering | None = None
 ) -> Engine:
-    """For symmetric positive definite matrices on the pattern of ``matrix``.
+    """The best engine for positive definite matrices on the pattern of ``matrix``.
 
     If ``inverted``, a sparse factor must show its triangle, for a selected inverse.
     """
@@ -70,7 +70,7 @@ def definite_engine(
 
 
 def general_engine(matrix: Csr) -> Engine:
-    """For any regular matrix on the pattern of ``matrix``."""
+    """The best engine for any regular matrix on the pattern of ``matrix``."""
     if is_dense(matrix):
         return Lapack(matrix, definite=False)
     return _by_fill(matrix, False, block_triangular_order(matrix))

@@ -21,7 +21,7 @@ class FactorError(ArithmeticError):
 
 
 class Ordering(NamedTuple):
-    """With the entries of its Cholesky factor and, if known, the flops that it takes."""
+    """An order of the rows, with the entries of its Cholesky factor and, if known, the flops."""
 
     order: Array
     fill: float
@@ -39,13 +39,13 @@ class Triangle(NamedTuple):
 
 @dataclass(frozen=True)
 class Factor:
-    """For one thread at a time."""
+    """A factored matrix: its log-determinant and its solves. It serves one thread at a time."""
 
     logdet: float
     solve: Solve
     solve_transposed: Solve
     triangle: Callable[[], Triangle] | None = None
-    # Of a dense definite factor: the upper triangle of the inverse. It uses the factor up.
+    # Gives the upper triangle of the inverse of a dense definite matrix, and uses the factor up.
     invert: Callable[[], Array] | None = None
 
 
@@ -74,7 +74,7 @@ class Engine(ABC):
     def factor(self, values: Array) -> Factor: ...
 
     def factor_shifted(self, rho: float) -> Factor:
-        """Of I - rho times the matrix that was analysed."""
+        """The factor of I - rho times the matrix that was analysed."""
         values = self.entries * -rho
         values += self.identity
         return self.factor(values)

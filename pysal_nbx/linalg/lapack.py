@@ -11,7 +11,7 @@ from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
 
 
 class Lapack(Engine):
-    """Its pattern is the whole square, by rows."""
+    """The dense engine. Its pattern is the whole square, by rows."""
 
     name = "LAPACK"
     flops_per_second = 5e10

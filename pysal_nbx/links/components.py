@@ -36,7 +36,7 @@ def component_labels(matrix: Csr, strong: bool = False) -> Array:
 
 
 def within_components(matrix: Csr, labels: Array) -> Csr:
-    """Without the links from one component to another."""
+    """The matrix without the links from one component to another."""
     inside = np.repeat(labels, degrees(matrix)) == labels[matrix.indices]
     return matrix if inside.all() else keep_entries(matrix, inside)
 

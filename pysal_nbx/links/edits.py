@@ -19,7 +19,7 @@ from .components import without_self_links
 
 
 def drop_regions(matrix: Csr, positions: Array, incoming: bool) -> Csr:
-    """Without the links from these regions and, if ``incoming``, those to them."""
+    """The matrix without the links from these regions and, if ``incoming``, those to them."""
     kept = np.ones(matrix.shape[0], bool)
     kept[positions] = False
     keep = np.repeat(kept, degrees(matrix))

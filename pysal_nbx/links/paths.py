@@ -59,7 +59,7 @@ def neighbours_within(matrix: Csr, maxlag: int) -> Iterator[Csr]:
 
 
 def _without_self(rows: Csr, first: int) -> Csr:
-    """For boolean rows, numbered from ``first``, that each hold their own region."""
+    """Boolean rows, numbered from ``first``, each less the entry of its own region."""
     indices = rows.indices[rows.indices != entry_rows(rows) + first]
     indptr = rows.indptr - np.arange(len(rows.indptr), dtype=rows.indptr.dtype)
     return sparse.csr_array((np.ones(len(indices), bool), indices, indptr), shape=rows.shape)

@@ -42,7 +42,7 @@ def intended_row_sum(matrix: Csr) -> float | None:
 
 
 def without_rounding(matrix: Csr) -> Csr:
-    """With exactly the intended row sums, if there are any."""
+    """The matrix with exactly the intended row sums, if there are any."""
     intended = intended_row_sum(matrix)
     if intended is None:
         return matrix

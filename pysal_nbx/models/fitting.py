@@ -1,7 +1,6 @@
 """``fit``: check and align the data, maximise the likelihood, and label the result."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Literal
 
@@ -16,15 +15,12 @@ from ..estimation.sample import Sample
 from ..estimation.specification import Effects, Model, Specification
 from ..estimation.tools.least_squares import CollinearError
 from ..implied.variances import conditional_variances
-from ..jacobian.backends.auto import ordering_ahead
-from ..jacobian.backends.factorised import OVERLAP_FROM_ROWS
 from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
-from ..jacobian.structure import structure_of
 from ..support.aliases import Data, Method, WeightsLike
 from ..support.arrays import Array, inverse_permutation
 from ..weights.access import as_before, store_of
-from ..weights.w import W, as_w
+from ..weights.w import as_w
 from .formula.design import DesignMatrix, evaluate
 from .formula.scope import callers_names
 from .preparation.clusters import covariance_for
@@ -141,28 +137,27 @@ def fit(
     back_end = method if isinstance(method, LogDet) else recipe_of(method)
     whole = as_before(w, as_w(w))
 
-    with _head_start(whole, len(data), specification, back_end):
-        precisions = None if case_weights is None else case_weights_of(data, case_weights)
-        usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
-        timeline = timeline_of(data, panel)
-        matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(dynamic))
+    precisions = None if case_weights is None else case_weights_of(data, case_weights)
+    usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
+    timeline = timeline_of(data, panel)
+    matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(dynamic))
 
-        rows = match_rows(data, matrix, whole, w_error, specification, has_lags=bool(durbin))
-        check_finite(matrix, rows.labels)
-        if rows.w.n < whole.n or rows.w_rows is not None:
-            back_end = recipe_of(back_end)
+    rows = match_rows(data, matrix, whole, w_error, specification, has_lags=bool(durbin))
+    check_finite(matrix, rows.labels)
+    if rows.w.n < whole.n or rows.w_rows is not None:
+        back_end = recipe_of(back_end)
+    sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
+    effects_of_rows = projection_for(specification, sample)
+    reduced = without_redundant_dummies(matrix, effects_of_rows, lambda x: x[rows.order])
+    if reduced is not matrix:
+        matrix = reduced
         sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
-        effects_of_rows = projection_for(specification, sample)
-        reduced = without_redundant_dummies(matrix, effects_of_rows, lambda x: x[rows.order])
-        if reduced is not matrix:
-            matrix = reduced
-            sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
-        regressors = with_lags(sample, matrix, specification, durbin)
-        warn_of_a_spatial_lag_by_hand(regressors, matrix)
-        warn_of_a_lag_by_hand(sample, specification, regressors.names)
-        warn_of_new_islands(sample, specification, whole, rows.w)
-        covariance = covariance_for(data, matrix.design, rows, robust, cluster)
-        estimate = _maximise(specification, regressors, rows, covariance, back_end, progress)
+    regressors = with_lags(sample, matrix, specification, durbin)
+    warn_of_a_spatial_lag_by_hand(regressors, matrix)
+    warn_of_a_lag_by_hand(sample, specification, regressors.names)
+    warn_of_new_islands(sample, specification, whole, rows.w)
+    covariance = covariance_for(data, matrix.design, rows, robust, cluster)
+    estimate = _maximise(specification, regressors, rows, covariance, back_end, progress)
 
     analysis = Analysis(
         estimate=estimate,
@@ -180,16 +175,6 @@ def fit(
     return Fit(regressors.names, analysis)
 
 
-def _head_start(
-    w: W, row_count: int, specification: Specification, back_end: LogDet | Recipe
-) -> AbstractContextManager[None]:
-    """Order the factor while the formula is read, unless the rows show that w will be subset."""
-    is_auto = isinstance(back_end, Recipe) and back_end.name == "auto"
-    if specification.model == "ols" or not is_auto or w.n < OVERLAP_FROM_ROWS or row_count % w.n:
-        return nullcontext()
-    return ordering_ahead(structure_of(store_of(w)))
-
-
 def _maximise(
     specification: Specification,
     regressors: Regressors,
@@ -203,10 +188,8 @@ def _maximise(
     except CollinearError as error:
         raise error.named(regressors.names) from None
     with open_jacobians(
-        specification.model, rows.w_of_arrays, rows.w_error, back_end, progress
+        specification.model, rows, back_end, progress, for_a_summary=specification.effects is None
     ) as jacobians:
-        for jacobian in jacobians:
-            jacobian.wants_link_trace = specification.effects is None
         return likelihood.fit(jacobians, covariance)
 
 

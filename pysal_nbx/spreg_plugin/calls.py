@@ -50,7 +50,7 @@ def name_of(choice: Recipe | LogDet) -> str:
 
 
 def current_call() -> Call:
-    """That of the model that is being fitted, and outside any, the default."""
+    """The call of the model that is being fitted, and outside any, the default."""
     return _current.get() or Call(choose(settings.default))
 
 

@@ -180,7 +180,7 @@ def _column_names(x: Data) -> list[Any]:
 
 
 def stacked_by_period(wide: Array, periods: int) -> Array:
-    """From the wide layout, in which each variable has a column for each period."""
+    """The long layout from the wide one, in which a variable has a column for each period."""
     by_variable = wide.reshape(len(wide), -1, periods)
     return by_variable.transpose(2, 0, 1).reshape(len(wide) * periods, -1)
 

@@ -55,7 +55,7 @@ def _take(data: Data, rows: Array) -> Data:
 
 
 def _line_up_wide(given: Arguments) -> pd.Index:
-    """In the weights' order, so that spreg's tests can take the fit with the same weights."""
+    """Put wide data in the weights' order, so that spreg's tests can take the fit."""
     ids = store_of(model_weights(given.get("w"))).ids
     w = line_up(given, ["y", "x"])
     if is_shuffle(store_of(w).ids, ids):
@@ -175,7 +175,7 @@ def _repeats_in_each_period(labels: pd.Index, n: int) -> bool:
 
 
 def _row_labels(data: Data, ids: pd.Index, by_position: bool) -> RowLabels | None:
-    """None if the index does not name the regions."""
+    """Each row's region and period, or None if the index does not name the regions."""
     if not isinstance(data, pd.Series | pd.DataFrame):
         return None
     index = data.index
@@ -189,7 +189,7 @@ def _row_labels(data: Data, ids: pd.Index, by_position: bool) -> RowLabels | Non
 
 
 def _of_regions_alone(index: pd.Index, ids: pd.Index, by_position: bool) -> RowLabels | None:
-    """Each region's rows are taken to be in the order of time."""
+    """Labels from an index of regions, each of whose rows are taken in the order of time."""
     n = len(ids)
     if index.is_unique or not index.isin(ids).all():
         return None

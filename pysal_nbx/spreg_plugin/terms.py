@@ -49,7 +49,7 @@ def columns_of(fit: SpregModel) -> Columns:
 
 
 def stated_layout(count: int, lags: int, mask: object) -> Layout | None:
-    """From slx_lags and slx_vars, if they add up to ``count`` columns."""
+    """The lags in X by slx_lags and slx_vars, if they add up to ``count`` columns."""
     flags = mask if lags and isinstance(mask, list) else [True] * (count // (lags + 1))
     layout = [(i, 0) for i in range(len(flags))]
     layout += [(i, order) for order in range(1, lags + 1) for i, flag in enumerate(flags) if flag]
@@ -57,7 +57,7 @@ def stated_layout(count: int, lags: int, mask: object) -> Layout | None:
 
 
 def measured_layout(x: Array, lag: Lag, most_lags: float) -> Layout | None:
-    """For a fit that does not state its lags: the columns that are the lag of an earlier one."""
+    """The columns that are the lag of an earlier one, for a fit that does not state them."""
     lagged = lag(x)
     sources = dict[int, int]()
     size = np.abs(x).max(axis=0)

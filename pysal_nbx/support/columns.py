@@ -20,7 +20,7 @@ def dense(columns: Columns) -> Array:
 
 
 def side_by_side(*blocks: Columns) -> Columns:
-    """Sparse if any of the blocks is. A flat block is one column."""
+    """The blocks joined, sparse if any of them is. A flat block is one column."""
     if not any(map(is_sparse, blocks)):
         return np.column_stack(blocks)
     parts = [sparse.csr_array(block[:, None] if block.ndim == 1 else block) for block in blocks]

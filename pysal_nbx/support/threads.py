@@ -80,7 +80,7 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """For many small products. NumPy and SciPy each have a pool, whose idle threads spin.
+    """Limit BLAS to one thread, for many small products between which idle ones would spin.
 
     The limit is the whole process's, so the last of several threads to leave lifts it.
     """

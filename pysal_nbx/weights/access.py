@@ -26,7 +26,10 @@ def from_store(
     silence_warnings: bool = False,
     chosen: bool = False,
 ) -> W:
-    """``chosen`` marks the style as the user's choice, which ``transform`` should not replace."""
+    """A W on a given store.
+
+    ``chosen`` marks the style as the user's choice, which ``transform`` should not replace.
+    """
     w = W._from_store(store, zero_policy, silence_warnings)
     w._chosen_transform = store.transform if chosen else None
     return w
@@ -108,7 +111,7 @@ def following(w: W, labels: pd.Index) -> W:
 
 
 def check_usable(w: W) -> None:
-    """For a model with a spatial parameter."""
+    """Refuse weights that a model with a spatial parameter cannot take."""
     store = usable_store(w)
     if not store.matrix.nnz:
         raise ValueError("The weights have no links, so rho cannot be estimated. Add some.")

@@ -22,7 +22,7 @@ _CALLERS_SEARCHED = 4
 
 
 def warn_if_esda_sorts(ids: pd.Index) -> None:
-    """To be called wherever the ids are handed out."""
+    """Warn if esda asks for ids that it will sort. Called wherever they are handed out."""
     frame = None if ids.is_monotonic_increasing else inspect.currentframe()
     for _ in range(_CALLERS_SEARCHED):
         if frame is None or (frame := frame.f_back) is None:

@@ -25,7 +25,10 @@ EDGE_COLUMNS = ("focal", "neighbor", "weight")
 
 
 def store_of(obj: WeightsLike, ids: Ids | None = None) -> Store:
-    """``ids`` name the rows, or set their order if they are the ids that ``obj`` has already."""
+    """The state of any kind of weights.
+
+    ``ids`` name the rows, or set their order if they are the ids that ``obj`` has already.
+    """
     if ids is None and isinstance(own := getattr(obj, "_store", None), Store):
         return own
     if isinstance(obj, pd.DataFrame) and is_edge_list(obj):

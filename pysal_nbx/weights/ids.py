@@ -105,7 +105,7 @@ def is_shuffle(labels: pd.Index, ids: pd.Index) -> bool:
 
 
 def warn_if_row_numbers(ids: pd.Index, labels: pd.Index, name: str) -> None:
-    """For labels that are about to move rows: a frame's numbering can equal the ids by accident."""
+    """Warn before labels move rows, if they may be a frame's numbering and not the ids."""
     if ids.name is not None and labels.name is None and pd.api.types.is_integer_dtype(labels):
         warn(
             f"{name} is matched by its unnamed index to the ids {ids.name!r}, which reorders it. "

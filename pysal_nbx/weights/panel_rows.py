@@ -42,7 +42,7 @@ class Cells(NamedTuple):
 
 
 def cells_of(ids: pd.Index, in_order: pd.Index, regions: pd.Index, periods: pd.Index) -> Cells:
-    """``regions`` and ``periods`` label the rows, and ``in_order`` has each period once."""
+    """The cells of rows with these ``regions`` and ``periods``. ``in_order`` has each once."""
     region_codes, seen_regions = regions.factorize()
     period_codes, seen_periods = periods.factorize()
     blank = np.flatnonzero((region_codes < 0) | (period_codes < 0))

@@ -52,7 +52,7 @@ def _as_number(label: object) -> float | None:
 
 
 def _numbers_in_text(labels: list[str]) -> list[Any] | None:
-    """For text of one pattern, such as "wave9" and "wave10". Of several numbers, the year leads."""
+    """The numbers in text of one pattern, such as "wave9". Of several, the year must lead."""
     pieces = [_DIGITS.split(label) for label in labels]
     if len({tuple(parts[::2]) for parts in pieces}) > 1 or len(pieces[0]) == 1:
         return None
@@ -182,7 +182,7 @@ class Periods:
 
 
 def _in_stated_order(labels: pd.Index) -> Periods:
-    """``labels`` are those of an ordered category, in its order."""
+    """The periods of an ordered category, whose ``labels`` come in its order."""
     if _is_merely_alphabetical(labels.tolist()):
         doubt = (
             f"but their categories {list_ids(labels)} are in alphabetical order, which the labels "

@@ -32,7 +32,7 @@ _TRANSFORM_OF_STYLE = {"W": "R", "U": "D", "S": "V"}
 
 @dataclass(frozen=True, eq=False)
 class Store:
-    """Never changed once made, so any number of W objects can share it.
+    """Ids, weights and style. It never changes, so any number of W objects can share it.
 
     ``listed`` holds the unstyled weights. It is canonical unless it came from libpysal's dicts,
     whose order of neighbours, zeros and repeats must come back as they went in.
@@ -100,7 +100,7 @@ class Store:
         return replace(self, transform=transform, shown=shown)
 
     def showing(self, transform: str, neighbors: Rows, weights: Rows) -> "Store":
-        """With these weights under one transform, and the others as they are."""
+        """The store with these weights under one transform, and the others as they are."""
         edited = read_dicts(self.ids.tolist(), neighbors, weights)
         check_finite(edited, self.ids)
         return replace(self, shown=self.shown | {transform: edited.data})

@@ -238,7 +238,7 @@ class W(DropInW):
         return summarise(self._store)
 
     def droplinks(self, ids: Selection, sym: bool = True) -> "W":
-        """Without the links from some regions.
+        """Weights without the links from some regions.
 
         Parameters
         ----------
@@ -274,7 +274,7 @@ class W(DropInW):
         *,
         weight: ArrayLike | None = None,
     ) -> "W":
-        """With more links.
+        """Weights with more links.
 
         Parameters
         ----------
@@ -318,7 +318,7 @@ class W(DropInW):
     def removelinks(
         self, focal: Selection | Pairs, neighbor: Selection | None = None, sym: bool = True
     ) -> "W":
-        """Without chosen links.
+        """Weights without chosen links.
 
         Parameters
         ----------
@@ -395,7 +395,7 @@ class W(DropInW):
         )
 
     def include_self(self, weight: float = 1.0) -> "W":
-        """With each region as its own neighbour.
+        """Weights in which each region is its own neighbour.
 
         Parameters
         ----------
@@ -415,7 +415,7 @@ class W(DropInW):
         return self._with_links(edits.with_self_links(self._store.links, weight))
 
     def remove_self(self) -> "W":
-        """Without self-links.
+        """Weights without self-links.
 
         Returns
         -------
@@ -655,7 +655,7 @@ class W(DropInW):
         return is_symmetric(self._store.matrix if weights else self._store.links, weights)
 
     def make_symmetric(self) -> "W":
-        """With each missing link back added, at the same unstyled weight.
+        """Weights with each missing link back added, at the same unstyled weight.
 
         Returns
         -------

@@ -10,9 +10,7 @@ from dense_models import weights
 from dense_panels import (
     PANEL,
     assert_same_covariance,
-    centred,
     check_centred,
-    dummies,
     dynamic_panel,
     sandwich,
     simulate,
@@ -217,13 +215,6 @@ def test_dynamic_guards():
             nbx.fit(**{"formula": FORMULA, "data": data} | options | change)
 
 
-def fit_columns(data, durbin, w):
-    data = data.rename(columns={"state": "region"}).sort_values("year", kind="stable")
-    x, matrix = np.log(data[["price", "ndi"]].div(data.cpi, axis=0)).to_numpy(), stacked(data, w)
-    x = np.hstack([x, matrix @ x]) if durbin else x
-    return np.log(data.sales.to_numpy()), x, matrix, dummies(data, "twoway")
-
-
 @pytest.mark.skipif(not CIGARETTES.exists(), reason="set NBX_CIGARETTES to that panel")
 @pytest.mark.slow
 def test_cigarette_demand():
@@ -236,16 +227,6 @@ def test_cigarette_demand():
         options = {"effects": effects, "durbin": bool(durbin), "dynamic": time == "dynamic"}
         formula = "log(sales) ~ log(price / cpi) + log(ndi / cpi)"
         fit = nbx.fit(formula, data, w, model, panel=("state", "year"), **options)
-        if (time, effects) == ("static", "twoway"):
-            # The stored values of these are off by up to 1e-3: they come from a pseudo-inverse
-            # that kept a singular value of 1e-14. The dense version here cuts that off.
-            assert_allclose(fit.betas.ravel(), expected["estimate"], atol=0.1 * min(expected["se"]))
-            columns = fit_columns(data, bool(durbin), w)
-            at = centred(*columns, fit.rho, fit.lam)
-            assert np.abs(at.covariance @ at.score).max() < 1e-8
-            assert_allclose(fit.betas[:-1, 0], at.beta)
-            assert_same_covariance(fit.vm, at.covariance)
-            continue
         tolerance = 0.1 * np.array(expected["se"]) if time == "dynamic" else 1e-5
         assert (np.abs(fit.betas.ravel() - expected["estimate"]) <= tolerance).all(), name
         assert (np.abs(fit.std_err - expected["se"]) <= tolerance).all(), name

@@ -16,7 +16,7 @@ def projection_for(specification: Specification, sample: Sample) -> Projection:
 
 
 def allowance_for(specification: Specification, effects: Projection) -> Projection:
-    """Those of the effects whose estimation a likelihood allows for.
+    """The projection off those effects whose estimation a likelihood allows for.
 
     A dynamic model allows for those of the regions afterwards, by its bias correction.
     """

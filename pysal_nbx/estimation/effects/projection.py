@@ -17,7 +17,7 @@ _WIPED_OUT = 1e-12
 
 
 class WipedOutError(CollinearError):
-    """``columns`` of X depend on the fixed effects."""
+    """Raised where ``columns`` of X are combinations of the fixed effects."""
 
     def __str__(self) -> str:
         return (
@@ -38,7 +38,7 @@ def _is_nested(groups: Array, clusters: Array) -> bool:
 
 
 class Projection:
-    """This one has no effects: Q = I."""
+    """The projection Q off the effects. This base class has none, so Q = I."""
 
     has_regions = False
     has_periods = False
@@ -50,7 +50,7 @@ class Projection:
 
     @property
     def rank(self) -> int:
-        """That of D: how many effects are estimated."""
+        """How many effects are estimated: the rank of their dummies."""
         return 0
 
     @property
@@ -91,7 +91,7 @@ class Projection:
         return values
 
     def without_commuting(self, values: Array) -> Array:
-        """Without those effects that W maps onto themselves."""
+        """The values less those effects that W maps onto themselves."""
         return values
 
     def after_filter(self, lam: float) -> "Projection":
@@ -103,12 +103,12 @@ class Projection:
         return unfiltered
 
     def estimates(self, summed: Array) -> tuple[Array, Array]:
-        """From D*alpha, the effects of the regions and of the periods."""
+        """The effects of the regions and of the periods, from their sum in each row."""
         codes = (self.sample.region_codes, self.sample.period_codes)
         return np.zeros(codes[0].max() + 1), np.zeros(codes[1].max() + 1)
 
     def centring(self, matrix: Csr) -> Centring | None:
-        """None if the centred score has no closed form, and no likelihood."""
+        """The term that centres the score, or None if there is no closed form."""
         return Centring()
 
     def trace_remainder(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
@@ -118,7 +118,7 @@ class Projection:
     def moments(
         self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments
     ) -> TraceMoments:
-        """Those of each QGQ over all rows, from those of each G."""
+        """The moments of each QGQ over all rows, from those of each G in one period."""
         return TraceMoments(self.weight * of_one_period.traces, self.weight * of_one_period.pairs)
 
     def projected(self) -> Sample:

@@ -12,7 +12,7 @@ from ...linalg.moments import power_traces
 from ...support.arrays import Array, Csr, row_sums
 from ..results import FitRecord, Term
 
-# Of rho*W. The recursion over the orders divides by rho, so the power series takes over below this.
+# The recursion over the orders divides by rho, so below this size of rho*W a series takes over.
 _SERIES_BELOW = 0.01
 
 

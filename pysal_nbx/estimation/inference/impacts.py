@@ -20,7 +20,7 @@ from .average_multipliers import (
     without_feedback,
 )
 
-# Of the distance to a singularity: the step for the derivative of G's diagonal.
+# The step for the derivative of G's diagonal, as a share of the distance to a singularity.
 _STEP = 1e-4
 
 
@@ -54,12 +54,12 @@ class Change(NamedTuple):
 
 
 def _with_indirect(direct: Array, total: Array) -> Array:
-    """Adds a last axis of the three effects."""
+    """Direct, indirect and total effects along a new last axis."""
     return np.stack([direct, total - direct, total], axis=-1)
 
 
 class Impacts:
-    """``jacobian`` is needed only for a model with a lag."""
+    """Computes a fit's effects. ``jacobian`` is needed only for a model with a lag."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class Impacts:
 
     @cached_property
     def _average(self) -> Array:
-        """By value or derivative, order of lag and effect."""
+        """The average multipliers, with axes for value or derivative, order of lag, and effect."""
         if self._jacobian is None:
             return _with_indirect(*without_feedback(self._matrix, self._lags))
         rho = self._feedback.rho
@@ -89,7 +89,7 @@ class Impacts:
 
     @cached_property
     def _by_source(self) -> Array:
-        """As ``_average``, with an axis after the order for the region in which X changes."""
+        """The multipliers of a change in each region, on an axis after the order of lag."""
         matrix = self._matrix
         n = matrix.shape[0]
         rho = self._feedback.rho
@@ -109,7 +109,10 @@ class Impacts:
         return _with_indirect(direct, total)
 
     def _with_errors(self, places: list[int], loadings: Array) -> Array:
-        """``loadings`` are by value or derivative, coefficient and effect."""
+        """Effects, and in a second row their errors.
+
+        ``loadings`` are by value or derivative, coefficient and effect.
+        """
         feedback = self._feedback
         effects, slopes = self._estimate.beta[places] @ loadings
         of_feedback = np.outer(feedback.rho_gradient, feedback.scale * slopes)
@@ -147,7 +150,7 @@ class Impacts:
         return _with_indirect(direct, total)
 
     def of_change_by_region(self, change: Change) -> Array:
-        """Averaged over the periods."""
+        """The three effects of a change on each region, averaged over the periods."""
         sample = self._estimate.sample
         beta = self._feedback.scale * self._estimate.beta
         direct = np.zeros(sample.regions)

@@ -45,7 +45,7 @@ class Information:
 
     @cached_property
     def inverse(self) -> Array:
-        """For beta, the other parameters and sigma2. By blocks, which no scaling of X upsets."""
+        """The covariance of beta, the other parameters and sigma2, by blocks."""
         k = len(self.triangle)
         count = len(self.traces)
         # How each estimate moves with the parameters of dependence and with log sigma2.

@@ -54,7 +54,7 @@ class LeastSquaresTests:
         return Test(float(z), None, float(two_sided(z)))
 
     def score_tests(self, to_lag: list[int]) -> dict[str, Test]:
-        """``to_lag`` are the columns of X whose lags are tested for."""
+        """The LM tests by name. ``to_lag`` are the columns of X whose lags are tested for."""
         sample = self._sample
         k = self._x.shape[1]
         allowance = allowance_for(self._estimate.specification, self._effects)
@@ -87,7 +87,7 @@ class LeastSquaresTests:
         return tests
 
     def _is_identified(self) -> bool:
-        """With just a constant, the lagged trend differs from the trend by rounding alone."""
+        """Whether a lag can be told from an error, which a lone constant does not allow."""
         x = self._sample.x
         is_constant = x.shape[1] == 1 and not self._effects.rank and np.ptp(x) == 0
         return not is_constant or intended_row_sum(self._sample.matrix) is None

@@ -22,7 +22,7 @@ def _in_span(x: Columns, columns: Columns) -> Array:
 
 
 def _variances(sample: Sample) -> Array:
-    """Of the errors when the spatial parameters are 0, up to a factor."""
+    """The errors' variances when the spatial parameters are 0, up to a factor."""
     variances = np.ones(len(sample.y)) if sample.variances is None else sample.variances
     if sample.case_weights is not None:
         variances = variances / sample.case_weights
@@ -36,7 +36,7 @@ def is_common_factor(small: Estimate, large: Estimate) -> bool:
 
 
 def is_nested(small: Estimate, large: Estimate, large_terms: Sequence[Term]) -> bool:
-    """For fits of one y, with their rows in one order."""
+    """Whether ``small`` is a special case of ``large``. Both have one y, in one order."""
     own = small.specification
     other = large.specification
     if (own.effects, own.corrected) != (other.effects, other.corrected):

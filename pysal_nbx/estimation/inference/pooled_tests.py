@@ -12,7 +12,7 @@ from .tests import Test, chi_squared
 
 
 def pooled_score_tests(sample: Sample) -> dict[str, Test]:
-    """For a lag and for an error, each also robust to the other (Anselin and others, 1996).
+    """LM tests for a lag and for an error, plain and robust (Anselin and others, 1996).
 
     The variance has the divisor n - k, as in spreg.
     """

@@ -34,7 +34,7 @@ def _subdivided(axis: Array) -> Array:
 
 
 def _interpolated_logdets(jacobian: Jacobian, nodes: Array, axis: Array) -> Array:
-    """On a logit scale, where L is nearly a line towards each end of the interval."""
+    """L on ``axis``, by a spline on a logit scale, where L is nearly a line at each end."""
     low, high = jacobian.finite_interval
 
     def logit(rhos: Array) -> Array:
@@ -61,7 +61,7 @@ def profile_intervals(
     errors: Array,
     level: float,
 ) -> Array:
-    """For ``data_part(rhos, lams) + weight * (L(rho) + L(lam))``, whose arguments are broadcast.
+    """Intervals from the log-likelihood ``data_part(rhos, lams) + weight * (L(rho) + L(lam))``.
 
     It has a row for each of the two parameters, with the lower and the upper end.
     """

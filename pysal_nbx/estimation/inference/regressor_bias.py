@@ -14,10 +14,10 @@ from ..effects.choice import projection_of
 from ..multipliers import multiplier_at
 from ..results import Estimate
 
-# Of random signs, times the regressors: enough for the bias to about 5%.
+# So many probes times regressors give the bias to about 5%.
 _PROBED_DIRECTIONS = 2000
 _LEAST_PROBES = 2
-# Of all probes together. On a large map only many regressors cause a bias, and they need few.
+# The entries of all probes. On a large map only many regressors cause a bias, and they need few.
 _MOST_ENTRIES = 2**19
 
 
@@ -30,7 +30,7 @@ def _inverse_gram(estimate: Estimate) -> Array:
 
 
 def regressor_bias(estimate: Estimate, jacobian: Jacobian) -> Array:
-    """For each parameter of a lag, error or SAC model on one W, by seeded probes."""
+    """The bias of each parameter of a lag, error or SAC model on one W, by seeded probes."""
     sample = estimate.sample
     k = len(estimate.beta)
     effects = projection_of(estimate)

@@ -67,7 +67,7 @@ class Sandwich:
 
 
 def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
-    """Of M + M', for each spatial parameter."""
+    """The sums over the entries of M + M', for each spatial parameter."""
     effects = information.effects
     # tr QG / m, from the column of log sigma2.
     means = information.traces[:-1, -1] / (2 * information.traces[-1, -1])

@@ -73,7 +73,7 @@ def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
         return jacobian.solve(lam, block, transposed=True)
 
     def coloured(columns: Array) -> Array:
-        """Times the covariance of the weighted errors, over sigma2."""
+        """The columns times the covariance of the weighted errors, over sigma2."""
         halfway = variances * sample.in_each_period(unfiltered, sample.weighted(columns))
         return sample.weighted(
             sample.in_each_period(lambda block: jacobian.solve(lam, block), halfway)

@@ -46,7 +46,7 @@ def critical_value(level: float, freedom: float) -> float:
 
 
 def wald_test(estimate: Estimate, gaps: Array, gradient: Array) -> Test:
-    """Of independent restrictions, with a row of ``gradient`` for each, over beta and the rest."""
+    """The test of independent restrictions, each with a gap and a row of ``gradient``."""
     size = gradient.shape[1]
     covariance = gradient @ estimate.covariance[:size, :size] @ gradient.T
     errors = np.sqrt(covariance.diagonal())

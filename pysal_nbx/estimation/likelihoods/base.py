@@ -72,7 +72,7 @@ class Likelihood(ABC):
         predicted: Array | None = None,
         maximum: float | None = None,
     ) -> Estimate:
-        """``maximum`` is that of the corrected likelihood, where it is not the plain one."""
+        """The finished result. ``maximum`` is that of the corrected likelihood, if it differs."""
         matrix, robustness = covariance(information)
         return Estimate(
             specification=self.specification,
@@ -108,7 +108,7 @@ class Concentrated(Likelihood):
     def slope(self, rho: float) -> float: ...
 
     def rough_value(self, rhos: Array) -> Array:
-        """Good enough to tell which peak is the highest."""
+        """An approximation of ``value`` that tells which peak is the highest."""
         return self.value(rhos)
 
     def at(self, rho: float, logdet: float) -> float:

@@ -44,7 +44,7 @@ class Dynamic(Lag):
         return replace(estimate, test_log_likelihood=None, is_bias_corrected=is_corrected)
 
     def _bias(self, plain: Estimate, jacobian: Jacobian) -> Array | None:
-        """None where R does not exist."""
+        """The estimates' bias of order 1/T, or None where R does not exist."""
         if plain.beta[0] >= 1:
             return None
         long_run = long_run_feedback(plain)

@@ -75,7 +75,7 @@ def error_estimate(
     r: Array,
     maximum: float,
 ) -> Estimate:
-    """From the triangle ``r`` of the whitened X and y at the maximum."""
+    """The error model's result, from the triangle ``r`` of the whitened X and y."""
     sample = likelihood.sample
     k = likelihood.k
     effects = likelihood.effects.after_filter(lam)

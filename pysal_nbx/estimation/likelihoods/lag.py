@@ -32,7 +32,7 @@ from .base import Concentrated
 
 
 def lag_sse(r: Array, rhos: Array | float) -> Array:
-    """From triangles of X, y and Wy."""
+    """The sum of squared errors at each rho, from triangles of X, y and Wy."""
     return (r[..., -2, -2] - rhos * r[..., -2, -1]) ** 2 + (rhos * r[..., -1, -1]) ** 2
 
 

@@ -83,7 +83,7 @@ class RandomLag(Concentrated):
         return lag_slope(self._triangle(self._best_log_phi(rho)), self.n, rho)
 
     def _trace_information(self, traces: Traces, phi: float) -> Array:
-        """For rho, phi and log sigma2. phi scales the covariance of the means alone, by phi^-2."""
+        """The traces' part of the information, for rho, phi and log sigma2."""
         regions = self.sample.regions
         information = np.zeros((3, 3))
         information[::2, ::2] = self.sample.periods * TraceMoments.of(traces).information(regions)

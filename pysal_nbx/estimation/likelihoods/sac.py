@@ -33,7 +33,7 @@ from ..tools.two_peaks import TwoPeakSearch
 from .base import Likelihood
 from .lag import lag_coefficients, lag_mean, lag_sse
 
-# Of the distance to a singularity: closer parameters would lose digits in a divided difference.
+# Parameters within this share of the distance to a singularity lose digits in a divided difference.
 _DIVIDED_FROM = 0.05
 
 
@@ -167,7 +167,7 @@ def _multipliers(lag: Jacobian, rho: float, error: Jacobian, lam: float) -> tupl
 
 
 def _traces(lag: Jacobian, rho: float, error: Jacobian, lam: float) -> tuple[Traces, TraceMoments]:
-    """Those of F, and the moments of F and H."""
+    """The traces of F, and the moments of F and H."""
     h = error.traces(lam, error.expansion(lam))
     expansion = lag.expansion(rho)
     if lag is error:

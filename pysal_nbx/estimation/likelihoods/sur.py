@@ -22,7 +22,7 @@ from ..tools.newton import polish_jointly, warn_if_any_at_end
 from ..tools.search import maximise
 from .error import Error
 
-# Of the errors' size. The likelihood is at its maximum, so its own error is the square of this.
+# The last step, as a share of the errors' size. The likelihood's own error is its square.
 _SETTLED = 1e-11
 _MOST_ROUNDS = 2000
 
@@ -123,7 +123,7 @@ def _equation(number: int, sample: Sample) -> Error:
 
 
 def sur_covariance(jacobian: Jacobian, lams: Array, sigma: Array) -> Array:
-    """Of the lambdas and then the upper triangle of Sigma, by rows."""
+    """The covariance of the lambdas and then of the upper triangle of Sigma, by rows."""
     m = len(lams)
     precision = inverse_of(sigma)
     traces = [jacobian.traces(lam, jacobian.expansion(lam)) for lam in lams]

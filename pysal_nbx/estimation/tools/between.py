@@ -25,7 +25,7 @@ def _precision(lam: float) -> Array:
 
 
 class Between:
-    """``means`` has a row for each region and a column for each variable."""
+    """Factors of K, applied to ``means``: a row for each region, a column for each variable."""
 
     def __init__(self, jacobian: Jacobian, means: Array) -> None:
         self._jacobian = jacobian

@@ -27,7 +27,7 @@ class Filtered(Protocol):
 
 
 def filtered(plain: Columns, lagged: Columns) -> Filtered:
-    """It may overwrite both arrays."""
+    """The least squares of ``plain - lam * lagged``. It may overwrite both arrays."""
     if is_sparse(plain):
         halves = np.hsplit(few_rows(side_by_side(plain, lagged)), 2)
         return ByCrossProducts(*map(np.ascontiguousarray, halves))

@@ -19,7 +19,7 @@ TINY = 1e-290
 
 
 class CollinearError(ValueError):
-    """``columns`` of X depend on each other linearly."""
+    """Raised where ``columns`` of X depend on each other linearly."""
 
     def __init__(self, columns: Sequence[object]) -> None:
         super().__init__(columns)
@@ -39,7 +39,7 @@ class CollinearError(ValueError):
 
 
 def times(matrix: Columns, vector: Array) -> Array:
-    """Not through BLAS, whose threads would spin on and take a core from the next factorisation."""
+    """A product without BLAS, whose threads would spin on and slow the next factorisation."""
     return matrix @ vector if is_sparse(matrix) else np.einsum("ij,j->i", matrix, vector)
 
 
@@ -91,13 +91,13 @@ def small_triangle(rows: Array) -> Array:
 
 
 def require_rows(n: int, k: int) -> None:
-    """``n`` does not count a row for each fixed effect."""
+    """Refuse too few rows. ``n`` does not count a row for each fixed effect."""
     if n <= k + 1:
         raise ValueError(f"{n} regions are too few for {k} coefficients and rho. Drop regressors.")
 
 
 def check_regression(r: Array, n: int, k: int) -> None:
-    """``r`` is a triangle that starts with the k columns of X, and y."""
+    """Refuse a collinear X or an exact fit, from a triangle of X's k columns and then y."""
     require_rows(n, k)
     norms = np.linalg.norm(r[:, : k + 1], axis=0)
     dependent = np.abs(r.diagonal()[:k]) <= _COLLINEAR * norms[:k]

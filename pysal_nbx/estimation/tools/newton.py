@@ -34,7 +34,7 @@ class Peak(NamedTuple):
 
 
 def local_maxima(values: Array) -> Array:
-    """Their places, which may be at an end."""
+    """The places of the values that no neighbour exceeds, also at an end."""
     padded = np.pad(values, 1, constant_values=-np.inf)
     return np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
 
@@ -124,7 +124,7 @@ def _always(scale: Array) -> Callable[[Array], Array]:
 
 
 def polish_jointly(data_part: Surface, jacobians: Sequence[Jacobian], point: Array) -> Peak:
-    """From a good guess to the peak of ``data_part`` plus an L for each parameter."""
+    """The peak of ``data_part`` plus an L for each parameter, from a good guess."""
     for _ in range(MOST_ROUNDS):
         curves = [
             jacobian.refine(rho).curve for jacobian, rho in zip(jacobians, point, strict=True)

@@ -33,7 +33,7 @@ class EntrySums(NamedTuple):
 
 
 def entry_sums(products: Products, size: int, rows: int) -> EntrySums:
-    """For matrices of ``size`` columns, each of whose products passes through ``rows`` rows."""
+    """The sums for matrices of ``size`` columns, whose products pass through ``rows`` rows."""
     width = max(1, _BLOCK_ENTRIES // rows)
     if size > _FEW_COLUMNS and size * rows > _EXACT_ENTRIES:
         estimated = _by_probes(products, size, width)

@@ -51,7 +51,7 @@ class Objective(Protocol):
     def weight(self) -> float: ...
 
     def rough_value(self, rhos: Array) -> Array:
-        """Good enough to tell which peak is the highest."""
+        """An approximation of the first part that tells which peak is the highest."""
 
     def slope(self, rho: float) -> float: ...
 
@@ -112,7 +112,7 @@ def is_at_end(jacobian: Jacobian, rho: float) -> bool:
 
 
 def warn_if_at_end(jacobian: Jacobian, rho: float, sign: int = 1) -> None:
-    """``sign`` is -1 if the user's parameter is -rho."""
+    """Warn of a maximum at an end. ``sign`` is -1 if the user's parameter is -rho."""
     if is_at_end(jacobian, rho):
         low, high = sorted(sign * end for end in jacobian.window_for(rho))
         warn(
@@ -178,7 +178,7 @@ def widened(
 def _polish(
     likelihood: Objective, jacobian: Jacobian, rho: float, limits: Window
 ) -> tuple[float, Array]:
-    """From a good guess to the peak of the back end's own likelihood."""
+    """The peak of the back end's own likelihood, from a good guess."""
     if jacobian.formula:
         # The guess is nearly right, and the climb doubles its step if not.
         step = 1e-6 * min(rho - limits[0], limits[1] - rho, jacobian.unit) + 1e-15 * jacobian.unit

@@ -53,7 +53,7 @@ def split_off_dummies(matrix: Csr) -> tuple[Array, Array, Array]:
 
 
 def _separated(columns: sparse.csc_array, candidates: Array) -> tuple[Array, Array]:
-    """Those that Cholesky's method picks, in its order, and their triangle."""
+    """The columns that pivoted Cholesky finds far from dependent, and their triangle."""
     if not candidates.size:
         return candidates, np.zeros((0, 0))
     part = columns[:, candidates]

@@ -23,7 +23,7 @@ _SAME_PEAK = 2e-3
 
 
 class TwoPeakSearch:
-    """For ``data_part(rhos, lams) + weight * (L(rho) + L(lam))``, whose arguments are broadcast.
+    """Finds the peaks of ``data_part(rhos, lams) + weight * (L(rho) + L(lam))``.
 
     The values of its peaks are divided by ``weight``.
     """
@@ -73,7 +73,7 @@ class TwoPeakSearch:
         warn_if_any_at_end((self._lag, self._error), best.point)
 
     def _distinct(self, peaks: list[Peak]) -> list[Peak]:
-        """Highest first."""
+        """The peaks without repeats, highest first."""
         kept: list[Peak] = []
         for peak in sorted(peaks, key=lambda peak: -peak.value):
             gaps = (np.abs(peak.point - other.point) / self._units for other in kept)

@@ -12,7 +12,7 @@ from ..writing import by_row, id_words, warn_if_weighted, write_lines
 
 
 def region_count(source: Source, text: Words) -> int:
-    """From a header of just the count, or GeoDa's "0 count layer key"."""
+    """The number of regions, from a header of just that, or GeoDa's "0 count layer key"."""
     header = text.row(0)
     n = source.count(header[len(header) > 1], text.lines[0], "the number of regions")
     if len(header) > 1 and header[0] not in ("0", "1"):

@@ -13,7 +13,10 @@ from ..writing import by_row, integer_ids, number_words, write_lines
 
 
 def _links_all_pairs(text: Words, n: int) -> bool:
-    """Such lists of neighbours are as long as the rows of a matrix without ids."""
+    """Whether every region lists all the others.
+
+    Such lists of neighbours are as long as the rows of a matrix without ids.
+    """
     rows = text.words[1:].reshape(n, n)
     ids = set(rows[:, 0])
     is_zero_diagonal = set(rows.diagonal()) == {"0"}

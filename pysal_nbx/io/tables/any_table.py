@@ -61,7 +61,10 @@ def _is_matrix(source: Source, table: Table, square: Square, named: bool) -> boo
 
 
 def _could_be_links(rows: list[list[str]]) -> bool:
-    """Here the last weight is 0, which an edge list uses only to mark an island."""
+    """Whether a square table also reads as an edge list.
+
+    Here the last weight is 0, which an edge list uses only to mark an island.
+    """
     if len(rows[0]) == 2:
         return all(row[0] != row[-1] for row in rows)
     island = rows[-1][0]

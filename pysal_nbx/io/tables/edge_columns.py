@@ -90,7 +90,7 @@ def _cells(body: list[list[str]], place: int) -> list[str]:
 
 
 def _holds_numbers(body: list[list[str]], place: int) -> bool:
-    """Or is meant to: a damaged column must give an error, and not weights of 1."""
+    """Whether a column is meant to hold numbers, as one of "0.5", "0.25" and "n/a" is."""
     cells = _cells(body, place)
     return not cells or any(
         is_number(cell.replace(".", "").strip("%$ ")) or is_number(cell) for cell in cells

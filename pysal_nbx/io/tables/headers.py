@@ -38,7 +38,7 @@ def _by_name(labels: list[str], header: list[str]) -> Array | None:
 
 
 def columns_named(labels: list[str], header: list[str]) -> Array | None:
-    """For each row its column, if the header holds the rows' ids."""
+    """The column of each row, if the header holds the rows' ids."""
     order = _by_name(labels, header)
     if order is None and all(word.startswith("X") for word in header):
         # R puts X before a number, and makes 1e.05 of 1e+05.
@@ -49,7 +49,7 @@ def columns_named(labels: list[str], header: list[str]) -> Array | None:
 
 
 def column_order(labels: list[str], header: list[str]) -> list[Array]:
-    """For each row its column. Gives every reading that the header allows: none, one or two."""
+    """Every way in which the header gives each row its column: none, one or two."""
     prefix, bare = without_prefix(header)
     if (order := columns_named(labels, header)) is not None:
         return [order]

@@ -20,7 +20,10 @@ NO_VALUE = re.compile(r"[-.\u2013\u2014]?|#?N/?A|NaN|null|None", re.IGNORECASE)
 
 @dataclass
 class Square:
-    """``cells`` has its columns in the order of its rows. ``start`` is its place in the table."""
+    """A square matrix within a table.
+
+    ``cells`` has its columns in the order of its rows. ``start`` is its place in the table.
+    """
 
     cells: Array
     start: int
@@ -33,7 +36,7 @@ def has_zero_diagonal(cells: Array) -> bool:
 
 
 def _blanks_are_zeros(source: Source, cells: Array, line: int) -> bool:
-    """Not where the table writes other zeros out: then a blank is a weight that is missing."""
+    """Whether blanks are weights of 0. Where other zeros are written out, they are missing."""
     is_link = ~np.eye(len(cells), dtype=bool)
     is_blank = (cells == "") & is_link
     if not is_blank.any():

@@ -38,7 +38,7 @@ class Table:
 
 
 def make_table(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str = ",") -> Table:
-    """From each row's line number and cells."""
+    """A table from each row's line number and cells."""
     kept = []
     lines = []
     blanks = []
@@ -57,7 +57,7 @@ def make_table(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str = ",") 
 
 
 def of_values(rows: Iterable[Iterable[object]]) -> Table:
-    """From typed cells, as a spreadsheet has them."""
+    """A table from typed cells, as a spreadsheet has them."""
     return make_table((line, list(map(as_word, row))) for line, row in enumerate(rows, 1))
 
 

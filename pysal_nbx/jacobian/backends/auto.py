@@ -20,7 +20,7 @@ _FACTORISATIONS = 9
 _LONG_SECONDS = 30
 
 
-def ordering_ahead(structure: Structure) -> AbstractContextManager[None]:
+def _ordering_ahead(structure: Structure) -> AbstractContextManager[None]:
     """Order a large map's factor on the second core, beside the block."""
     if structure.n < OVERLAP_FROM_ROWS or structure.has_engine or not has_cholmod():
         return nullcontext()
@@ -32,7 +32,7 @@ def fastest_exact(solver: Solver) -> Backend:
     structure = solver.structure
     if structure.n <= DENSE_UP_TO or not structure.matrix.nnz:
         return Eigen(solver)
-    with ordering_ahead(structure):
+    with _ordering_ahead(structure):
         is_symmetric = structure.similarity is not None
         if not is_symmetric and np.bincount(structure.spectrum.labels).max() <= _SMALL_COMPONENT:
             return Eigen(solver)

@@ -38,7 +38,7 @@ class Backend(ABC):
         return None
 
     def remembered_values(self) -> RememberedValues:
-        """Where a search keeps its values."""
+        """The store in which a search keeps its exact values."""
         return RememberedValues()
 
     @property

@@ -28,7 +28,7 @@ class Polynomial(NamedTuple):
 
 
 def polynomial_for(structure: Structure, rho: float, tolerance: float) -> Polynomial | None:
-    """None where no bound shows that a series converges."""
+    """The series that solves to ``tolerance``, or None where no bound shows that one does."""
     root = structure.root_scale
     size = abs(rho) * (structure.row_norm if root is None else structure.spectrum.radius_bound)
     if not 0 < size < 1:
@@ -50,7 +50,10 @@ def _power_series(scaled: Csr | sparse.csc_array, terms: int, right: Array) -> A
 
 
 def _clenshaw(scaled: Csr | sparse.csc_array, terms: int, ratio: float, right: Array) -> Array:
-    """``scaled`` is 2qW / r, and the k-th partial sum is kept divided by q^k."""
+    """Chebyshev's series times ``right``.
+
+    ``scaled`` is 2qW / r, and the k-th partial sum is kept divided by q^k.
+    """
     later = right.copy()
     latest = np.zeros_like(right)
     for _ in range(terms - 1):

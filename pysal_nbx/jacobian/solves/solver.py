@@ -76,7 +76,9 @@ class Solver:
         return np.array(values)
 
     def invert(self, rho: float, scale: Array | None = None) -> Inverted | None:
-        """For dense W = D^(-1/2) S D^(1/2), from H = S(I - rho*S)^-1. The inverse serves ``solve``.
+        """L, its derivatives and tr G'G from a whole inverse, or None unless W is dense.
+
+        For dense W = D^(-1/2) S D^(1/2), from H = S(I - rho*S)^-1. The inverse serves ``solve``.
 
         tr G and tr G^2 are those of H, and tr G'G is the sum of H_ij^2 d_i / d_j.
         """

@@ -22,7 +22,7 @@ _WIDEST_RANGE = 1e3
 
 
 class CrossTraces(NamedTuple):
-    """With F = B G B^-1, which is G if M is W: tr F'F, tr H'F and tr HF."""
+    """tr F'F, tr H'F and tr HF, with F = B G B^-1, which is G if M is W."""
 
     gram: float
     transposed_product: float
@@ -55,7 +55,7 @@ def similar_product(solver: Solver, rho: float, lam: float) -> float | None:
 
 
 def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> CrossTraces:
-    """For any two sets of weights.
+    """The three traces for any two sets of weights.
 
     With C = BA, F = B W C^-1 and H = M A C^-1, so each trace is tr(U (C'C)^-1) for a sparse U.
     """

@@ -20,7 +20,7 @@ from .gram_trace import (
 
 # Below this size of rho*W, three terms of the power series are exact to 1e-9.
 _SERIES_BELOW = 1e-3
-# Of the distance to a singularity; see ``gram_trace``.
+# The steps of differences, as shares of the distance to a singularity; see ``gram_trace``.
 _STEP = 2e-4
 _ONE_SIDED_STEP = 2e-7
 

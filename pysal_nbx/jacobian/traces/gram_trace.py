@@ -55,7 +55,7 @@ def gram_trace(
     scale: Array | None = None,
     logdet: float | None = None,
 ) -> float:
-    """Exact to about 1e-7. ``square_trace`` is tr G^2, which is the answer for symmetric W.
+    """tr G'G to about 1e-7. ``square_trace`` is tr G^2, which is the answer for symmetric W.
 
     An exact ``logdet`` at rho may save a factorisation.
     """
@@ -154,7 +154,7 @@ def _by_columns(solver: Solver, rho: float, scale: Array | None) -> float:
 def _by_scaled_rows(
     solver: Solver, rho: float, square_trace: float, scale: Array | None
 ) -> float | None:
-    """For W = D^(-1/2) S D^(1/2): four factorisations on the pattern of S, or None if too noisy.
+    """tr G'G for W = D^(-1/2) S D^(1/2), from four factors on S's pattern; None if too noisy.
 
     With H = S(I - rho*S)^-1, tr G'G = tr(D H D^-1 H). That is minus the mixed derivative of
     log det(I - diag(rho + s*d + t/d) S) by s and t, which four corners of a square give.
@@ -238,7 +238,7 @@ def _by_one_factor(solver: Solver, rho: float, logdet: float) -> float | None:
 
 
 def _by_normal_equations(solver: Solver, rho: float, scale: Array | None) -> float:
-    """For any W: tr G'G = tr(W'W (A'A)^-1), the derivative of log det(A'A + t*W'W) at t = 0."""
+    """tr G'G for any W, as the derivative of log det(A'A + t*W'W) at t = 0."""
     structure = solver.structure
     n = solver.structure.n
     matrix = structure.matrix if scale is None else rescaled_by(structure.matrix, scale)

@@ -52,7 +52,7 @@ class Variable:
         )
 
     def changes(self) -> Iterator[tuple[str, Change]]:
-        """One for a number, and for a category one for each level but the baseline."""
+        """Named changes of X: one for a number, and one for each level but the baseline."""
         coded = [key for key in self._factors if self._codes_each_value(key)]
         is_truth_value = self._column.dtype.kind == "b"
         if not (coded or is_truth_value or is_category(self._column)):
@@ -101,7 +101,7 @@ class Variable:
         return self._columns(values)
 
     def _derivative(self) -> Change:
-        """By the product rule, over the factors that use the variable."""
+        """The derivative of X, by the product rule over the factors that use the variable."""
         shape = (len(self._fitted), len(self._matrix.layout.names))
         amounts: Csr = sparse.csr_array(shape)
         for key in self._factors:
@@ -135,7 +135,7 @@ class Variable:
         return slope
 
     def _change(self, amounts: Csr) -> Change:
-        """From the formula's columns in the data's order of rows."""
+        """The change in the fit's order of rows, from one of the formula's columns in the data's."""
         analysis = self._analysis
         first = own_columns(self._matrix, analysis.estimate.specification).start
         offset = first - analysis.estimate.specification.time_lags

@@ -81,7 +81,10 @@ def _scheme(given: Any) -> Any:
 
 
 def _coding(name: str, label: str, values: Values, is_reduced: bool) -> Coding:
-    """If ``is_reduced``, other columns of X already hold the sum of its own."""
+    """The way from one factor's values to its columns.
+
+    If ``is_reduced``, other columns of X already hold the sum of its own.
+    """
     if values.contrasts is None:
         kept = slice(int(is_reduced), None)
         fields = values.table.columns[kept].tolist()
@@ -203,7 +206,7 @@ class Layout:
         self._products.append(_Product(scale, codings, np.array(kept, int)))
 
     def dummies(self) -> list[Dummies]:
-        """For each product of numeric factors that meets a category. Baselines come last."""
+        """The groups of columns within which a dummy may be redundant. Baselines come last."""
         groups: dict[frozenset[str], list[tuple[_Product, list[int]]]] = {}
         start = 0
         for one in self._products:
@@ -222,7 +225,7 @@ class Layout:
         ]
 
     def check_combinations(self, values: dict[str, Values], subject: str) -> None:
-        """Where columns were omitted, the others say nothing of levels that never met."""
+        """Refuse levels that never met in the fit, where columns were omitted for that."""
         for one in self._products:
             if not one.is_whole and len(one.categories) > 1:
                 asked = one.combinations(values)
@@ -263,7 +266,7 @@ class Layout:
         return self._filled_in(self.blocks(values, count), count)
 
     def compact_matrix(self, values: dict[str, Values], count: int) -> Columns:
-        """Sparse if it is large and mostly dummies."""
+        """X, which is sparse if it is large and mostly dummies."""
         blocks = self.blocks(values, count)
         entries = count * len(self.names)
         is_large = len(self.names) >= _SPARSE_FROM_COLUMNS and entries >= _SPARSE_FROM_ENTRIES

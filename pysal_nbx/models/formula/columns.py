@@ -49,7 +49,7 @@ def table_of(data: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def side_by_side(columns: dict[str, pd.Series], data: pd.DataFrame) -> pd.DataFrame:
-    """Columns in the order of ``data``, whose labels may repeat."""
+    """The blocks joined, sparse if any of them is. A flat block is one column."""
     numbered = {name: values.reset_index(drop=True) for name, values in columns.items()}
     return pd.DataFrame(numbered, pd.RangeIndex(len(data)), copy=True).set_axis(data.index)
 
@@ -102,7 +102,7 @@ def as_printed(values: pd.Series) -> pd.Series:
 
 
 def as_given(values: pd.Series) -> pd.Series:
-    """In NumPy's dtypes where pandas has its own, since any function can take those."""
+    """The values in NumPy's dtypes where pandas has its own, since any function takes those."""
     if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind in "mM":
         return values
     if is_category(values):

@@ -43,7 +43,7 @@ def check_row_order(factor: Factor, rows: Rows) -> None:
 
 
 def depends_on_other_rows(factor: Factor, rows: Rows) -> bool:
-    """It is tried on the lower and the upper half of each column. Lags in time do not count."""
+    """Whether it gives other values on half of the rows alone. Lags in time do not count."""
     if not factor.expression.foreign_code:
         return False
     places = factor.places

@@ -76,7 +76,7 @@ class Design:
         )
 
     def evaluated(self, callers: Scope) -> "DesignMatrix":
-        """``callers`` supplies the functions that a pickle has lost."""
+        """y and X again. ``callers`` supplies the functions that a pickle has lost."""
         columns = list(self.rows.table.columns)
         if self.lost is not None:
             callers = {name: callers[name] for name in self.lost if name in callers}
@@ -148,7 +148,7 @@ def evaluate(
     timeline: Timeline | None,
     is_dynamic: bool = False,
 ) -> DesignMatrix:
-    """On the ``usable`` rows for which every factor has a value, and if dynamic an earlier y."""
+    """y and X on the ``usable`` rows that have every factor, and if dynamic an earlier y."""
     # A dot stands for all other columns, but not for the index or the map.
     others = [str(name) for name, dtype in data.dtypes.items() if dtype.name != "geometry"]
     formula = parse(text, column_names(data), others, callers)

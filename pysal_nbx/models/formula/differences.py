@@ -18,7 +18,7 @@ _TOLERANCE = 1e-5
 
 
 def numerical_slopes(function: Callable[[Array], Array], x: Array) -> Array:
-    """For a function that works row by row. It is called only within the range of ``x``.
+    """The slopes of a function that works row by row, called only within the range of ``x``.
 
     Each slope is the one to the right, or at a jump the one to the left, or else NaN.
     """

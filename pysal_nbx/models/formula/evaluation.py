@@ -47,7 +47,9 @@ class Moving(NamedTuple):
 
 
 class Evaluation:
-    """``memory`` holds each call's centres and knots, and values such as ``x.mean()``.
+    """One pass over a factor's tree.
+
+    ``memory`` holds each call's centres and knots, and values such as ``x.mean()``.
 
     It is filled if ``row_count``, the length of the user's table, is given. Otherwise it makes new
     rows come out as the fitted ones did.

@@ -175,7 +175,7 @@ class _Binder(ast.NodeTransformer):
 
 
 class _Compiler:
-    """From a bound tree of Python to one of ours."""
+    """Turns a bound tree of Python into one of ours."""
 
     def __init__(self, objects: dict[str, Any]) -> None:
         self._objects = objects

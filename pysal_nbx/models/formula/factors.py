@@ -41,7 +41,7 @@ class Values:
         return self.contrasts is not None
 
     def at(self, places: Array) -> Self:
-        """Rows that were not evaluated are missing."""
+        """The values at other places. Rows that were not evaluated are missing."""
         if np.array_equal(self.table.index, places):
             return self
         return replace(self, table=self.table.reindex(places))

@@ -31,7 +31,7 @@ def length_of(value: Any) -> int | None:
 
 
 class ForeignCode:
-    """It gets each input as a Series under the data's labels, without the incomplete rows."""
+    """Compiled Python, which gets each input as a labelled Series without incomplete rows."""
 
     def __init__(self, tree: ast.expr, objects: dict[str, Any], constants: list[object]) -> None:
         self._code = compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
@@ -108,7 +108,7 @@ class ForeignCode:
     def _slope(
         self, inputs: Sequence[object], used: list[object], is_used: Array, labels: pd.Index
     ) -> Array | None:
-        """None if it is flat between its steps."""
+        """The result's slope by the chain rule, or None if it is flat between its steps."""
         total = None
         for number, operand in enumerate(inputs):
             if not isinstance(operand, Operand) or operand.slope is None:

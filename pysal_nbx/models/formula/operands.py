@@ -104,7 +104,7 @@ def number_operand(numbers: Array, slope: Array | None = None, is_whole: bool = 
 
 
 def chain_rule(*parts: tuple[Operand, Callable[[], Array | float]]) -> Array | None:
-    """From each argument, and what gives the derivative by it."""
+    """A result's slope, from each argument and what gives the derivative by it."""
     terms = [
         np.where(argument.slope == 0, 0.0, derivative() * argument.slope)
         for argument, derivative in parts
@@ -156,7 +156,7 @@ def _keeps_its_type(function: Callable[..., Any], left: Operand, right: Operand)
 def arithmetic(
     function: Callable[..., Any], by_left: Partial | None = None, by_right: Partial | None = None
 ) -> Callable[[object, object], Operand]:
-    """In floats, which cannot overflow. Without derivatives, it changes in steps."""
+    """An operator's meaning, in floats. One without derivatives changes in steps."""
 
     def meaning(first: object, second: object) -> Operand:
         left, right = lifted(first, second)

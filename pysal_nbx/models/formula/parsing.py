@@ -110,7 +110,7 @@ def _in_context(words: list[str]) -> Iterator[tuple[str, str, str, int]]:
 
 
 def as_in_r(words: list[str], skeleton: Skeleton) -> list[str]:
-    """For formulaic, which reads ``%in%`` differently, and takes ``1/a`` for ``a``."""
+    """The words as formulaic must get them: it misreads ``%in%``, and takes ``1/a`` for ``a``."""
     for before, word, after, depth in _in_context(words):
         if word == "%in%" and after not in skeleton.trees:
             raise ValueError("%in% must be followed by one variable. Write the terms with ':'")

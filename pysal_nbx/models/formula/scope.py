@@ -33,7 +33,7 @@ def callers_names() -> Scope:
 
 
 def _enclosing_frames(frame: FrameType) -> list[FrameType]:
-    """Innermost first. A comprehension or lambda does not capture names that only text uses."""
+    """The frame and those around it, since a lambda captures no name that only text uses."""
     frames = [frame]
     caller = frame.f_back
     while caller:

@@ -71,7 +71,7 @@ def _stepwise(function: Callable[..., Array]) -> Word:
 
 
 def _extreme(function: np.ufunc) -> Callable[[object, object], Operand]:
-    """At a tie, the slope is that to the right."""
+    """The meaning of a maximum or a minimum. At a tie, the slope is that to the right."""
 
     def meaning(first: object, second: object) -> Operand:
         left, right = lifted(first, second)

@@ -17,7 +17,7 @@ Step = Callable[[Array], Array]
 
 
 def carried_variances(first: Step, later: Step, n: int, horizon: int, share: float) -> Array:
-    """In units of sigma2, for each horizon, beyond the variance of the first period.
+    """What earlier errors add to a forecast's variance at each horizon, in units of sigma2.
 
     The regions' effects have errors too, with ``share`` of the variance, which last for ever.
     """
@@ -43,7 +43,7 @@ def carried_variances(first: Step, later: Step, n: int, horizon: int, share: flo
 
 
 def drift_variances(first: Step, later: Step, n: int, horizon: int) -> Array:
-    """For each horizon, if the periods' effects take steps of variance 1."""
+    """The variance at each horizon, if the periods' effects take steps of variance 1."""
     response = first(np.ones(n))
     lasting = [response]
     for _ in range(1, horizon):

@@ -37,7 +37,7 @@ def process_of(
 def _process(
     source: object, second: object, model: str, progress: bool | None, dense: str = ""
 ) -> tuple[Process, float | Grid]:
-    """From weights and rho, or from a fit and its weights."""
+    """The process and its rho, from weights and rho or from a fit and its weights."""
     if hasattr(source, "betas"):
         if isinstance(second, float | int | list):
             raise TypeError("A fit has its own rho. Pass the fit and its weights.")

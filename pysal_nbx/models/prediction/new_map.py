@@ -51,7 +51,7 @@ def analysis_for_new_map(fit: AnyFit, w: W, new: pd.Index, kind: PredictionKind)
 
 
 def _of_spreg(fit: SpregModel, w: W, new: pd.Index, kind: PredictionKind) -> Analysis:
-    """With weights that serve only to name the fit's rows: links to new regions change the rest."""
+    """A fit by spreg, with weights that serve only to name its rows."""
     ids = store_of(w).ids
     count = reading.region_count(fit)
     if reading.has_regimes(fit):
@@ -87,7 +87,7 @@ def _check_covered(ids: pd.Index, wanted: pd.Index, what: str, name: str = "w") 
 
 
 def _needs_fitted_regions(w: W, analysis: Analysis, new: pd.Index, kind: PredictionKind) -> bool:
-    """Without observed y, a map on which every region is new stands on its own."""
+    """Whether the fitted regions matter. A map of new ones alone needs no observed y."""
     ids = store_of(w).ids
     fitted = store_of(analysis.w).ids
     _check_covered(ids, new, "new")
@@ -126,7 +126,7 @@ def _covering(w: W, analysis: Analysis, wanted: pd.Index) -> W:
 
 
 def _new_regressors(fit: AnyFit, analysis: Analysis, newdata: pd.DataFrame) -> Array:
-    """Without the lags, whose columns are left at 0."""
+    """X for the new regions, with zeros in the columns of the spatial lags."""
     x = np.zeros((len(newdata), len(analysis.estimate.beta)))
     if analysis.design is not None:
         own = regressors_of(design_matrix_of(analysis), newdata)

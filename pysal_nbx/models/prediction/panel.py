@@ -31,7 +31,7 @@ def predict_panel(
 
 
 class _Panel:
-    """Each method returns a row of means above a row of variances."""
+    """Predicts from one fit. Each method returns a row of means above a row of variances."""
 
     def __init__(self, analysis: Analysis, kind: PredictionKind) -> None:
         assert analysis.periods is not None
@@ -57,7 +57,7 @@ class _Panel:
         return w
 
     def _predictor(self, regions: Array, is_further: bool) -> Predictor:
-        """In a further period, the errors in the regions' effects count too."""
+        """The model on some regions. In a further period, the errors in their effects count too."""
         key = (regions.tobytes(), is_further)
         if key not in self._latest:
             w_error = self._analysis.w_error
@@ -87,14 +87,14 @@ class _Panel:
         return result
 
     def _with_lags(self, x: Array, regions: Array) -> Array:
-        """Fills in the spatial lags, which stand last."""
+        """X with its spatial lags, which stand last, filled in."""
         lagged = list(self._analysis.lagged)
         if lagged:
             x[:, -len(lagged) :] = store_of(self._weights(regions)).matrix @ x[:, lagged]
         return x
 
     def _padded(self, own: Array) -> Array:
-        """With room for the lags in time and in space."""
+        """The formula's columns, with room for the lags in time and in space."""
         return np.pad(own, [(0, 0), (self._time_lags, len(self._analysis.lagged))])
 
     def other_rows(self, new: NewRows) -> Array:

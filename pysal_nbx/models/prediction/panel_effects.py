@@ -40,7 +40,10 @@ def panel_effects(estimate: Estimate) -> PanelEffects:
 
 
 def _of_random_error(estimate: Estimate) -> tuple[Array, Array]:
-    """With K = I + theta*B'B, the mean is (I - K^-1) times the mean residual."""
+    """The random effects' means and variances given the data.
+
+    With K = I + theta*B'B, the mean is (I - K^-1) times the mean residual.
+    """
     sample = estimate.sample
     variance = estimate.parameters["sigma2_u"]
     b = identity_minus(estimate.spatial_parameter, sample.matrix)

@@ -16,7 +16,7 @@ PredictionKind: TypeAlias = Literal["trend", "reduced", "best"]
 
 
 class Predictor:
-    """``precisions`` are those of the errors, relative to the fit's sigma2."""
+    """A fitted model on one map. ``precisions`` are the errors', relative to sigma2."""
 
     def __init__(
         self, analysis: Analysis, w: W, w_error: W | None, precisions: Array | None = None
@@ -45,7 +45,7 @@ class Predictor:
         return self.variances(np.arange(len(self._variances)))
 
     def variances(self, wanted: Array) -> Array:
-        """With no y observed."""
+        """The variances of y at ``wanted``, with no y observed."""
         if self._field is None:
             return self._variances[wanted]
         with self._field.jacobian.task():

@@ -19,7 +19,7 @@ _LEAST_NEAR_SHARE = 0.8
 
 
 def _strongest_links(matrix: Csr, rows: Array, rng: np.random.Generator) -> tuple[Array, float]:
-    """One for each row, and the share of all regions that tie for that."""
+    """Each row's strongest neighbour, and the share of all regions that tie for that."""
     block = abs(matrix[rows])
     largest = np.maximum.reduceat(block.data, block.indptr[:-1])
     block.data = (block.data >= np.repeat(largest, degrees(block))).astype(float)
@@ -34,7 +34,7 @@ def _centres(shapes: Array) -> Array:
 
 
 def warn_if_scattered(data: pd.DataFrame, find_rows: Callable[[], Array], store: Store) -> None:
-    """``find_rows`` gives, for each region of the weights, one of its rows in the data."""
+    """Warn if linked rows lie no nearer than others. ``find_rows`` gives each region's row."""
     maps = [place for place, dtype in enumerate(data.dtypes) if dtype.name == "geometry"]
     if not store.from_map or not maps or len(store.ids) < _LEAST_REGIONS or not store.matrix.nnz:
         return

@@ -25,7 +25,7 @@ def adds_nothing(effects: Projection, columns: Columns) -> Array:
 def without_redundant_dummies(
     matrix: DesignMatrix, effects: Projection, in_order: Callable[[Columns], Columns]
 ) -> DesignMatrix:
-    """``in_order`` puts rows as ``effects`` has them.
+    """X without the dummies that add nothing. ``in_order`` puts rows as ``effects`` has them.
 
     A dummy gives way only to dummies with the same numeric factors. If it gave way to another
     regressor, that one would get a coefficient that the data do not determine.

@@ -39,7 +39,7 @@ def _constant(matrix: DesignMatrix) -> list[int]:
 
 
 def own_columns(matrix: DesignMatrix, specification: Specification) -> slice:
-    """Fixed effects stand in for the constant. It comes first, and categories keep a baseline."""
+    """The formula's columns that a fit uses: all, but for the constant beside fixed effects."""
     return slice(len(_constant(matrix)) if specification.has_fixed_effects else 0, None)
 
 
@@ -65,7 +65,7 @@ def check_finite(matrix: DesignMatrix, labels: pd.Index) -> None:
 def with_lags(
     sample: Sample, matrix: DesignMatrix, specification: Specification, durbin: Durbin
 ) -> Regressors:
-    """``sample`` has any lags of y in time, and then the formula's own columns."""
+    """X with the lags that ``durbin`` asks for, after any lags of y and the formula's columns."""
     first = own_columns(matrix, specification).start
     offset = specification.time_lags
     names = [*dynamics.NAMES[:offset], *matrix.layout.names[first:]]

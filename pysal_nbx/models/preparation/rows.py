@@ -1,7 +1,7 @@
 """Match a table's rows to the weights, by label."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -30,22 +30,31 @@ from .options import check_balance
 from .subset_weights import warn_if_no_longer_standardised, weights_over_rows
 
 
-class MatchedRows(NamedTuple):
-    # For the regions that stay. ``w_error`` is None unless it differs.
+@dataclass(frozen=True, kw_only=True)
+class FittedWeights:
+    """The weights of a fit. They hold the regions that stay, in the order of the fit's arrays."""
+
     w: W
-    w_error: W | None
+    # None unless the errors' weights differ.
+    w_error: W | None = None
+    # For a panel with holes: the weights over its rows.
+    w_rows: W | None = None
+
+    @property
+    def w_of_arrays(self) -> W:
+        """The weights whose matrix the sample has."""
+        return self.w if self.w_rows is None else self.w_rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatchedRows(FittedWeights):
     # For each place in a fit's arrays, its place among the kept rows; and those rows' labels.
     order: Array
     labels: pd.Index
     # In the order of the arrays. A cross-section has one.
     periods: pd.Index
-    # For a panel with holes: the weights over its rows, and each row's region and period.
-    w_rows: W | None = None
+    # For a panel with holes: each row's region and period.
     cells: Array | None = None
-
-    @property
-    def w_of_arrays(self) -> W:
-        return self.w if self.w_rows is None else self.w_rows
 
 
 def _check_regions(ids: pd.Index, regions: pd.Index, what: str, may_lack: bool = False) -> None:
@@ -169,7 +178,7 @@ def match_rows(
 
 
 def _error_weights(given: WeightsLike, whole: W, w: W) -> W | None:
-    """In the order of ``w``, or None if they are the same."""
+    """The errors' weights in the order of ``w``, or None if they are the same."""
     w_error = as_before(given, as_w(given))
     match_labels(store_of(whole).ids, store_of(w_error).ids, "w_error")
     w_error = following(w_error, store_of(w).ids)
@@ -180,7 +189,7 @@ def _error_weights(given: WeightsLike, whole: W, w: W) -> W | None:
 
 
 def case_weights_of(data: pd.DataFrame, given: str | Data) -> Array:
-    """One for each row of the data, with NaN where it is missing."""
+    """The case weight of each row of the data, with NaN where it is missing."""
     if isinstance(given, str):
         given = column(data, given)
     elif isinstance(given, pd.Series) and not given.index.equals(data.index):

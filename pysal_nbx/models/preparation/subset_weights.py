@@ -26,7 +26,7 @@ def _block(store: Store, regions: Array) -> Csr:
 
 
 def weights_over_rows(w: W, cells: Cells, is_used: bool) -> W:
-    """Its regions are the rows that are present. If ``is_used``, islands follow the policy."""
+    """Weights among the rows of a panel with holes. If ``is_used``, islands follow the policy."""
     store = store_of(w)
     period, region = np.divmod(cells.filled, w.n)
     starts = np.searchsorted(period, np.arange(len(cells.periods) + 1))
@@ -53,7 +53,7 @@ def warn_if_no_longer_standardised(whole: Store, subset: Csr) -> None:
 
 
 def warn_of_new_islands(sample: Sample, specification: Specification, whole: W, used: W) -> None:
-    """Where y is far from 0, such a lag is an outlier that can decide rho alone."""
+    """Warn of a lag of 0 where y is far from 0: such an outlier can decide rho alone."""
     has_lag = "rho" in MODELS[specification.model].likelihood.spatial_parameters
     is_absorbed = specification.has_region_effects and sample.cells is None
     if not has_lag or is_absorbed or not used.zero_policy:

@@ -13,7 +13,7 @@ from ..result.analysis import Analysis, open_jacobians
 from ..result.any_fit import AnyFit, analysis_of
 
 _POINTS = 60
-# Of the log-likelihood: spreg's searches get this close, where they maximise the exact one.
+# spreg's searches get this close to the log-likelihood, where they maximise the exact one.
 _AGREEMENT = 1e-6
 
 
@@ -83,9 +83,7 @@ def profile_of(
     if len(names) == 1:
         given = [lam if rho is None else rho]
     model = estimate.specification.model
-    with open_jacobians(
-        model, analysis.w_of_arrays, analysis.w_error, method, progress
-    ) as jacobians:
+    with open_jacobians(model, analysis, method, progress) as jacobians:
         grids = [
             likelihood.grid(jacobian, _POINTS) if values is None else _flat(values)
             for jacobian, values in zip(jacobians, given, strict=True)

@@ -155,7 +155,7 @@ def _restrictions(text: str, names: list[str]) -> list[Array]:
 
 
 def _linear(node: ast.expr, size: int) -> Array:
-    """Its weight on each coefficient, and its constant."""
+    """A linear expression's weight on each coefficient, and then its constant."""
     row = np.zeros(size + 1)
     match node:
         case ast.Name(id=name):

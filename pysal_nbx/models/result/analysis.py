@@ -17,22 +17,18 @@ from ...jacobian.logdets import LogDet, jacobian_for, recipe_of
 from ...support.aliases import Method
 from ...support.arrays import Array
 from ...support.columns import Columns, dense, is_sparse
-from ...weights.w import W
 from ..formula.design import Design, DesignMatrix
 from ..formula.scope import callers_names
 from ..preparation.regressors import own_columns
+from ..preparation.rows import FittedWeights
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis:
-    """The weights hold the fitted regions, in the order of the estimate's arrays."""
+class Analysis(FittedWeights):
+    """An estimate with the weights and the labels that its arrays stand for."""
 
     estimate: Estimate
     terms: list[Term]
-    w: W
-    w_error: W | None = None
-    # For a panel with holes: the weights over its rows.
-    w_rows: W | None = None
     # The labels of the fitted rows in the data's order, and each one's place in the arrays.
     labels: pd.Index
     places: Array
@@ -47,24 +43,24 @@ class Analysis:
     made_by: str = "Fit"
     omitted: float = 0.0
 
-    @property
-    def w_of_arrays(self) -> W:
-        """The weights whose matrix the sample has."""
-        return self.w if self.w_rows is None else self.w_rows
-
 
 @contextmanager
 def open_jacobians(
-    model: Model, w: W, w_error: W | None, method: Method | LogDet | Recipe, progress: bool | None
+    model: Model,
+    weights: FittedWeights,
+    method: Method | LogDet | Recipe,
+    progress: bool | None,
+    for_a_summary: bool = False,
 ) -> Iterator[list[Jacobian]]:
-    """One for each of the model's spatial parameters. SAC's two are the same without w_error."""
+    """A Jacobian for each spatial parameter. SAC's two are the same without w_error."""
     count = len(MODELS[model].likelihood.spatial_parameters)
     with ExitStack() as tasks:
         jacobians = []
         if count:
-            jacobians = [tasks.enter_context(jacobian_for(w, method, progress).task())] * count
-        if w_error is not None:
-            of_errors = jacobian_for(w_error, recipe_of(method), progress)
+            jacobian = jacobian_for(weights.w_of_arrays, method, progress, for_a_summary)
+            jacobians = [tasks.enter_context(jacobian.task())] * count
+        if weights.w_error is not None:
+            of_errors = jacobian_for(weights.w_error, recipe_of(method), progress)
             jacobians[-1] = tasks.enter_context(of_errors.task())
         yield jacobians
 

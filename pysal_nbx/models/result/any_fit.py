@@ -40,7 +40,7 @@ def from_reading(fit: object, read: reading.Reading) -> Analysis:
 
 
 def analysis_of(fit: AnyFit, w: WeightsLike | None) -> Analysis:
-    """``w`` is checked against the fit. Our own fits can do without it."""
+    """The analysis behind any fit. ``w`` is checked against it, and optional for our own."""
     if not isinstance(fit, Fit):
         return from_reading(fit, reading.read_fit(spreg_model(fit), w))
     analysis = analysis_in(fit)
@@ -54,7 +54,7 @@ def analysis_of(fit: AnyFit, w: WeightsLike | None) -> Analysis:
 
 
 def analyses_by_regime(fit: AnyFit, w: WeightsLike | None) -> list[Analysis]:
-    """One for each regime that has a model of its own, and otherwise just one."""
+    """An analysis for each regime that has a model of its own, and otherwise just one."""
     parts = None if isinstance(fit, Fit) else reading.separate_fits(spreg_model(fit), w)
     if parts is None:
         return [analysis_of(fit, w)]

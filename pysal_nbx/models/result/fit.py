@@ -173,7 +173,7 @@ class Fit:
 
 
 def analysis_in(fit: Fit) -> Analysis:
-    """For the rest of this package. A method would become part of the public class."""
+    """The analysis behind a fit. As a method it would become part of the public class."""
     return fit._analysis
 
 

@@ -45,7 +45,7 @@ def costly_test(estimate: Estimate) -> str | None:
 
 
 def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
-    """If ``is_brief``, only those of a summary."""
+    """The tests that apply to a fit, by name. If ``is_brief``, only those of a summary."""
     estimate = analysis.estimate
     if estimate.model != "ols":
         tests = _of_dependence(estimate) | _of_specification(analysis, is_brief)

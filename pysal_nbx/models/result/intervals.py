@@ -48,7 +48,7 @@ def intervals_of(analysis: Analysis, coefficients: pd.DataFrame, level: float) -
     ends = np.column_stack([values - margins, values + margins])
     if _follows_the_likelihood(analysis):
         sac = Sac(estimate.specification, estimate.sample, projection_of(estimate))
-        with open_jacobians("sac", analysis.w, analysis.w_error, "auto", None) as jacobians:
+        with open_jacobians("sac", analysis, "auto", None) as jacobians:
             ends[-2:] = profile_intervals(
                 sac.data_part, sac.allowance.weight, jacobians, values[-2:], errors[-2:], level
             )
