@@ -19,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("registered")
 N, T = 45, 3
 IDS = [f"r{k}" for k in np.random.default_rng(0).permutation(N)]
 HAS_TIME_EFFECTS = "time_effects" in inspect.signature(spreg.ML_LagFE).parameters
-# Where spreg's own formulas are off; docs/panels.md gives the reasons.
+# Where spreg's own formulas are off; docs/spreg.md gives the reasons.
 DIFFERENT = {"vm", "vm1", "varb", "std_err", "z_stat", "e_filtered"}
 
 
