@@ -40,10 +40,6 @@ class Case(NamedTuple):
     # How far the spatial parameters may lie from the peer's, if that fits the same model.
     gap: float | None = 1e-6
     job: Callable[..., Run] = jobs.ours
-    # Stands in for the job, where ours must start as its peer does.
-    own: Callable[[Path], Contender] | None = None
-    # More than usual, where the limit lies within one round's noise.
-    rounds: int = 0
 
 
 def spatialreg(model: str, method: str) -> Peer:
@@ -183,9 +179,9 @@ def run_cases(
         if not wanted(name := f"{case.name}, {size}") or (quick and n == MILLION):
             continue
         stem = case.sample.stored(folder)
-        own = case.own(stem) if case.own else in_python(case.job, stem, *case.arguments)
+        own = in_python(case.job, stem, *case.arguments)
         rows = max(n * periods, round((case.gigabytes or 0) * 80_000))
-        rounds = 1 if n == MILLION else case.rounds
+        rounds = 1 if n == MILLION else 0
         peers = in_turns({"ours": own} | case.peer(stem), rows, rounds)
         ours = peers.pop("ours")
         label, peer = fastest(peers)

@@ -95,7 +95,10 @@ class Jacobian:
         return end in own if own else end * (self.structure.spectrum.common_row_sum or 0) == 1
 
     def checked(self, function: Callable[[Array], Array], rhos: Array, sign: int = 1) -> Array:
-        """The result of ``function(rhos)``, or an error if the user's ``sign * rhos`` lie outside."""
+        """The value of ``function(rhos)``, or an error if they lie outside the interval.
+
+        The user gave ``sign`` times them.
+        """
         inside = self.is_inside(rhos)
         if inside.all():
             with suppress(FactorError):
@@ -270,7 +273,7 @@ class Jacobian:
     def solves_and_traces(
         self, rho: float, solve: Callable[[], Solved], find_traces: Callable[["Jacobian"], Traces]
     ) -> tuple[Solved, Traces]:
-        """A lag model's solves and traces. A core that they leave idle finds tr W'G for the summary.
+        """A lag model's solves and traces. A core that they leave idle finds tr W'G, if wanted.
 
         With a similarity that is the solve, since tr G'G then takes factorisations in pairs.
         """

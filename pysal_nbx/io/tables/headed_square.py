@@ -19,6 +19,10 @@ _MOST_NOTES = 3
 
 
 def find_headed_square(source: Source, table: Table) -> Square | None:
+    """The matrix under the first header that has a few more cells than there are rows below it.
+
+    "id,name,m1,m2,m3" above three rows is one: its two spare columns label the rows.
+    """
     for start, header in enumerate(table.rows[:10], 1):
         for notes in range(_MOST_NOTES + 1):
             body = table.rows[start : len(table.rows) - notes]
@@ -75,7 +79,11 @@ def _matching_column(
 
 
 def _may_be_unlabelled(header: list[str], cells: Array) -> bool:
-    """A symmetric matrix with a blank diagonal has the same first row and column too."""
+    """Whether what looks like ids on both sides may be the first row and column of the weights.
+
+    The rows ",2,5", "2,,7" and "5,7," are a symmetric matrix of three regions with a blank
+    diagonal, and not one of two regions with the ids 2 and 5.
+    """
     if len(header) != len(cells) + 1 or not all(map(is_number, header[1:])):
         return False
     diagonal = {header[0], *cells[:, 1:].diagonal()}
@@ -86,7 +94,11 @@ def _may_be_unlabelled(header: list[str], cells: Array) -> bool:
 def _id_column(
     source: Source, header: list[str], cells: Array, distinct: list[int], matched: int | None
 ) -> int:
-    """Any of them gives the same weights. The user's ids come first, and row numbers last."""
+    """The place of the column to take the ids from. Each of ``distinct`` gives the same weights.
+
+    One that holds the user's ids comes first, and then one that the header names. So of
+    "", "NAME" and "FIPS" beside a header m1, m2, ..., the codes win and the row numbers come last.
+    """
     if source.id_column is not None:
         named = [p for p in distinct if header[p].casefold() == source.id_column.casefold()]
         if not named:

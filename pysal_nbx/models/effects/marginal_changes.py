@@ -135,7 +135,7 @@ class Variable:
         return slope
 
     def _change(self, amounts: Csr) -> Change:
-        """The change in the fit's order of rows, from one of the formula's columns in the data's."""
+        """The change in the fit's order of rows, from that of X in the data's order."""
         analysis = self._analysis
         first = own_columns(self._matrix, analysis.estimate.specification).start
         offset = first - analysis.estimate.specification.time_lags

@@ -138,7 +138,7 @@ def _restrictions(text: str, names: list[str]) -> list[Array]:
         remaining = remaining[length:]
     rows = []
     for equation in code.replace("==", "=").split(","):
-        if not re.search("b[0-9]", equation):
+        if equation and not re.search("b[0-9]", equation):
             raise ValueError(
                 f"A restriction in {text!r} names no coefficient. A comma separates restrictions, "
                 "so write numbers as 1000 and 0.5."
