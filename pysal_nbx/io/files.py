@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, Literal, TypeAlias
 
 from ..support.aliases import Ids, WeightsLike
+from ..support.arrays import binary
 from ..support.messages import check_option
 from ..weights.access import from_store, store_of
 from ..weights.ids import as_ids
@@ -31,7 +32,7 @@ from .formats import (
     swm,
     triples,
 )
-from .text import Source
+from .text import Source, Words
 
 _BothWays: TypeAlias = Literal[
     "npz",
@@ -118,6 +119,10 @@ def _sniff(source: Source) -> str | None:
         return "csv"
     if ending != ".txt" or re.match(r"\s*[0-9]+(\.0*)?[ \t]*(\n|$)", source.text):
         return None
+    if re.match(r"\s*([0-9]+[ \t]+){2}[0-9]+[ \t]*\n", source.text) and stata.bands_of(
+        Words(source.text)
+    ):
+        return "stata"
     is_arcgis = re.match(r"\s*[^\W\d]\w*\s*\n\s*(\S+[ \t]+){2}[-+.0-9]\S*[ \t]*(\n|$)", source.text)
     return "arcgis_text" if is_arcgis else "csv"
 
@@ -132,6 +137,7 @@ def read(
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     variable: str | None = None,
+    values: Literal["weights", "distances"] | None = None,
 ) -> W:
     """Read a weights file.
 
@@ -156,6 +162,9 @@ def read(
         The decimal mark, if the numbers leave it open.
     variable : str, optional
         The matrix in a MATLAB file, or the sheet in a workbook.
+    values : {"weights", "distances"}, optional
+        What the numbers are. Of distances, as GeoDa writes in a GWT file, only the links count. By
+        default they are weights, with a warning if those of a GWT file look like distances.
 
     Returns
     -------
@@ -175,6 +184,7 @@ def read(
     """
     decimal = None if decimal is None else check_option("decimal", decimal, (".", ","))
     layout = None if layout is None else check_option("layout", layout, ("matrix", "edges"))
+    values = None if values is None else check_option("values", values, ("weights", "distances"))
     names = [columns] if isinstance(columns, str) else columns
     if names is not None and not 1 <= len(names) <= 3:
         raise ValueError(f"columns must name one, two or three columns, not {columns!r}.")
@@ -185,6 +195,7 @@ def read(
         decimal=decimal,
         variable=variable,
         layout=layout,
+        values=values,
         columns=None if names is None else tuple(map(str, names)),
     )
     name = _format_of(source.path, format or _sniff(source), ["npz", *_READERS])
@@ -193,7 +204,12 @@ def read(
             f"the format {name} has no named columns. For a table, pass format='csv'."
         )
     if name != "npz":
-        return from_store(_READERS[name](source))
+        store = _READERS[name](source)
+        if values == "distances":
+            store = store.with_links(binary(store.links))
+        return from_store(store)
+    if values == "distances":
+        raise source.error("an npz file holds weights, and no distances. Leave values= out.")
     store, zero_policy = native.read(source)
     return from_store(store, zero_policy, chosen=store.style != "B")
 

@@ -140,8 +140,9 @@ def match_to_ids(source: Source, listing: Listing, labels: pd.Index, ids: pd.Ind
     if problems:
         raise source.error(
             f"the file {' and '.join(problems)}. Pass the column that it was written with. If it "
-            "numbers the rows instead, read it with ids=range(1, n + 1) and rename them by "
-            "w.remap_ids; for a part of it, use w.subset."
+            "numbers the rows of a map instead, read it with ids=range(1, n + 1), and call "
+            "w.remap_ids with the ids of that map in its order at the time: no other order will "
+            "do. For a part of the file, read all and use w.subset."
         )
     if (twice := pd.Index(places).duplicated(keep=False)).any():
         raise source.error(f"the ids {list_ids(labels[twice])} match one region. Pass ids as text.")
@@ -200,7 +201,9 @@ def resolve(source: Source, listing: Listing) -> Store:
     try:
         if listing.values is None:
             return Store(as_ids(ids), from_pairs(len(ids), rows, cols))
-        links = distinct_links(ids, rows, cols, listing.values)
+        # Two regions at the distance 0 are linked too.
+        values = 1.0 * (rows != cols) if source.values == "distances" else listing.values
+        links = distinct_links(ids, rows, cols, values)
         check_finite(links, ids)
         return Store(as_ids(ids), links)
     except ValueError as error:
@@ -216,7 +219,8 @@ def by_position(source: Source, matrix: Csr) -> Store:
         )
     if source.ids is not None and len(source.ids) != n:
         raise source.error(
-            f"the file has {n:,} regions without ids. Pass as many ids, not {len(source.ids):,}."
+            f"the file has {n:,} regions without ids. Pass as many ids, in the order of its rows, "
+            f"not {len(source.ids):,}."
         )
     store = Store(as_ids(source.ids, n), matrix)
     try:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -34,12 +35,22 @@ _CODE_PAGES = (
     *("cp950", "cp949", "euc_jp", "cp1255", "cp1256", "cp874", "cp852", "cp866", "koi8_r"),
     "iso8859_2",
 )
+_YES = frozenset({"true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"})
+_NO = frozenset({"false", "f", "no", "n", "0", "falsch", "faux", "falso"})
 _IS_SPACE = np.array([code < 128 and chr(code).isspace() for code in range(256)])
 
 
 def composed(text: str) -> str:
     """An accent can be part of its letter or follow it, and no reader sees the difference."""
     return unicodedata.normalize("NFC", text)
+
+
+def truth_values(words: Sequence[object]) -> Array | None:
+    """Ones and zeros, if all the words say yes or no."""
+    folded = [str(word).casefold() for word in words]
+    if not folded or not _YES.union(_NO).issuperset(folded):
+        return None
+    return np.array([word in _YES for word in folded], float)
 
 
 @dataclass
@@ -53,6 +64,7 @@ class Source:
     variable: str | None = None
     layout: str | None = None
     columns: tuple[str, ...] | None = None
+    values: str | None = None
 
     @property
     def edge_columns(self) -> tuple[str, ...] | None:
@@ -130,6 +142,8 @@ class Source:
     def numbers(self, words: Array, lines: Array, delimiter: str = " ") -> Array:
         """Finite floats. ``lines`` holds each word's line."""
         codes, distinct = pd.factorize(words)
+        if (truths := truth_values(distinct.tolist())) is not None:
+            return truths[codes]
         cleaned = self._with_decimal_point(distinct.tolist(), codes, lines, delimiter)
         try:
             values = np.array(cleaned, object).astype(float)

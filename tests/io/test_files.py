@@ -34,6 +34,7 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize("ending", ANY_ID + WORD_IDS + INTEGER_IDS)
 @given(data=st.data(), style=st.sampled_from("BWS"))
+@pytest.mark.filterwarnings("ignore:The values in w.gwt look like distances")
 def test_round_trip(folder, ending, data, style):
     kinds = ("integers", "strings", "tuples")[
         : 1 + (ending not in INTEGER_IDS) + (ending in ANY_ID)
@@ -52,6 +53,7 @@ def test_round_trip(folder, ending, data, style):
 
 
 @given(graphs(symmetric=True), st.sampled_from(STYLES), st.sampled_from([None, "B", "D"]))
+@pytest.mark.filterwarnings("ignore:Setting transform")
 def test_native_keeps_everything(folder, graph, style, transform):
     w = nbx.as_w(*graph).with_style(style, True)
     w.transform = transform or w.transform

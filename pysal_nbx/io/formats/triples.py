@@ -4,6 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ...links.metric import look_like_distances
 from ...support.arrays import Array, degrees, entry_rows
 from ...support.messages import list_ids, warn
 from ...weights.store import Store
@@ -44,6 +45,14 @@ def read_kwt(source: Source) -> Store:
 def read_gwt(source: Source) -> Store:
     listing = _headed_listing(source)
     store = resolve(source, listing)
+    if source.values is None and look_like_distances(store.links):
+        warn(
+            f"The values in {source.path.name} look like distances, which GeoDa writes. As weights "
+            "they would make the farthest neighbour count most. Pass values='distances' to give "
+            "each link the weight 1, or values='weights' to keep them."
+        )
+    if source.values == "distances":
+        return store
     if (zero := (listing.values == 0) & (listing.rows != listing.cols)).any():
         warn(
             f"{source.path.name} has links of weight 0, which are left out, from the ids "

@@ -25,7 +25,8 @@ def read_if_square(source: Source, table: Table) -> Store | None:
     widest = max(map(len, table.rows[-5:]))
     named = [row for row in top if is_edge_header(source, row)]
     # A matrix whose ids are the letters of the alphabet has the columns i and j too.
-    long_list = len(table.rows) > 2 * widest + len(top) and bool(named or widest <= EDGE_WIDTH)
+    is_narrow = widest <= EDGE_WIDTH + 1  # with a column of row numbers
+    long_list = len(table.rows) > 2 * widest + len(top) and bool(named or is_narrow)
     if not forced and (long_list or any(len(row) <= EDGE_WIDTH for row in named)):
         return None
     try:

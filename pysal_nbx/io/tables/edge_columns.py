@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
+from ...support.arrays import Array
 from ...support.messages import list_ids
 from ..listing import is_number
-from ..text import Source
+from ..text import Source, truth_values
 
 _FOCAL = ("focal", "from", "source", "origin", "i", "from_id", "src")
 _NEIGHBOR = (
@@ -26,6 +30,8 @@ _ROW_NUMBERS = (
     *_MAYBE_FOCAL,
     "",
     "index",
+    "level_0",
+    "_n",
     "unnamed: 0",
     "fid",
     "oid",
@@ -58,8 +64,8 @@ def lacks_named_columns(source: Source, header: Sequence[object]) -> ValueError:
     )
 
 
-def choose_columns(source: Source, header: Sequence[object], body: list[list[str]]) -> list[int]:
-    """The places of the two ids, and of any weight. ``body`` has the first rows."""
+def _id_columns(source: Source, header: Sequence[object]) -> list[int]:
+    """The places of the two ids, and of a weight that the user names."""
     names = _folded(header)
     if source.edge_columns:
         ends = [_places(names, [name]) for name in _folded(source.edge_columns)]
@@ -68,14 +74,27 @@ def choose_columns(source: Source, header: Sequence[object], body: list[list[str
     for candidates in ends:
         if len(candidates) > 1:
             raise _unclear(source, "the ids", [header[place] for place in candidates])
-    chosen = [candidates[0] for candidates in ends]
+    return [candidates[0] for candidates in ends]
+
+
+def choose_columns(
+    source: Source, header: Sequence[object], body: list[list[str]], ends: Sequence[int] = ()
+) -> list[int]:
+    """The places of the two ids, unless ``ends`` has them, and of any weight.
+
+    ``body`` has the first rows.
+    """
+    names = _folded(header)
+    chosen = list(ends) or _id_columns(source, header)
     if source.edge_columns:
         return chosen
     named = _places(names, _WEIGHT)
     candidates = named or [
         place
         for place, name in enumerate(names)
-        if place not in chosen and name not in _ROW_NUMBERS and _holds_numbers(body, place)
+        if place not in chosen
+        and (place > max(chosen) if ends else name not in _ROW_NUMBERS)
+        and _holds_numbers(body, place)
     ]
     if not named:
         candidates = [p for p in candidates if p > min(chosen) or not _counts_rows(body, p)]
@@ -90,11 +109,11 @@ def _cells(body: list[list[str]], place: int) -> list[str]:
 
 
 def _holds_numbers(body: list[list[str]], place: int) -> bool:
-    """Whether a column is meant to hold numbers, as one of "0.5", "0.25" and "n/a" is."""
+    """Whether a column is meant to hold numbers, as "0.5", "0.25", "n/a" is, or yes and no."""
     cells = _cells(body, place)
-    return not cells or any(
-        is_number(cell.replace(".", "").strip("%$ ")) or is_number(cell) for cell in cells
-    )
+    if not cells or truth_values(cells) is not None:
+        return True
+    return any(is_number(cell.replace(".", "").strip("%$ ")) or is_number(cell) for cell in cells)
 
 
 def _counts_rows(body: list[list[str]], place: int) -> bool:
@@ -107,3 +126,38 @@ def _unclear(source: Source, what: str, names: list[object]) -> ValueError:
         f"it is unclear whether {what} are in {list_ids(names)}. Name the columns by "
         "columns=(focal, neighbor, weight), or for weights of 1 by columns=(focal, neighbor)."
     )
+
+
+def starts_with_row_numbers(name: object, first: Array, second: Array, third: Array) -> bool:
+    """Whether the ids are in the second and third of some columns that have no telling names.
+
+    In pandas' "index,id1,id2", the first never repeats, and the other two hold the same ids. In a
+    list of each region's nearest one, the first never repeats either, but the third holds weights.
+    """
+    if not pd.Index(first).is_unique:
+        return False
+    counts = any(list(map(str, first)) == list(map(str, range(i, len(first) + i))) for i in (0, 1))
+    if not counts and _folded([name])[0] not in set(_ROW_NUMBERS) - set(_MAYBE_FOCAL):
+        return False
+    focal, neighbors = (set(map(str, pd.unique(ids))) for ids in (second, third))
+    has_more_rows_than_ids = not focal <= set(map(str, first)) or len(first) > len(
+        focal | neighbors
+    )
+    return len(neighbors) > 1 and bool(focal & neighbors) and has_more_rows_than_ids
+
+
+def check_ignored_columns(
+    source: Source, focal: Array, neighbor: Array, ignored: dict[object, Array]
+) -> None:
+    """In a list of all pairs without weights, a column of two words must say which are linked."""
+    n = len(pd.unique(np.concatenate([focal, neighbor])))
+    if source.edge_columns or n < 4 or len(focal) < n * (n - 1) / 2:
+        return
+    for name, cells in ignored.items():
+        words = pd.unique(cells)
+        if len(words) == 2:
+            raise source.error(
+                f"it lists every pair, and it is unclear whether {name!r}, with {list_ids(words)}, "
+                "tells which are linked. If so, recode it as 1 and 0. To link all pairs, pass "
+                "columns=(focal, neighbor)."
+            )

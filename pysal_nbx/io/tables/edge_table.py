@@ -2,10 +2,18 @@
 
 import numpy as np
 
+from ...support.arrays import Array
 from ...weights.store import Store
 from ..listing import edge_listing, is_number, resolve
 from ..text import Source
-from .edge_columns import SAMPLED_ROWS, choose_columns, is_edge_header, lacks_named_columns
+from .edge_columns import (
+    SAMPLED_ROWS,
+    check_ignored_columns,
+    choose_columns,
+    is_edge_header,
+    lacks_named_columns,
+    starts_with_row_numbers,
+)
 from .table import Table, unescaped
 
 
@@ -23,6 +31,9 @@ def _layout(source: Source, rows: list[list[str]], lines: list[int]) -> tuple[in
         raise lacks_named_columns(source, rows[0])
     filled = [sum(map(bool, row)) for row in rows[:50]]
     width = max(filled[::-1], key=filled.count, default=0)
+    numbered = _layout_after_row_numbers(source, rows, width)
+    if numbered is not None:
+        return numbered
     if width not in (2, 3):
         cause = (
             "expected a square matrix, or an edge list with two columns of ids and one of "
@@ -46,6 +57,21 @@ def _layout(source: Source, rows: list[list[str]], lines: list[int]) -> tuple[in
             )
             raise source.error(cause, lines[start])
     return start + header, list(range(width))
+
+
+def _layout_after_row_numbers(
+    source: Source, rows: list[list[str]], width: int
+) -> tuple[int, list[int]] | None:
+    """The same as ``_layout``, if the first column only numbers the links."""
+    start = next((i for i, row in enumerate(rows[:10]) if row[0].isdigit()), None)
+    if width < 3 or start is None or any(len(row) < 3 for row in rows[start:]):
+        return None
+    header = rows[start - 1] if start else []
+    header = [""] * (width - len(header)) + header
+    first, second, third = (np.array([row[i] for row in rows[start:]], object) for i in range(3))
+    if not starts_with_row_numbers(header[0] if start else None, first, second, third):
+        return None
+    return start, choose_columns(source, header, rows[start : start + SAMPLED_ROWS], ends=(1, 2))
 
 
 def _with_corner(source: Source, rows: list[list[str]]) -> list[list[str]]:
@@ -84,6 +110,13 @@ def read_edges(source: Source, table: Table) -> Store:
         np.array([row[column] if column < len(row) else "" for row in rows[start:]], object)
         for column in columns
     ]
+    if len(columns) == 2 and start:
+        ignored: dict[object, Array] = {
+            name: np.array([row[place] if place < len(row) else "" for row in rows[start:]], object)
+            for place, name in enumerate(rows[start - 1])
+            if place not in columns
+        }
+        check_ignored_columns(source, cells[0], cells[1], ignored)
     values = (
         source.numbers(cells[2], np.array(lines[start:]), delimiter) if len(cells) > 2 else None
     )

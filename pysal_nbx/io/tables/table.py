@@ -13,6 +13,8 @@ from ..text import composed
 # A spreadsheet would run such a cell as a formula; an apostrophe in front keeps it text.
 FORMULA = re.compile(r"'*[=+\-@]")
 
+_TRUTH = {"true": "1", "false": "0"}
+
 
 @dataclass
 class Table:
@@ -50,6 +52,8 @@ def make_table(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str = ",") 
             kept.append(cells)
             lines.append(line)
             blanks.append(len(row) - len(cells))
+    if any(cell.casefold() in _TRUTH for row in kept[:10] for cell in row):
+        kept = [[_TRUTH.get(cell.casefold(), cell) for cell in row] for row in kept]
     # A title may stand to the left of the table.
     while (wide := [row for row in kept[:50] if len(row) > 1]) and not any(row[0] for row in wide):
         kept = [row[len(row) > 1 and not row[0] :] for row in kept]
@@ -64,7 +68,7 @@ def of_values(rows: Iterable[Iterable[object]]) -> Table:
 def as_word(value: object) -> str:
     if value is pd.NA or (isinstance(value, float) and np.isnan(value)):
         return ""
-    if isinstance(value, float | bool):
+    if isinstance(value, float | bool | np.bool_):
         return str(int(value)) if float(value).is_integer() else repr(float(value))
     return "" if value is None else composed(str(value))
 
