@@ -16,6 +16,7 @@ from ..linalg.ordering import locality_order
 from ..links.similarity import Obstacle, Similarity, early_one_way_link
 from ..links.spectrum import Spectrum
 from ..support.arrays import Array, Csr, inverse_permutation, permuted, row_sums
+from ..support.memory import claim_blas_buffers
 from ..support.progress import quietly
 from ..weights.store import Store
 from ..weights.w import explain
@@ -49,6 +50,7 @@ class Structure:
     """
 
     def __init__(self, store: Store) -> None:
+        claim_blas_buffers()
         self.ids = store.ids
         self.outer_matrix = store.matrix
         spectrum = store.spectrum

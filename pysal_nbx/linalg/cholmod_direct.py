@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..support.arrays import Array, Csr, index_type, ranges
 from ..support.memory import fits
-from .cholmod_library import Common, DenseMatrix, SparseMatrix, StoredFactor, library
+from .cholmod_library import Common, DenseMatrix, SparseMatrix, StoredFactor, claim_buffers, library
 from .factor import Engine, Factor, FactorError, Ordering, Triangle, log_of_pivots, require_factor
 
 _LONG_INDICES = 2
@@ -83,6 +83,7 @@ class DirectCholmod(Engine):
     flops_per_second = 3e10
 
     def __init__(self, matrix: Csr, ordering: Ordering) -> None:
+        claim_buffers()
         self._n = matrix.shape[0]
         self.flops = ordering.flops
         layout = self._lay_out(matrix, ordering.order, lower=True)

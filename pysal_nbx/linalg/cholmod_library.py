@@ -9,7 +9,11 @@ from functools import cache
 from typing import Any
 
 from ..support.arrays import Array
+from ..support.memory import claim_buffer
+from ..support.threads import cores
 
+# That of the OpenBLAS in the wheel, with some room to spare.
+_BUFFER_BYTES = 140e6
 _SIZE = ctypes.c_size_t
 _POINTER = ctypes.c_void_p
 _INT = ctypes.c_int
@@ -98,3 +102,15 @@ def library() -> Any:  # noqa: ANN401
     lib.cholmod_l_analyze.restype = lib.cholmod_l_copy_factor.restype = ctypes.POINTER(StoredFactor)
     lib.cholmod_l_solve.restype = ctypes.POINTER(DenseMatrix)
     return lib
+
+
+def claim_buffers() -> None:
+    """Map a buffer of the wheel's BLAS for each thread that may factor at once."""
+    count = min(cores(), 2)
+
+    def claim() -> None:
+        library().blas_memory_alloc.restype = _POINTER
+        for buffer in [library().blas_memory_alloc(0) for _ in range(count)]:
+            library().blas_memory_free(_POINTER(buffer))
+
+    claim_buffer(f"The BLAS of CHOLMOD on {count} threads", count * _BUFFER_BYTES, claim)

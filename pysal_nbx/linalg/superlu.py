@@ -40,6 +40,8 @@ class SuperLU(Engine):
                 options={"SymmetricMode": True},
             )
         except RuntimeError as error:
+            if "malloc" in str(error).lower():
+                raise MemoryError("SuperLU ran out of memory. Use 'monte_carlo'.") from None
             if "singular" not in str(error):
                 raise
             raise FactorError("the matrix is singular") from None

@@ -61,6 +61,7 @@ class Umfpack(Engine):
     flops_per_second = 1e10
 
     def __init__(self, matrix: Csr, order: Array, fill: float) -> None:
+        cholmod_library.claim_buffers()
         require_factor(_BYTES_PER_FILL * fill)
         self.parallel = fits(3 * _BYTES_PER_FILL * fill)
         layout = self._lay_out(matrix, order, lower=False)

@@ -1,5 +1,6 @@
 """How much more memory this process may take."""
 
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,15 +16,25 @@ _VERSION_1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
 
 def available_bytes() -> float:
     """Free memory, within the limits of control groups and of ``ulimit -v`` and ``-d``."""
-    free = [psutil.virtual_memory().available]
+    free = [psutil.virtual_memory().available, spare_address_space()]
     if sys.platform == "linux":
-        process = psutil.Process()
-        used = process.memory_info()
-        free += room_in_groups(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"), used.rss)
-        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
-            if (limit := process.rlimit(kind)[0]) > 0:
-                free.append(limit - taken)
+        own_use = psutil.Process().memory_info().rss
+        free += room_in_groups(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"), own_use)
     return max(min(free), 0)
+
+
+def spare_address_space() -> float:
+    """What ``ulimit -v`` and ``-d`` still allow. They count what is mapped, used or not."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    if max(limits) <= 0:
+        return math.inf
+    used = psutil.Process().memory_info()
+    pairs = zip(limits, (used.vms, used.data), strict=True)
+    return min(limit - taken for limit, taken in pairs if limit > 0)
 
 
 def room_in_groups(membership: Path, mount: Path, own_use: int) -> Iterator[int]:

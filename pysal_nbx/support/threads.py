@@ -7,19 +7,45 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache, partial
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from .free_memory import spare_address_space
+
+_SPACE_FOR_TWO_THREADS = 1.5e9
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def cores() -> int:
+    """How many to use. A second thread maps buffers, which a tight ``ulimit -v`` would refuse."""
+    if spare_address_space() < _SPACE_FOR_TWO_THREADS:
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _beside(step: Callable[[], object]) -> Iterator[list[BaseException]]:
+    """Run a step on a thread beside the block, if one can start, and collect its error."""
+    errors: list[BaseException] = []
+
+    def guarded() -> None:
+        try:
+            step()
+        except BaseException as error:
+            errors.append(error)
+
+    helper = threading.Thread(target=guarded)
+    with suppress(RuntimeError):  # Python is shutting down, or the process may have no more
+        helper.start()
+    try:
+        yield errors
+    finally:
+        if helper.ident is not None:
+            helper.join()
 
 
 def run_together(steps: Sequence[Callable[[], Any]], worthwhile: bool = True) -> list[Any]:
@@ -37,23 +63,19 @@ def run_together(steps: Sequence[Callable[[], Any]], worthwhile: bool = True) ->
             waiting.clear()
 
     # The caller works too: two new threads tend to start out on the same core.
-    with ThreadPoolExecutor(1) as pool:
-        helper = pool.submit(work)
+    with _beside(work) as errors:
         work()
-        helper.result()
+    if errors:
+        raise errors.pop()
     return [results[index] for index in range(len(steps))]
 
 
-@contextmanager
-def meanwhile(step: Callable[[], object]) -> Iterator[None]:
+def meanwhile(step: Callable[[], object]) -> AbstractContextManager[object]:
     """Run a step that only fills a cache beside the block, if there is a second core.
 
     Its errors are dropped: whoever needs the cache meets them again.
     """
-    with ThreadPoolExecutor(1) as pool:
-        if cores() >= 2:
-            pool.submit(step)
-        yield
+    return _beside(step) if cores() >= 2 else nullcontext()
 
 
 def _take(waiting: deque[Item]) -> Item | None:

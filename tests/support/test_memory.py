@@ -2,11 +2,14 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_info
 
 from pysal_nbx.support import memory
 from pysal_nbx.support.free_memory import room_in_groups
+from pysal_nbx.support.threads import one_blas_thread
 
 
 @pytest.mark.parametrize(
@@ -62,3 +65,38 @@ def test_a_refusal_shows_the_shortfall(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 0.1196e9)
     with pytest.raises(MemoryError, match=r"0\.1204 GB of memory, and 0\.1196 GB is free"):
         memory.require_memory(0.1204e9, "This", "")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+@pytest.mark.parametrize("kind", ["asymmetric", "symmetric"])
+def test_a_fit_runs_or_is_refused_under_any_cap(kind):
+    script = Path(__file__).with_name("capped_fit.py")
+    printed = [
+        subprocess.check_output([sys.executable, script, str(spare), "6000", "40", kind], text=True)
+        for spare in (20, 150, 300, 450, 1000, 3000)
+    ]
+    rhos = [float(line) for line in printed if line != "refused\n"]
+    assert printed[0] == "refused\n" and len(rhos) >= 2
+    assert rhos == pytest.approx([rhos[-1]] * len(rhos))
+
+
+def test_two_cores_in_a_thread_that_outlives_the_main_one():
+    code = """
+import threading
+from pysal_nbx.support.threads import meanwhile, run_together
+
+def later():
+    threading.main_thread().join()
+    with meanwhile(int):
+        print(run_together([int, float]))
+
+threading.Thread(target=later).start()
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[0, 0.0]"
+
+
+def test_one_blas_thread_finds_the_libraries():
+    with one_blas_thread():
+        pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        assert {pool["num_threads"] for pool in pools} == {1} or sys.platform == "darwin"

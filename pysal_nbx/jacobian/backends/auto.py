@@ -20,7 +20,7 @@ _FACTORISATIONS = 9
 _LONG_SECONDS = 30
 
 
-def _ordering_ahead(structure: Structure) -> AbstractContextManager[None]:
+def _ordering_ahead(structure: Structure) -> AbstractContextManager[object]:
     """Order a large map's factor on the second core, beside the block."""
     if structure.n < OVERLAP_FROM_ROWS or structure.has_engine or not has_cholmod():
         return nullcontext()
