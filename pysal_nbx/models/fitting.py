@@ -19,6 +19,7 @@ from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
 from ..support.aliases import Data, Method, WeightsLike
 from ..support.arrays import Array, inverse_permutation
+from ..support.memory import claim_blas_buffers
 from ..weights.access import as_before, store_of
 from ..weights.w import as_w
 from .formula.design import DesignMatrix, evaluate
@@ -134,6 +135,7 @@ def fit(
         raise TypeError(
             f"data must be a DataFrame with the formula's columns, not {type(data).__name__}."
         )
+    claim_blas_buffers()
     back_end = method if isinstance(method, LogDet) else recipe_of(method)
     whole = as_before(w, as_w(w))
 

@@ -112,7 +112,8 @@ def _regions_in_order(
         if are_row_numbers and not labels.regions.unique().equals(ids) and warns:
             warn(
                 "The rows are not stacked by period, so their index is matched to the weights' ids "
-                "0, 1, ... If it only holds old row numbers, stack the rows by period instead."
+                "0, 1, ... If it only holds old row numbers, stack the rows by period instead, "
+                "each in the order of the weights."
             )
         return ids
     first = labels.regions[:n]

@@ -9,10 +9,11 @@ from scipy.special import ndtr
 
 from ..support.aliases import Data, WeightsLike
 from ..support.arrays import Array, Csr
-from ..support.messages import check_count, check_option, warn
+from ..support.messages import check_count, check_option, list_ids, warn
 from ..support.progress import Progress
-from ..weights.access import store_of, usable_store
+from ..weights.access import following, store_of, usable_store
 from ..weights.ids import finite_values
+from ..weights.panel_rows import long_columns
 from ..weights.summary import Constants, constants_of
 from ..weights.w import W, as_w
 from . import moments
@@ -26,6 +27,7 @@ _STATISTICS = {
     "moran": ("Moran's I", moments.moran, moments.moran_moments, 1),
     "geary": ("Geary's C", moments.geary, moments.geary_moments, -1),
 }
+_COLUMNS = ["statistic", "expectation", "variance", "z", "p_value", "n"]
 _LEAST_REGIONS = 4
 _BLOCK_ENTRIES = 2**21
 
@@ -152,6 +154,24 @@ def _centred(y: Data, w: W) -> Array:
     return z / np.abs(z).max()
 
 
+def _on_each_period(
+    test: _Test, y: Data, w: W, panel: tuple[str, str] | None
+) -> Autocorrelation | pd.DataFrame:
+    """One test for a cross-section. Periods are not pooled, since they depend on each other."""
+    long = long_columns(y, store_of(w).ids, panel)
+    if long is None:
+        return test.run(_centred(y, w), w)
+    cells, values = long
+    results = []
+    for period, (regions, rows) in zip(cells.periods, cells.by_period(), strict=True):
+        own = following(w, cells.ids[regions])
+        try:
+            results.append(vars(test.run(_centred(values[rows], own), own)))
+        except ValueError as error:
+            raise ValueError(f"In the period {list_ids([period])}: {error}") from None
+    return pd.DataFrame(results, cells.periods, _COLUMNS)
+
+
 def moran_test(
     y: Data,
     w: WeightsLike,
@@ -162,7 +182,8 @@ def moran_test(
     seed: Seed = 0,
     adjust_n: bool = True,
     progress: bool | None = None,
-) -> Autocorrelation:
+    panel: tuple[str, str] | None = None,
+) -> Autocorrelation | pd.DataFrame:
     """Moran's I.
 
     The weights are used as they are styled. Islands need ``zero_policy=True``.
@@ -185,11 +206,14 @@ def moran_test(
         Whether n leaves islands out.
     progress : bool, optional
         Whether long work shows a status line. By default it does on a terminal or in a notebook.
+    panel : tuple of str, optional
+        The index levels of a long panel's region and period, if the labels do not tell.
 
     Returns
     -------
-    Autocorrelation
-        The statistic and its p-value.
+    Autocorrelation or DataFrame
+        The statistic and its p-value. A Series indexed by region and period gets a row for each
+        period.
 
     Notes
     -----
@@ -206,7 +230,7 @@ def moran_test(
     """
     w = as_w(w)
     test = _Test("moran", assumption, alternative, permutations, seed, adjust_n, progress)
-    return test.run(_centred(y, w), w)
+    return _on_each_period(test, y, w, panel)
 
 
 def geary_test(
@@ -219,7 +243,8 @@ def geary_test(
     seed: Seed = 0,
     adjust_n: bool = True,
     progress: bool | None = None,
-) -> Autocorrelation:
+    panel: tuple[str, str] | None = None,
+) -> Autocorrelation | pd.DataFrame:
     """Geary's C.
 
     The weights are used as they are styled. Islands need ``zero_policy=True``.
@@ -242,11 +267,14 @@ def geary_test(
         Whether n leaves islands out.
     progress : bool, optional
         Whether long work shows a status line. By default it does on a terminal or in a notebook.
+    panel : tuple of str, optional
+        The index levels of a long panel's region and period, if the labels do not tell.
 
     Returns
     -------
-    Autocorrelation
-        The statistic and its p-value.
+    Autocorrelation or DataFrame
+        The statistic and its p-value. A Series indexed by region and period gets a row for each
+        period.
 
     Notes
     -----
@@ -254,7 +282,7 @@ def geary_test(
     """
     w = as_w(w)
     test = _Test("geary", assumption, alternative, permutations, seed, adjust_n, progress)
-    return test.run(_centred(y, w), w)
+    return _on_each_period(test, y, w, panel)
 
 
 def correlogram(
@@ -320,7 +348,6 @@ def correlogram(
             )
         except ValueError as error:
             raise ValueError(f"At lag {order}: {error}") from None
-    columns = ["statistic", "expectation", "variance", "z", "p_value", "n"]
-    table = pd.DataFrame(rows, pd.RangeIndex(1, maxlag + 1, name="lag"), columns)
+    table = pd.DataFrame(rows, pd.RangeIndex(1, maxlag + 1, name="lag"), _COLUMNS)
     table.attrs["name"] = _STATISTICS[test.statistic][0]
     return table

@@ -30,6 +30,5 @@ def warn_if_esda_sorts(ids: pd.Index) -> None:
         if name := SORTING_STATISTICS.get(frame.f_globals.get("__name__", "")):
             return warn(
                 f"esda.{name} gives its values to the wrong regions, because the ids of these "
-                "weights are not sorted. Call nbx.register() first, which corrects it, or number "
-                "the rows by w.remap_ids(range(w.n))."
+                "weights are not sorted. Call nbx.register() first, which corrects it."
             )

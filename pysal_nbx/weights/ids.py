@@ -37,8 +37,8 @@ def as_ids(values: Ids | None, n: int | None = None) -> pd.Index:
     if not ids.is_unique:
         raise ValueError(
             f"Duplicate ids: {list_ids(ids[ids.duplicated()].unique())}. Each region needs its "
-            "own id: use frame.reset_index(drop=True), set a unique column as the index, or give "
-            "the builder ids=."
+            "own id: give the builder a unique column as ids=, and index the table by the same. "
+            "A long panel needs panel=, or an index of the region and the period."
         )
     if ids.hasnans:
         raise ValueError(
@@ -91,10 +91,28 @@ def match_labels(ids: pd.Index, labels: Ids, name: str) -> Array | None:
         problems = [f"lacks the ids {list_ids(absent)}"] if len(absent) else []
         problems += [f"has the unknown ids {list_ids(unknown)}"] if len(unknown) else []
         raise ValueError(
-            f"{name} is matched to the weights by label, but {' and '.join(problems)}. Use "
-            "w.align(frame) after dropping rows, or pass .to_numpy() to match by position."
+            f"{name} is matched to the weights by label, but {' and '.join(problems)}. "
+            f"{how_to_match(ids, labels)}"
         )
     return places
+
+
+def how_to_match(ids: pd.Index, labels: pd.Index) -> str:
+    """The way out for labels that are not just the ids. It never leads to a match by position."""
+    if not labels.isin(ids).all():
+        return (
+            f"The weights have the ids {list_ids(ids)}. Build them with ids= naming the map's "
+            "column that identifies the regions, and index the table by the same. For a file "
+            "without ids, give read those of its rows, in their order. Do not renumber the table: "
+            "its rows may be in another order."
+        )
+    if labels.equals(pd.RangeIndex(len(labels))):
+        return (
+            "Its index may have been renumbered after rows were dropped, and then names other "
+            "regions. Build the weights with ids=, index the table by the same, and only then "
+            "use w.align(table)."
+        )
+    return "If those rows were dropped on purpose, use w.align(table)."
 
 
 def is_shuffle(labels: pd.Index, ids: pd.Index) -> bool:
@@ -125,7 +143,8 @@ def in_id_order(ids: pd.Index, data: PerRow, name: str) -> PerRow:
         size = f"{len(data):,} rows" if hasattr(data, "__len__") else "no length"
         raise ValueError(
             f"{name} has {size} and the weights have {len(ids):,} regions. The lengths must be "
-            "equal: use w.align(frame) or w.subset(...) after dropping rows."
+            "equal: pass a table that is indexed by the ids, and after dropping rows use "
+            "w.align(table)."
         )
     return data
 
@@ -162,7 +181,7 @@ def finite_values(ids: pd.Index, data: Data, name: str) -> Array:
         bad = np.flatnonzero(~np.isfinite(values).reshape(len(values), -1).all(axis=1))
         raise ValueError(
             f"{name} has missing (NaN) or infinite values at the ids {list_ids(ids[bad])}. "
-            "Fill them in, or drop those rows and use w.align(frame)."
+            "Fill them in, or drop those rows, keep the index as it is, and use w.align(table)."
         )
     return values
 

@@ -1,13 +1,19 @@
 """Put the rows of a long table in the order of a panel: by period, and then as in the weights."""
 
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..support.arrays import Array
+from ..links.edits import submatrix
+from ..support.arrays import Array, Csr, canonical, degrees
 from ..support.messages import list_ids
-from .ids import positions_of
+from .ids import as_floats, how_to_match, positions_of
+from .periods import read_periods
+from .store import Store
 
 
 class Cells(NamedTuple):
@@ -26,6 +32,31 @@ class Cells(NamedTuple):
     def labels(self, cells: Array) -> pd.MultiIndex:
         period, region = np.divmod(cells, len(self.ids))
         return pd.MultiIndex.from_arrays([self.ids[region], self.periods[period]])
+
+    def by_period(self) -> Iterator[tuple[Array, Array]]:
+        """For each period, the places of its regions among the ids, and their rows."""
+        period, region = np.divmod(self.filled, len(self.ids))
+        starts = np.searchsorted(period, np.arange(len(self.periods) + 1))
+        return ((region[start:stop], self.rows[start:stop]) for start, stop in pairwise(starts))
+
+    def matrix_over_rows(self, store: Store) -> Csr:
+        """A block for each period: the weights subset to its regions, and styled again."""
+        blocks = [
+            store.matrix
+            if len(regions) == len(self.ids)
+            else store.with_links(submatrix(store.links, regions), self.ids[regions]).matrix
+            for regions, _ in self.by_period()
+        ]
+        return canonical(sparse.block_diag(blocks, format="csr"))
+
+    def refuse_islands(self, matrix_over_rows: Csr, style: str) -> None:
+        islands = self.filled[degrees(matrix_over_rows) == 0]
+        if len(islands):
+            raise ValueError(
+                "Without the missing rows, these regions are islands in these periods: "
+                f"{list_ids(self.labels(islands))}. To give them a lag of 0, use "
+                f"w.with_style({style!r}, zero_policy=True); or drop those rows."
+            )
 
     def row_of_each_region(self) -> Array:
         rows = np.empty(len(self.ids), int)
@@ -65,3 +96,76 @@ def cells_at(ids: pd.Index, in_order: pd.Index, region_codes: Array, period_code
             f"The panel has several rows for the pairs {list_ids(repeated)}. Keep one of each."
         )
     return cells
+
+
+def _key(data: pd.Series | pd.DataFrame, name: Hashable) -> pd.Index:
+    if name in data.index.names:
+        return data.index.get_level_values(data.index.names.index(name))
+    if isinstance(data, pd.DataFrame) and name in data.columns:
+        return pd.Index(data[name])
+    raise ValueError(
+        f"panel names {name!r}, which is no level of the index, and no column. Use "
+        "table.set_index([region, period])[column]."
+    )
+
+
+def _keys_in_the_index(index: pd.MultiIndex, ids: pd.Index) -> tuple[pd.Index, pd.Index]:
+    first, second = (index.get_level_values(level) for level in (0, 1))
+    readings = [pair for pair in ((first, second), (second, first)) if pair[0].isin(ids).all()]
+    if len(readings) == 2:
+        named = [pair for pair in readings if ids.name is not None and pair[0].name == ids.name]
+        readings = named or [pair for pair in readings if pair[0].nunique() == len(ids)]
+        if len(readings) != 1:
+            raise ValueError(
+                "Both levels of the index hold ids of the weights, so it is unclear which has the "
+                "regions. Name the levels, and pass panel=(region, period)."
+            )
+    if not readings:
+        raise ValueError(f"Neither level of the index has the regions. {how_to_match(ids, first)}")
+    return readings[0]
+
+
+def long_columns(
+    data: object, ids: pd.Index, panel: Sequence[Hashable] | None
+) -> tuple[Cells, Array] | None:
+    """The cells of a long panel's rows, and its numbers. None for a cross-section.
+
+    Without ``panel``, it is one if its index has two levels, whose pairs are not the ids.
+    """
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        if panel is None:
+            return None
+        raise TypeError(f"panel= needs a Series or a DataFrame, not {type(data).__name__}.")
+    if panel is not None:
+        if isinstance(panel, str) or len(panel) != 2:
+            raise ValueError(f"panel must name the region and the period, not {panel!r}.")
+        regions, periods = (_key(data, name) for name in panel)
+        data = data.drop(columns=list(panel), errors="ignore") if data.ndim == 2 else data
+    elif isinstance(data.index, pd.MultiIndex) and data.index.nlevels == 2:
+        if isinstance(ids[0], tuple) and data.index.to_flat_index().isin(ids).any():
+            return None
+        regions, periods = _keys_in_the_index(data.index, ids)
+    else:
+        return None
+    cells = cells_of(ids, read_periods(periods.dropna())[0].labels, regions, periods)
+    values = as_floats(data, "The panel")
+    is_finite = np.isfinite(values.reshape(len(values), -1).sum(axis=1))
+    if not is_finite.all():
+        raise ValueError(
+            f"The panel has NaN or infinite values at {list_ids(data.index[~is_finite])}. "
+            "Drop those rows: a panel may have holes."
+        )
+    return cells, values
+
+
+def lag_by_period(store: Store, cells: Cells, values: Array, allows_islands: bool) -> Array:
+    lagged = np.empty(values.shape)
+    if cells.is_balanced:
+        for _, rows in cells.by_period():
+            lagged[rows] = store.matrix @ values[rows]
+        return lagged
+    matrix = cells.matrix_over_rows(store)
+    if not allows_islands:
+        cells.refuse_islands(matrix, store.style)
+    lagged[cells.rows] = matrix @ values[cells.rows]
+    return lagged

@@ -30,6 +30,7 @@ from .dict_views import check_finite
 from .foreign import distinct_links, store_of
 from .ids import as_ids, finite_values, group_codes, match_labels, pair_positions, select
 from .link_values import LinkValues, weights_on_links
+from .panel_rows import lag_by_period, long_columns
 from .store import Store
 from .summary import Constants, Summary, constants_of, summarise
 
@@ -165,18 +166,22 @@ class W(DropInW):
         return self._with_links(keep_entries(weighted, keep))
 
     @overload
-    def lag(self, x: pd.Series) -> pd.Series: ...  # type: ignore[overload-overlap]
+    def lag(self, x: pd.Series, *, panel: tuple[str, str] | None = None) -> pd.Series: ...  # type: ignore[overload-overlap]
     @overload
-    def lag(self, x: pd.DataFrame) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
+    def lag(self, x: pd.DataFrame, *, panel: tuple[str, str] | None = None) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
     @overload
     def lag(self, x: Array | Sequence[Any]) -> Array: ...
-    def lag(self, x: Data) -> Labelled | Array:
+    def lag(self, x: Data, *, panel: tuple[str, str] | None = None) -> Labelled | Array:
         """The spatial lag Wx.
 
         Parameters
         ----------
         x : array, Series or DataFrame
-            A row for each region. Labelled data is matched by label.
+            A row for each region. Labelled data is matched by label. A long panel, indexed by
+            region and period, is lagged period by period. Where it has holes, the weights are
+            subset and styled again.
+        panel : tuple of str, optional
+            The levels or columns of the region and the period, if the index does not tell.
 
         Returns
         -------
@@ -185,7 +190,7 @@ class W(DropInW):
 
         Notes
         -----
-        In R: ``lag.listw``.
+        In R: ``lag.listw``, ``slag``.
 
         Examples
         --------
@@ -195,14 +200,18 @@ class W(DropInW):
         """
         matrix = self._matrix(strict=True)
         ids = self._store.ids
-        lagged = matrix @ finite_values(ids, x, "x")
+        long = long_columns(x, ids, panel)
+        if long is not None:
+            lagged = lag_by_period(self._store, *long, bool(self.zero_policy))
+        else:
+            lagged = matrix @ finite_values(ids, x, "x")
         if not isinstance(x, pd.Series | pd.DataFrame):
             return lagged
-        if (places := match_labels(ids, x.index, "x")) is not None:
+        if long is None and (places := match_labels(ids, x.index, "x")) is not None:
             lagged[places] = lagged.copy()
         if isinstance(x, pd.Series):
             return pd.Series(lagged, x.index, name=x.name)
-        return pd.DataFrame(lagged, x.index, x.columns)
+        return pd.DataFrame(lagged, x.index, x.columns.drop(list(panel or ()), errors="ignore"))
 
     def constants(self, adjust_n: bool = True) -> Constants:
         """n, S0, S1 and S2.

@@ -123,6 +123,8 @@ def numbers_as_text(values: pd.Series) -> str | None:
     if is_number.sum() < 3 or is_number.mean() <= 0.5:
         return None
     way_out = f"pd.to_numeric(data[{values.name!r}], errors='coerce')"
+    if words[is_number].str.contains(r"[,$€£%]|\..*\.").any():  # which that call would make NaN of
+        way_out = "reading the file with decimal=, thousands= and na_values=, and without units"
     if not is_number.all():
         return (
             f"The column {values.name!r} holds numbers as text, because of "

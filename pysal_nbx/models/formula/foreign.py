@@ -145,7 +145,7 @@ def _in_row_order(result: Any, labels: pd.Index) -> Any:
         if is_shuffle == isinstance(result.index, pd.RangeIndex):
             raise ValueError(
                 "it is unclear which row each of its values belongs to, since their index is not "
-                "the data's. Return an array, or a Series with the index of the argument"
+                "the data's. Return a Series that keeps the index of the argument"
             )
         result = result.reindex(labels) if is_shuffle else result
     result = result.reset_index(drop=True)

@@ -15,6 +15,7 @@ from ...weights.ids import (
     as_floats,
     as_ids,
     as_labels,
+    how_to_match,
     match_labels,
     pair_index,
     positions_of,
@@ -63,12 +64,11 @@ def _check_regions(ids: pd.Index, regions: pd.Index, what: str, may_lack: bool =
     if len(unknown):
         raise ValueError(
             f"{what} is matched to the weights by label, but has the unknown ids "
-            f"{list_ids(unknown)}. The weights have {list_ids(ids)}: label the data by those."
+            f"{list_ids(unknown)}. {how_to_match(ids, regions)}"
         )
     if len(absent) and not may_lack:
         raise ValueError(
-            f"{what} lacks the ids {list_ids(absent)} of the weights. If those rows were dropped "
-            "on purpose, use w.align(data) or w.subset(...)."
+            f"{what} lacks the ids {list_ids(absent)} of the weights. {how_to_match(ids, regions)}"
         )
 
 
