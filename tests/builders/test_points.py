@@ -93,6 +93,7 @@ def test_no_builder_reorders_rows(build):
 
 
 @given(LATTICE, st.integers(1, 6))
+@pytest.mark.filterwarnings("ignore:A distance of")
 def test_knn_and_band_by_brute_force(xy, k):
     k, distances = min(k, len(xy) - 1), cdist(xy, xy)
     apart = distances + np.diag(np.full(len(xy), np.inf))

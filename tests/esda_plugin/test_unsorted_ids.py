@@ -98,6 +98,7 @@ def numbers(call, ids, convert=nbx.as_w):
 @pytest.mark.sampled
 @pytest.mark.parametrize("ids", IDS)
 @pytest.mark.parametrize("name", SORTING | OTHERS)
+@pytest.mark.filterwarnings("ignore:Gi. requested")
 def test_ids_change_nothing(registered, name, ids):
     call = (SORTING | OTHERS)[name]
     with warnings.catch_warnings():

@@ -42,6 +42,7 @@ def check(model, effects, w, missing=0.0, periods=3, **options):
 @pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("name", ["islands", "knn"])
 @pytest.mark.parametrize("model", ["lag", "error"])
+@pytest.mark.filterwarnings("ignore:The weights' rows sum to 1")
 def test_every_style_with_islands_and_one_way_links(model, name, style):
     w = weights(name, 30, style)
     check(model, "twoway", w, robust=style in "WB")
@@ -52,6 +53,7 @@ def test_every_style_with_islands_and_one_way_links(model, name, style):
 @pytest.mark.parametrize("missing", [0, 0.2])
 @pytest.mark.parametrize("effects", ["fixed", "time", "twoway", "pooled"])
 @pytest.mark.parametrize("model", ["lag", "error"])
+@pytest.mark.filterwarnings("ignore:The panel has no rows")
 def test_sparse_paths(monkeypatch, model, effects, missing):
     monkeypatch.setattr("pysal_nbx.linalg.ordering._LOCALITY_FROM_ROWS", 0)
     check(model, effects, weights("knn" if effects == "fixed" else "islands", 210), missing, 2)
@@ -191,6 +193,7 @@ def test_the_bias_correction_and_the_long_run(name, dynamic):
     assert "a, total, long run" in str(nbx.table(fit, impacts=True))
 
 
+@pytest.mark.filterwarnings("ignore:Dropped 1 of")
 def test_dynamic_guards():
     w = weights("delaunay", 30)
     data = dynamic_panel(w, 12)

@@ -78,6 +78,7 @@ def test_missing_rows_are_dropped_and_the_weights_styled_again():
 
 
 @pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.filterwarnings("ignore:The weights' rows sum to 1", "ignore:Missing rows leave")
 def test_islands_that_dropping_makes_follow_the_policy():
     data = DATA.assign(age=DATA.age.mask(DATA.index.isin(W.neighbors[IDS[0]])))
     with pytest.raises(ValueError, match=f"island.*'{IDS[0]}'.*zero_policy"):

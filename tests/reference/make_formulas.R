@@ -80,7 +80,8 @@ least_squares <- function(text) {
   dummies <- lapply(categories, function(column) contrasts(factor(column), contrasts = FALSE))
   every <- model.matrix(attr(frame, "terms"), frame, if (length(dummies)) dummies)
   if (qr(every)$rank > qr(x)$rank) x <- every
-  is_deficient <- qr(x)$rank < ncol(x)
+  is_constant <- sapply(frame, function(column) length(unique(c(column))) == 1)
+  is_deficient <- qr(x)$rank < ncol(x) || any(is_constant) || any(colSums(every^2) == 0)
   fit <- lm.fit(x, as.numeric(model.response(frame)))
   list(
     formula = text, n = nrow(x), rank = fit$rank, is_deficient = is_deficient, sse = sum(fit$residuals^2),

@@ -47,6 +47,7 @@ def test_unregister_restores_spreg_exactly():
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("options", [{}, {"method": "LU"}, {"method": "ord"}])
+@pytest.mark.filterwarnings("ignore:Setting transform")
 def test_spregs_methods_are_untouched(model, options, request):
     before = model(Y, X, queen(), **options)
     request.getfixturevalue("registered")

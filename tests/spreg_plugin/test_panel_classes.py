@@ -61,6 +61,7 @@ def assert_same_attributes(ours, stock, skip=(), tolerance=1e-5):
     ],
 )
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.filterwarnings("ignore:Setting transform")
 def test_every_attribute_is_as_in_spreg(name, options):
     model, family = getattr(spreg, name), FAMILIES[name]
     if not {*options} <= {*inspect.signature(model).parameters}:

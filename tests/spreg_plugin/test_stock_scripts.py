@@ -50,6 +50,7 @@ def frames_of(periods, labels=REGION_LABELS["in order"]):
 @pytest.mark.parametrize("periods", [3, N])
 @pytest.mark.parametrize("stacking", STACKINGS)
 @pytest.mark.parametrize("labels", REGION_LABELS)
+@pytest.mark.filterwarnings("ignore:The data's index holds", "ignore:y and x have the same row")
 def test_stacked_panels(labels, stacking, periods):
     data = STACKINGS[stacking](frames_of(periods, REGION_LABELS[labels]))
     y, x = data[["y"]], data[["a", "b"]]

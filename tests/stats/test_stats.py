@@ -48,6 +48,7 @@ def test_permutation(test):
 
 
 @pytest.mark.parametrize("statistic", ["moran", "geary"])
+@pytest.mark.filterwarnings("ignore:The variance of Geary")
 def test_correlogram_against_r(statistic):
     table = nbx.correlogram(FRAME.CRIME, W, 12, statistic=statistic)
     assert_allclose(table.iloc[:6, :3], reference("columbus")["correlogram"][statistic], rtol=1e-10)

@@ -87,6 +87,7 @@ def test_mutators(graph, transform):
 
 
 @given(graphs(ids=("integers", "strings"), least=3))
+@pytest.mark.filterwarnings("ignore:to_sparse sorts")
 def test_exports(graph):
     ours, theirs = twins(graph)
     pd.testing.assert_frame_equal(
@@ -125,6 +126,7 @@ def test_zero_weights_and_repeats_stay_in_the_dicts_only():
 
 
 @pytest.mark.parametrize("style", STYLES)
+@pytest.mark.filterwarnings("ignore:Setting transform")
 def test_esda_uses_the_styled_weights(style):
     frame = columbus()
     w = nbx.contiguity(frame).with_style(style)
@@ -190,6 +192,7 @@ def test_half_an_edit_is_an_error_until_completed():
 @pytest.mark.parametrize(
     "clone", [copy.copy, copy.deepcopy, lambda w: pickle.loads(pickle.dumps(w))]
 )
+@pytest.mark.filterwarnings("ignore:Setting transform")
 def test_copies_are_whole_and_independent(clone):
     w = nbx.grid(2, 2).with_style("C", True)
     w.note = "mine"
