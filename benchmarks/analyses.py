@@ -10,6 +10,7 @@ from harness import Contender, in_python
 from samples import Sample
 
 TWO_WAY = {"effects": "twoway"}
+UNOBSERVED = {"missing": "unobserved"}
 
 
 def _plain(stem: Path) -> dict[str, Contender]:
@@ -30,14 +31,20 @@ CASES = [
     _case("lag and error (SAC)", Sample(model="sac"), None),
     _case("1,000 zones, lag", Sample(), 3, 1, zones=1000),
     _case("1,000 zones, error", Sample(model="error"), 8, 1.5, zones=1000),
+    _case("10,000 absorbed zones, lag", Sample(), 4, 1, zones=10_000, absorbed=True),
+    _case("10,000 absorbed zones, error", Sample(model="error"), 6, 1, zones=10_000, absorbed=True),
+    _case("20% of y unobserved, lag", Sample(), 6, 1, lost=0.2, **UNOBSERVED),
+    _case("20% of y unobserved, error", Sample(model="error"), 6, 1, lost=0.2, **UNOBSERVED),
+    _case("5% of rows unobserved, lag", Sample(), 8, 1.5, absent=0.05, **UNOBSERVED),
+    _case("5% of y unobserved, two-way lag", PANEL, 25, 3, lost=0.05, **UNOBSERVED, **TWO_WAY),
     _case("20 nearest, lag", Sample("20 nearest"), 9, 3),
     _case("30 nearest, lag", Sample("30 nearest"), 16, 3),
     _case("two-way lag", PANEL, 4, 1.5, **TWO_WAY),
     _case("two-way error", Sample(model="error", periods=10), 4, 1.5, **TWO_WAY),
     _case("two-way lag", Sample(n=3000, periods=365), 2, 1, **TWO_WAY),
     _case("two-way dynamic lag", Sample(periods=11), 5, 2, dynamic=True, **TWO_WAY),
-    _case("two-way lag, 5% missing", PANEL, 25, 3, missing=0.05, **TWO_WAY),
-    _case("two-way lag, 5% missing", Sample(n=3000, periods=365), None, missing=0.05, **TWO_WAY),
+    _case("two-way lag, 5% missing", PANEL, 25, 3, absent=0.05, **TWO_WAY),
+    _case("two-way lag, 5% missing", Sample(n=3000, periods=365), None, absent=0.05, **TWO_WAY),
 ]
 
 

@@ -12,13 +12,12 @@ from samples import load
 
 import pysal_nbx as nbx
 
-_ZONES_IN_A_ROW = 25
-
 
 def _zones(n: int, count: int) -> np.ndarray:
     """Rectangles of the map."""
-    cells = (maps.points(n) * [count // _ZONES_IN_A_ROW, _ZONES_IN_A_ROW]).astype(int)
-    return cells @ [_ZONES_IN_A_ROW, 1]
+    in_a_row = 25 if count <= 1000 else round(count**0.5)
+    cells = (maps.points(n) * [count // in_a_row, in_a_row]).astype(int)
+    return cells @ [in_a_row, 1]
 
 
 def analyse(stem: Path, options: dict[str, Any]) -> Run:
@@ -29,11 +28,13 @@ def analyse(stem: Path, options: dict[str, Any]) -> Run:
     if len(frame) > w.n:
         frame["period"], frame["region"] = np.divmod(np.arange(len(frame)), w.n)
         options["panel"] = ("region", "period")
-    if missing := options.pop("missing", 0):
-        frame = frame.sample(frac=1 - missing, random_state=0)
+    if absent := options.pop("absent", 0):
+        frame = frame.sample(frac=1 - absent, random_state=0)
+    if lost := options.pop("lost", 0):
+        frame["y"] = frame.y.sample(frac=1 - lost, random_state=0)
     if zones := options.pop("zones", 0):
         frame["zone"] = _zones(w.n, zones)
-        formula += " + C(zone)"
+        formula += " | zone" if options.pop("absorbed", False) else " + C(zone)"
     with_diagnostics = options.pop("with_diagnostics", False)
 
     def work() -> nbx.Fit:

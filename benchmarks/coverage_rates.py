@@ -18,7 +18,8 @@ import pysal_nbx as nbx
 
 REGIONS = 200
 DEPENDENCE, TAU = 0.4, 0.3
-COVERAGE, DYNAMIC_COVERAGE, REJECTION = (0.92, 0.98), (0.90, 0.98), (0.025, 0.08)
+MOST_COVERAGE, REJECTION = 0.98, (0.025, 0.08)
+LARGER = {"regions": 400, "dependence": 0.6}
 _BURN_IN = 20
 
 
@@ -29,8 +30,20 @@ class Design(NamedTuple):
     effects: str = "fixed"
     # "serial" over time, "unequal" in variance, or "clustered".
     errors: str = "independent"
+    # The share of the regions that do not exist in a period.
     missing: float = 0.0
     dynamic: bool = False
+    regions: int = REGIONS
+    dependence: float = DEPENDENCE
+    # The share of the whole map's rows in which the columns ``lacks`` were not recorded.
+    lost: float = 0.0
+    lacks: tuple[str, ...] = ("y",)
+    # Zones on each side of the map.
+    zones: int = 0
+
+    @property
+    def least_coverage(self) -> float:
+        return 0.90 if self.dynamic or (self.lost and "x" in self.lacks) else 0.92
 
 
 def _both(name: str, **options: Any) -> list[Design]:
@@ -46,16 +59,38 @@ DESIGNS = [
     *_both("fixed, 10 periods correlated over time, `robust`", periods=10, errors="serial"),
     *_both("two-way, 3 periods", periods=3, effects="twoway"),
     Design("two-way, 3 periods", "sac", 3, "twoway"),
-    *_both("two-way, 3 periods, 30% missing", periods=3, effects="twoway", missing=0.3),
+    *_both("two-way, 3 periods, 30% do not exist", periods=3, effects="twoway", missing=0.3),
     *_both("random, 5 periods", periods=5, effects="random"),
     Design("dynamic, fixed, 20 periods", "lag", 20, dynamic=True),
     Design("dynamic, two-way, 20 periods", "lag", 20, "twoway", dynamic=True),
+    *_both("cross-section, 20% of y unobserved", lost=0.2, **LARGER),
+    *_both("cross-section, 50% of y unobserved", lost=0.5, **LARGER),
+    *_both("cross-section, 20% of x unobserved", lost=0.2, lacks=("x",), **LARGER),
+    *_both("cross-section, 20% of both unobserved", lost=0.2, lacks=("y", "x"), **LARGER),
+    *_both(
+        "two-way, 8 periods, 5% of y unobserved", periods=8, effects="twoway", lost=0.05, **LARGER
+    ),
+    *_both(
+        "two-way, 8 periods, 20% of y unobserved", periods=8, effects="twoway", lost=0.2, **LARGER
+    ),
+    *_both("cross-section, 25 absorbed zones", zones=5, **LARGER),
+    *_both(
+        "25 absorbed zones, 20% of y unobserved, unequal variances, `robust`",
+        zones=5,
+        lost=0.2,
+        errors="unequal",
+        **LARGER,
+    ),
 ]
 
 
+def _points(n: int) -> np.ndarray:
+    return np.random.default_rng(0).random((n, 2))
+
+
 @cache
-def _weights() -> nbx.W:
-    return nbx.delaunay(np.random.default_rng(0).random((REGIONS, 2))).with_style("W", True)
+def _weights(n: int) -> nbx.W:
+    return nbx.delaunay(_points(n)).with_style("W", True)
 
 
 def _persistent(values: np.ndarray) -> np.ndarray:
@@ -65,24 +100,24 @@ def _persistent(values: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _inverse(dependence: float) -> np.ndarray:
-    return np.linalg.inv(np.eye(REGIONS) - dependence * _weights().sparse.toarray())
+def _inverse(n: int, dependence: float) -> np.ndarray:
+    return np.linalg.inv(np.eye(n) - dependence * _weights(n).sparse.toarray())
 
 
 def _solve(kept: np.ndarray, dependence: float, right: np.ndarray) -> np.ndarray:
     if not dependence:
         return right
     if kept.all():
-        return _inverse(dependence) @ right
-    matrix = _weights().subset(kept).sparse.toarray()
+        return _inverse(len(kept), dependence) @ right
+    matrix = _weights(len(kept)).subset(kept).sparse.toarray()
     return np.linalg.solve(np.eye(len(matrix)) - dependence * matrix, right)
 
 
 def draw(design: Design, dependence: float, seed: int) -> pd.DataFrame:
     rng = np.random.default_rng(seed)
-    shape = (design.periods + _BURN_IN * design.dynamic, REGIONS)
+    shape = (design.periods + _BURN_IN * design.dynamic, design.regions)
     x, noise = rng.normal(size=(2, *shape))
-    cluster = np.arange(REGIONS) % 50
+    cluster = np.arange(design.regions) % 50
     if design.errors == "serial":
         x, noise = _persistent(x), _persistent(noise)
     if design.errors == "unequal":
@@ -90,21 +125,26 @@ def draw(design: Design, dependence: float, seed: int) -> pd.DataFrame:
     if design.errors == "clustered":
         x += rng.normal(size=50)[cluster]
         noise += 0.7 * rng.normal(size=50)[cluster]
-    effects = rng.normal(size=REGIONS) * (design.periods > 1)
+    effects = rng.normal(size=design.regions) * (design.periods > 1)
+    zone = (_points(design.regions) * design.zones).astype(int) @ [design.zones, 1]
+    if design.zones:
+        effects = rng.normal(size=design.zones**2)[zone]
     x += effects / 2 * (design.effects != "random")
     trend = x + effects + rng.normal(size=(shape[0], 1)) * (design.effects == "twoway")
     rho = dependence * (design.model != "error")
     lam = dependence * (design.model != "lag")
     y = np.full(shape, np.nan)
     for period in range(shape[0]):
-        kept = rng.random(REGIONS) >= design.missing
+        kept = rng.random(design.regions) >= design.missing
         errors = _solve(kept, lam, noise[period, kept])
         past = TAU * y[period - 1] if design.dynamic and period else 0
         y[period, kept] = _solve(kept, rho, trend[period, kept] + past + errors)
     period, region = np.indices(shape).reshape(2, -1)
     columns = {"y": y.ravel(), "x": x.ravel(), "region": region, "period": period}
-    table = pd.DataFrame(columns).assign(cluster=cluster[region])
-    return table[-(design.periods + design.dynamic) * REGIONS :].dropna()
+    table = pd.DataFrame(columns).assign(cluster=cluster[region], zone=zone[region])
+    table = table[-(design.periods + design.dynamic) * design.regions :].dropna()
+    table.loc[rng.random(len(table)) < design.lost, list(design.lacks)] = np.nan
+    return table
 
 
 def _fit(design: Design, data: pd.DataFrame, model: str = "", **changes: Any) -> nbx.Fit:
@@ -113,11 +153,15 @@ def _fit(design: Design, data: pd.DataFrame, model: str = "", **changes: Any) ->
         options["cluster"] = "cluster"
     if design.periods > 1:
         options |= {"panel": ("region", "period"), "effects": design.effects}
-    return nbx.fit("y ~ x", data, _weights(), model or design.model, **options | changes)
+    options["missing"] = "unobserved" if design.lost else "drop"
+    formula = "y ~ x | zone" if design.zones else "y ~ x"
+    return nbx.fit(
+        formula, data, _weights(design.regions), model or design.model, **options | changes
+    )
 
 
 def _covers(design: Design, fit: nbx.Fit) -> dict[str, bool]:
-    truth = {"x": 1, "rho": DEPENDENCE, "lambda": DEPENDENCE, "tau": TAU, "eta": 0}
+    truth = {"x": 1, "rho": design.dependence, "lambda": design.dependence, "tau": TAU, "eta": 0}
     intervals = fit.confidence_intervals()
     covers = {
         name: intervals.lower[name] <= value <= intervals.upper[name]
@@ -126,7 +170,7 @@ def _covers(design: Design, fit: nbx.Fit) -> dict[str, bool]:
     }
     if design.model != "error" and not design.missing:
         total = nbx.impacts(fit, horizon="long" if design.dynamic else "short").loc["x"]
-        true_total = 1 / (1 - DEPENDENCE - TAU * design.dynamic)
+        true_total = 1 / (1 - design.dependence - TAU * design.dynamic)
         covers["total"] = abs(total.total - true_total) <= 1.96 * total.total_se
     return covers
 
@@ -142,7 +186,7 @@ def _true_nulls(design: Design, fit: nbx.Fit, seed: int) -> pd.Series:
         nbx.diagnostics(fit).p.drop(["likelihood_ratio", "wald"], errors="ignore"),
     ]
     if design.effects == "random":
-        fixed = _fit(design, draw(design, DEPENDENCE, seed), effects="fixed")
+        fixed = _fit(design, draw(design, design.dependence, seed), effects="fixed")
         tests.append(pd.Series({"fixed against random": nbx.compare(fixed, fit).p.iloc[0]}))
     elif design.model == "lag" and not design.dynamic:
         tests.append(nbx.diagnostics(_fit(design, without_dependence, "ols")).p.add_prefix("OLS "))
@@ -155,7 +199,7 @@ def rates(design: Design, count: int) -> tuple[pd.Series, pd.Series]:
     rejected = []
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         for seed in range(count):
-            fit = _fit(design, draw(design, DEPENDENCE, seed))
+            fit = _fit(design, draw(design, design.dependence, seed))
             covered.append(_covers(design, fit))
             rejected.append(_true_nulls(design, fit, seed) < 0.05)
     return pd.DataFrame(covered).mean(), pd.DataFrame(rejected).mean()
@@ -179,7 +223,7 @@ def main() -> bool:
         for design, (covered, rejected) in zip(designs, results, strict=True):
             cells = [design.name, design.model, _span(covered), str(len(rejected)), _span(rejected)]
             print(f"| {' | '.join(cells)} |", flush=True)
-            limits = DYNAMIC_COVERAGE if design.dynamic else COVERAGE
+            limits = design.least_coverage, MOST_COVERAGE
             outside = [covered[~covered.between(*limits)], rejected[~rejected.between(*REJECTION)]]
             missed += [
                 f"{design.name}, {design.model}: {name} {share:.1%}"

@@ -13,11 +13,12 @@ from pathlib import Path
 import analyses
 import builders
 import fits
+import many_links
 import operations
 from harness import header, missed
 
 TABLES = [
-    (["fit", "n", "s", "GB", "peer", "s", "ratio (limit)", "gap"], [fits, analyses]),
+    (["fit", "n", "s", "GB", "peer", "s", "ratio (limit)", "gap"], [fits, analyses, many_links]),
     (
         ["work", "n", "s", "peer", "s", "ratio (limit)", "s at 1,000,000", "GB"],
         [builders, operations],

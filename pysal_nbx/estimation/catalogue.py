@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
 from ..jacobian.interface import Jacobian
+from .effects.absorbing import Absorbing
 from .effects.choice import projection_for
 from .inference.specification_tests import hausman_test, residual_test
 from .inference.tests import Test
@@ -13,12 +14,12 @@ from .likelihoods.car import Car
 from .likelihoods.dynamic import Dynamic
 from .likelihoods.error import Error
 from .likelihoods.lag import Lag
+from .likelihoods.moving_projection import AbsorbingError, UnobservedLag
 from .likelihoods.ols import Ols
 from .likelihoods.random_error import RandomError
 from .likelihoods.random_lag import RandomLag
 from .likelihoods.sac import Sac
 from .likelihoods.sma import Sma
-from .likelihoods.unbalanced_error import UnbalancedError
 from .results import Estimate
 from .sample import Sample
 from .specification import Effects, Model, Specification
@@ -42,8 +43,10 @@ class ModelKind:
     # The effects that it takes in a panel, and its likelihood under random ones.
     effects: tuple[Effects, ...] = ()
     with_random_effects: type[Likelihood] | None = None
-    # Its likelihoods for fixed effects in an unbalanced panel, and for a dynamic one.
-    with_holes: type[Likelihood] | None = None
+    # Its likelihoods for effects that take sparse columns, as absorbed ones and those of a panel
+    # with holes do; for unobserved rows; and for a dynamic panel.
+    with_columns: type[Likelihood] | None = None
+    with_unobserved: type[Likelihood] | None = None
     with_time_lags: type[Likelihood] | None = None
     takes_case_weights: bool = False
     takes_error_weights: bool = False
@@ -62,7 +65,8 @@ MODELS: dict[Model, ModelKind] = {
         title="Least squares",
         likelihood=Ols,
         effects=_WITHOUT_RANDOM,
-        with_holes=Ols,
+        with_columns=Ols,
+        with_unobserved=Ols,
         sparse_x_copies=24,
         takes_case_weights=True,
     ),
@@ -71,7 +75,8 @@ MODELS: dict[Model, ModelKind] = {
         likelihood=Lag,
         effects=get_args(Effects),
         with_random_effects=RandomLag,
-        with_holes=Lag,
+        with_columns=Lag,
+        with_unobserved=UnobservedLag,
         with_time_lags=Dynamic,
         sparse_x_copies=10,
         is_simultaneous=True,
@@ -82,7 +87,8 @@ MODELS: dict[Model, ModelKind] = {
         likelihood=Error,
         effects=get_args(Effects),
         with_random_effects=RandomError,
-        with_holes=UnbalancedError,
+        with_columns=AbsorbingError,
+        with_unobserved=AbsorbingError,
         sparse_x_copies=20,
         takes_case_weights=True,
         is_simultaneous=True,
@@ -113,11 +119,14 @@ MODELS: dict[Model, ModelKind] = {
 
 def likelihood_of(specification: Specification, sample: Sample) -> Likelihood:
     kind = MODELS[specification.model]
+    effects = projection_for(specification, sample)
     likelihood = kind.likelihood
     if specification.effects == "random" and kind.with_random_effects:
         likelihood = kind.with_random_effects
     elif specification.time_lags and kind.with_time_lags:
         likelihood = kind.with_time_lags
-    elif sample.cells is not None and specification.has_fixed_effects and kind.with_holes:
-        likelihood = kind.with_holes
-    return likelihood(specification, sample, projection_for(specification, sample))
+    elif specification.has_unobserved and kind.with_unobserved:
+        likelihood = kind.with_unobserved
+    elif isinstance(effects, Absorbing) and kind.with_columns:
+        likelihood = kind.with_columns
+    return likelihood(specification, sample, effects)

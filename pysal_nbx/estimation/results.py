@@ -120,6 +120,8 @@ class Estimate:
     covariance: Array
     # The same by the model's own assumptions, which it is unless ``robustness`` says otherwise.
     inverse_information: Array
+    # Where the slope of rho's score exceeds its variance: rho's entry in the inverse of the slope.
+    inverse_slope: float | None = None
     robustness: Robustness | None = None
     # How many seeded probes stood in for the traces of the information.
     probes: int = 0

@@ -1,10 +1,11 @@
 """The data of a fit, by position."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..links.standardised import without_rounding
 from ..support.arrays import Array, Csr, permuted
@@ -33,6 +34,29 @@ class Sample:
     lagged_x: Array | None = None
     # For a panel with holes: each row's region and period, by number.
     cells: Array | None = None
+    # For each group of absorbed effects, a column with each row's level, or -1; and one with the
+    # variable that they are slopes in, or NaN throughout.
+    effect_codes: Array | None = None
+    effect_values: Array | None = None
+    # The rows whose y or x is unknown. Any finite value stands in for it.
+    lacks_y: Array | None = None
+    lacks_x: Array | None = None
+    # A cache that changes no result. ``replace`` hands it on, and no pickle holds it.
+    shared: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def is_complete(self) -> Array:
+        if self.lacks_y is None or self.lacks_x is None:
+            return np.ones(len(self.y), bool)
+        return ~(self.lacks_y | self.lacks_x)
+
+    @property
+    def count_lacking_y(self) -> int:
+        return 0 if self.lacks_y is None else int(self.lacks_y.sum())
+
+    @property
+    def count_lacking_x(self) -> int:
+        return 0 if self.lacks_x is None else int(self.lacks_x.sum())
 
     @property
     def region_codes(self) -> Array:
@@ -62,6 +86,12 @@ class Sample:
         if self.periods == 1:
             return self.matrix @ values
         return np.concatenate([self.matrix @ part for part in self.by_period(values)])
+
+    def lag_of_sparse(self, columns: Csr) -> Csr:
+        if not columns.nnz:
+            return columns
+        blocks = [columns[t * self.regions : (t + 1) * self.regions] for t in range(self.periods)]
+        return sparse.csr_array(sparse.vstack([self.matrix @ block for block in blocks], "csr"))
 
     def lag_of_errors(self, values: Array) -> Array:
         return replace(self, matrix=self.matrix_of_errors).lag(values)
@@ -93,9 +123,9 @@ class Sample:
         parts: dict[str, Any] = {
             name: permuted(part, order).sorted_indices() if name.endswith("matrix") else part[rows]
             for name, part in vars(self).items()
-            if part is not None and name != "periods"
+            if part is not None and name not in ("periods", "shared")
         }
-        return replace(self, **parts)
+        return replace(self, **parts, shared={})
 
     def require_periods(self) -> None:
         if self.periods < 2:

@@ -16,6 +16,11 @@ class Specification:
     corrected: bool = False
     # How many of last period's y and Wy stand first in X.
     time_lags: int = 0
+    # Whether it has effects besides a panel's, which the sample lists.
+    absorbs: bool = False
+    # Whether some rows of the map lack y or x, and whether an unknown x reaches its neighbours.
+    has_unobserved: bool = False
+    lags_x: bool = False
 
     @property
     def has_region_effects(self) -> bool:
@@ -28,4 +33,4 @@ class Specification:
 
     @property
     def has_fixed_effects(self) -> bool:
-        return self.has_region_effects or self.has_period_effects
+        return self.has_region_effects or self.has_period_effects or self.absorbs

@@ -12,7 +12,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Array, Csr, binary, canonical, from_edges
+from ..support.arrays import (
+    Array,
+    Csr,
+    binary,
+    canonical,
+    degrees,
+    entries_at,
+    entry_rows,
+    from_edges,
+    ranges,
+    with_data,
+)
 from ..support.progress import quietly
 from ..support.threads import map_together, one_blas_thread
 from .engines import definite_engine
@@ -28,6 +39,9 @@ _STEP = 1e-2
 AMPLIFICATION = _STEP**-2
 # Enough to find the largest eigenvalue within a factor of two, which is all that a step needs.
 _POWER_STEPS = 5
+# With more pairs than this for each entry of a dense array of the vectors, that array is quicker.
+_DENSE_PAIRS = 0.25
+_PAIRS_AT_ONCE = 2**22
 
 Report = Callable[[str], None]
 
@@ -142,3 +156,26 @@ def inverse_products(matrix: Csr, others: Sequence[Csr], report: Report = quietl
         np.bincount(pair.row, pair.data * entries, matrix.shape[0])
         for pair, entries in zip(pairs, inverse_values, strict=False)
     ]
+
+
+def inverse_forms(matrix: Csr, vectors: Csr) -> Array:
+    """v'M^-1 v for each row v of ``vectors``, from the inverse at the pairs that a row holds."""
+    count, width = vectors.shape
+    lengths = degrees(vectors).astype(np.int64)
+    if np.square(lengths).sum() > _DENSE_PAIRS * count * width:
+        filled = vectors.toarray().T
+        return (filled * Pencil([matrix]).factor([1.0]).solve(filled)).sum(axis=0)
+    pairs = canonical(binary(vectors).T @ binary(vectors))
+    inverse = with_data(pairs, inverse_entries(matrix, entry_rows(pairs), pairs.indices))
+    forms = []
+    rows_at_once = max(1, int(_PAIRS_AT_ONCE / max(np.square(lengths).mean(), 1)))
+    for start in range(0, count, rows_at_once):
+        block = vectors[start : start + rows_at_once]
+        rows = entry_rows(block)
+        counts = degrees(block)[rows]
+        first = np.repeat(np.arange(block.nnz), counts)
+        second = ranges(block.indptr[rows], counts)
+        entries = entries_at(inverse, block.indices[first], block.indices[second])
+        terms = block.data[first] * entries * block.data[second]
+        forms.append(np.bincount(rows[first], terms, block.shape[0]))
+    return np.concatenate(forms)

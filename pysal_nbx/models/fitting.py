@@ -1,7 +1,8 @@
 """``fit``: check and align the data, maximise the likelihood, and label the result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -14,31 +15,36 @@ from ..estimation.results import Estimate
 from ..estimation.sample import Sample
 from ..estimation.specification import Effects, Model, Specification
 from ..estimation.tools.least_squares import CollinearError
-from ..implied.variances import conditional_variances
 from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
 from ..support.aliases import Data, Method, WeightsLike
-from ..support.arrays import Array, inverse_permutation
 from ..support.memory import claim_blas_buffers
-from ..weights.access import as_before, store_of
+from ..weights.access import as_before
 from ..weights.w import as_w
 from .formula.design import DesignMatrix, evaluate
 from .formula.scope import callers_names
 from .preparation.clusters import covariance_for
-from .preparation.dynamics import earlier_response, warn_of_a_lag_by_hand
-from .preparation.large_designs import as_the_model_takes_it
-from .preparation.options import specify
+from .preparation.dynamics import warn_of_a_lag_by_hand
+from .preparation.missing import check_enough_is_left, dropped_rows, warn_of_dropped_rows
+from .preparation.options import Missing, check_missing, specify, with_absorbed
 from .preparation.redundant import without_redundant_dummies
 from .preparation.regressors import (
+    Durbin,
     Regressors,
     check_finite,
-    own_columns,
     warn_of_a_spatial_lag_by_hand,
     with_lags,
 )
-from .preparation.rows import MatchedRows, case_weights_of, match_rows, timeline_of
+from .preparation.rows import (
+    MatchedRows,
+    case_weights_of,
+    match_rows,
+    match_to_the_whole_map,
+    timeline_of,
+)
+from .preparation.sample import absorbed_levels, known_x, sample_of
 from .preparation.subset_weights import warn_of_new_islands
-from .result.analysis import Analysis, open_jacobians
+from .result.analysis import Analysis, RowsWithX, open_jacobians
 from .result.fit import Fit
 
 
@@ -57,18 +63,19 @@ def fit(
     dynamic: bool | Literal["time"] = False,
     robust: bool = False,
     cluster: str | None = None,
+    missing: Missing | None = None,
     method: Method | LogDet = "auto",
     progress: bool | None = None,
 ) -> Fit:
     """Fit a spatial regression by exact maximum likelihood.
 
-    It needs no ``register``. Rows with missing values are dropped with a warning, and the weights
-    are then subset and styled again.
+    It needs no ``register``.
 
     Parameters
     ----------
     formula : str
-        In formulaic's syntax, such as ``"np.log(price) ~ age + C(kind)"``.
+        Such as ``"log(price) ~ age + C(kind)"``. Effects after a bar are absorbed and allowed for,
+        as in ``"y ~ x | zone + state:year + unit[t]"``.
     data : DataFrame
         Its index holds the ids of ``w``, in any order.
     w : weights
@@ -97,6 +104,10 @@ def fit(
         Whether the standard errors allow for unequal variances. A panel is clustered by region.
     cluster : str, optional
         The column of clusters, within which the errors may depend on each other in any way.
+    missing : {"unobserved", "drop"}, optional
+        What a row with a missing value, or a region without a row, stands for. "unobserved": it
+        exists, and its values were not recorded. "drop": it does not exist, so the weights are
+        subset and styled again. By default it is dropped, and a warning says what that costs.
     method : str or LogDet, default "auto"
         The back end, as for `logdet`.
     progress : bool, optional
@@ -139,27 +150,48 @@ def fit(
     back_end = method if isinstance(method, LogDet) else recipe_of(method)
     whole = as_before(w, as_w(w))
 
+    missing = check_missing(specification, missing, corrected)
+    has_lags = bool(durbin)
+
     precisions = None if case_weights is None else case_weights_of(data, case_weights)
     usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
     timeline = timeline_of(data, panel)
     matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(dynamic))
+    if matrix.formula.absorbed:
+        specification = with_absorbed(specification, corrected)
 
-    rows = match_rows(data, matrix, whole, w_error, specification, has_lags=bool(durbin))
+    if missing == "unobserved":
+        rows = match_to_the_whole_map(data, matrix, whole, specification, has_lags)
+    else:
+        rows = match_rows(data, matrix, whole, w_error, specification, has_lags, missing == "drop")
+    if len(rows.kept) < len(rows.source):
+        specification = replace(specification, corrected=True, has_unobserved=True, lags_x=has_lags)
     check_finite(matrix, rows.labels)
     if rows.w.n < whole.n or rows.w_rows is not None:
         back_end = recipe_of(back_end)
-    sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
-    effects_of_rows = projection_for(specification, sample)
-    reduced = without_redundant_dummies(matrix, effects_of_rows, lambda x: x[rows.order])
-    if reduced is not matrix:
-        matrix = reduced
-        sample = _sample(matrix, rows, specification, precisions, has_lags=bool(durbin))
-    regressors = with_lags(sample, matrix, specification, durbin)
+
+    known = known_x(matrix, rows, specification.has_unobserved)
+    levels = absorbed_levels(matrix)
+    sample_from = partial(
+        sample_of,
+        rows=rows,
+        known=known,
+        levels=levels,
+        specification=specification,
+        precisions=precisions,
+        has_lags=has_lags,
+    )
+    matrix, regressors = _regressors(matrix, sample_from, specification, durbin)
+    sample = regressors.sample
     warn_of_a_spatial_lag_by_hand(regressors, matrix)
     warn_of_a_lag_by_hand(sample, specification, regressors.names)
     warn_of_new_islands(sample, specification, whole, rows.w)
+
     covariance = covariance_for(data, matrix.design, rows, robust, cluster)
     estimate = _maximise(specification, regressors, rows, covariance, back_end, progress)
+    dropped = dropped_rows(rows, whole) if missing is None else None
+    if missing is None:
+        warn_of_dropped_rows(dropped, matrix, estimate)
 
     analysis = Analysis(
         estimate=estimate,
@@ -168,13 +200,35 @@ def fit(
         w_error=rows.w_error,
         w_rows=rows.w_rows,
         labels=rows.labels,
-        places=inverse_permutation(rows.order),
+        places=rows.places_of(rows.kept),
         periods=None if panel is None else rows.periods,
         design=matrix.design,
         lagged=regressors.lagged,
         weights_column=case_weights if isinstance(case_weights, str) else None,
+        absorbed=levels,
+        dropped=dropped,
+        with_x=RowsWithX(known.rows, rows.places_of(known.rows), rows.every_label[known.rows])
+        if specification.has_unobserved
+        else None,
     )
     return Fit(regressors.names, analysis)
+
+
+def _regressors(
+    matrix: DesignMatrix,
+    sample_from: Callable[[DesignMatrix], Sample],
+    specification: Specification,
+    durbin: Durbin,
+) -> tuple[DesignMatrix, Regressors]:
+    """X without its redundant dummies, and with its spatial lags."""
+    sample = sample_from(matrix)
+    effects = projection_for(specification, sample)
+    if specification.has_unobserved:
+        check_enough_is_left(effects.freedom, len(matrix.y), sample.x.shape[1] * (1 + bool(durbin)))
+    reduced = without_redundant_dummies(matrix, effects, specification)
+    if reduced is not matrix:
+        sample = sample_from(reduced)
+    return reduced, with_lags(sample, reduced, specification, durbin)
 
 
 def _maximise(
@@ -193,30 +247,3 @@ def _maximise(
         specification.model, rows, back_end, progress, for_a_summary=specification.effects is None
     ) as jacobians:
         return likelihood.fit(jacobians, covariance)
-
-
-def _sample(
-    matrix: DesignMatrix,
-    rows: MatchedRows,
-    specification: Specification,
-    precisions: Array | None,
-    has_lags: bool,
-) -> Sample:
-    store = store_of(rows.w_of_arrays)
-    x = matrix.x[:, own_columns(matrix, specification)]
-    x = x.take(rows.order, axis=0) if isinstance(x, np.ndarray) else x[rows.order]
-    sample = Sample(
-        y=matrix.y[rows.order],
-        x=as_the_model_takes_it(x, specification, has_lags),
-        matrix=store.matrix,
-        periods=len(rows.periods) if rows.cells is None else 1,
-        cells=rows.cells,
-        case_weights=None if precisions is None else precisions[matrix.design.kept][rows.order],
-        error_matrix=None if rows.w_error is None else store_of(rows.w_error).matrix,
-        variances=conditional_variances(store, "error") if specification.model == "car" else None,
-    )
-    if not specification.time_lags:
-        return sample
-    earlier = earlier_response(matrix, rows)
-    in_time = [earlier, sample.lag(earlier)][: specification.time_lags]
-    return replace(sample, x=np.column_stack([*in_time, sample.x]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ Point = TypeVar("Point")
 # In standard deviations of the score. On a large map, each round costs factorisations.
 _SMALL_TOLERANCE = 1e-8
 _LARGE_TOLERANCE = 1e-3
+# For a peak or a remainder that comes from differences.
+_NOISY_TOLERANCE = 1e-6
+_ROUGH_TOLERANCE = 1.0
 LARGE_FROM = 20_000
 _MOST_ROUNDS = 50
 
@@ -37,23 +40,59 @@ class Centring:
         return self.tilt + self.count * self.row_sum / (1 - self.row_sum * rho)
 
 
-def solve_by_tilting(
-    peak: Callable[[Centring], Point], remainder: Callable[[Point], float], rows: int, unit: float
-) -> Point:
-    """The secant method on the tilt. ``remainder`` is tr QG - weight * tr G."""
-    tolerance = _SMALL_TOLERANCE if rows < LARGE_FROM else _LARGE_TOLERANCE
-    tolerance *= np.sqrt(rows) / unit
-    tilt = 0.0
+class Tilt(NamedTuple):
+    """A guess of the tilt, and of the rate at which the gap to the remainder falls with it."""
+
+    value: float = 0.0
+    rate: float = -1.0
+
+
+def _secant(
+    peak: Callable[[Centring], Point],
+    remainder: Callable[[Point], float],
+    tolerance: float,
+    start: Tilt,
+) -> tuple[Point | None, Tilt]:
+    """The root, and the peak there if that was found on the way."""
+    tilt, rate = start
     earlier: tuple[float, float] | None = None
     for _ in range(_MOST_ROUNDS):
         point = peak(Centring(tilt=tilt))
         gap = -remainder(point) - tilt
         if abs(gap) <= tolerance:
-            return point
-        rate = -1.0 if earlier is None else (gap - earlier[1]) / (tilt - earlier[0])
+            return point, Tilt(tilt, rate)
+        # Each step shrinks the gap by a larger factor than the last, so this one needs no check.
+        is_last = earlier is not None and gap**2 <= tolerance * abs(earlier[1])
+        if earlier is not None:
+            measured = (gap - earlier[1]) / (tilt - earlier[0])
+            rate = measured if measured < 0 else -1.0
         earlier = tilt, gap
-        tilt -= gap / (rate if rate < 0 else -1.0)
+        tilt -= gap / rate
+        if is_last:
+            return None, Tilt(tilt, rate)
     raise ArithmeticError(
         "The corrected score has no root inside rho's interval. The data may have a trend that "
         "the effects leave out; corrected=False gives the plain maximum."
     )
+
+
+def rough_tilt(
+    peak: Callable[[Centring], float], remainder: Callable[[float], float], rows: int, unit: float
+) -> Tilt:
+    """A start for ``solve_by_tilting``, from cheap stand-ins for both its functions."""
+    return _secant(peak, remainder, _ROUGH_TOLERANCE * np.sqrt(rows) / unit, Tilt())[1]
+
+
+def solve_by_tilting(
+    peak: Callable[[Centring], Point],
+    remainder: Callable[[Point], float],
+    rows: int,
+    unit: float,
+    is_precise: bool = True,
+    start: Tilt | None = None,
+) -> Point:
+    """The peak whose tilt makes up ``remainder``, which is tr QG - weight * tr G."""
+    tolerance = _SMALL_TOLERANCE if is_precise else _NOISY_TOLERANCE
+    tolerance = tolerance if rows < LARGE_FROM else _LARGE_TOLERANCE
+    point, tilt = _secant(peak, remainder, tolerance * np.sqrt(rows) / unit, start or Tilt())
+    return peak(Centring(tilt=tilt.value)) if point is None else point

@@ -3,16 +3,18 @@
 from ..results import Estimate
 from ..sample import Sample
 from ..specification import Specification
+from .absorbing import Absorbing
 from .balanced import Balanced
 from .projection import Projection
-from .unbalanced import Unbalanced
 
 
 def projection_for(specification: Specification, sample: Sample) -> Projection:
+    has_holes = sample.cells is not None and specification.has_fixed_effects
+    if has_holes or specification.absorbs or specification.has_unobserved:
+        return Absorbing(specification, sample)
     if not specification.has_fixed_effects:
         return Projection(sample)
-    kind = Balanced if sample.cells is None else Unbalanced
-    return kind(sample, specification.has_region_effects, specification.has_period_effects)
+    return Balanced(sample, specification.has_region_effects, specification.has_period_effects)
 
 
 def allowance_for(specification: Specification, effects: Projection) -> Projection:
@@ -28,9 +30,16 @@ def allowance_for(specification: Specification, effects: Projection) -> Projecti
 
 
 def projection_of(estimate: Estimate) -> Projection:
-    return projection_for(estimate.specification, estimate.sample)
+    """Q as a lag model has it at its estimate, and as other models have it before their filter."""
+    effects = projection_for(estimate.specification, estimate.sample)
+    has_unknown_y = estimate.model == "lag" and estimate.specification.has_unobserved
+    return effects.after_filter(estimate.spatial_parameter) if has_unknown_y else effects
 
 
 def parameter_count(estimate: Estimate) -> int:
-    """All that was estimated, as R counts it: with sigma2, and with each fixed effect."""
-    return len(estimate.beta) + len(estimate.parameters) + projection_of(estimate).rank + 1
+    """All that was estimated, as R counts it: with sigma2, and with each fixed effect.
+
+    An unknown x counts too. An unknown y does not, since the likelihood integrates it out.
+    """
+    effects = projection_of(estimate).rank - estimate.sample.count_lacking_y
+    return len(estimate.beta) + len(estimate.parameters) + effects + 1

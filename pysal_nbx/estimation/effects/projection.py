@@ -1,6 +1,6 @@
 """Q, which projects the rows off the dummies D of the fixed effects."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,8 @@ class WipedOutError(CollinearError):
     def __str__(self) -> str:
         return (
             f"The fixed effects wipe out {', '.join(map(repr, self.columns))}, which does not vary "
-            "within each region or period that has an effect. Drop it, or choose other effects."
+            "within each region, period or level that has an effect. Drop it, or choose other "
+            "effects."
         )
 
 
@@ -31,7 +32,7 @@ def are_wiped_out(projected: Array, columns: Array) -> Array:
     return left <= _WIPED_OUT**2 * whole
 
 
-def _is_nested(groups: Array, clusters: Array) -> bool:
+def is_nested(groups: Array, clusters: Array) -> bool:
     cluster_of = np.empty(groups.max() + 1, clusters.dtype)
     cluster_of[groups] = clusters
     return np.array_equal(cluster_of[groups], clusters)
@@ -63,6 +64,11 @@ class Projection:
         """The multiple of tr G that tr QG holds, and so of L in the likelihood."""
         return self.sample.periods
 
+    @property
+    def has_exact_traces(self) -> bool:
+        """Whether ``trace_remainder`` is good to the last digits."""
+        return True
+
     def nested_in(self, clusters: Array) -> int:
         """How many of the effects lie within one cluster each."""
         sample = self.sample
@@ -70,13 +76,18 @@ class Projection:
             (self.has_regions, sample.region_codes),
             (self.has_periods, sample.period_codes),
         ):
-            if is_used and _is_nested(codes, clusters):
+            if is_used and is_nested(codes, clusters):
                 return int(codes.max()) + 1
         return 0
 
-    def splits_regions(self, clusters: Array) -> bool:
-        """Whether a region's effect is estimated from rows of several clusters."""
-        return self.has_regions and not _is_nested(self.sample.region_codes, clusters)
+    def counted_rows(self) -> Array:
+        """Whether each row counts as an observation in the factors for small samples."""
+        return self.sample.is_complete
+
+    def sandwich_factor(self, clusters: Array) -> float:
+        """What makes up for a region's effect being estimated from rows of several clusters."""
+        splits_regions = self.has_regions and not is_nested(self.sample.region_codes, clusters)
+        return len(clusters) / self.freedom if splits_regions else 1.0
 
     def symmetrised(self, multiplier: Multiplier, projected: Array) -> Array:
         """Q(G + G') times columns that are projected already."""
@@ -90,6 +101,10 @@ class Projection:
         """Q values."""
         return values
 
+    def without_effects(self, values: Array) -> Array:
+        """The residuals of a regression on the effects, under any case weights."""
+        return self.remove(values)
+
     def without_commuting(self, values: Array) -> Array:
         """The values less those effects that W maps onto themselves."""
         return values
@@ -102,10 +117,12 @@ class Projection:
         """u - D*alpha, for the alpha that fits ``filtered``, which is Bu, best."""
         return unfiltered
 
-    def estimates(self, summed: Array) -> tuple[Array, Array]:
-        """The effects of the regions and of the periods, from their sum in each row."""
-        codes = (self.sample.region_codes, self.sample.period_codes)
-        return np.zeros(codes[0].max() + 1), np.zeros(codes[1].max() + 1)
+    def estimates_by_group(self, summed: Array) -> list[Array]:
+        """The effects of the regions, of the periods and of each absorbed group, where present.
+
+        ``summed`` holds their sum in each row.
+        """
+        return []
 
     def centring(self, matrix: Csr) -> Centring | None:
         """The term that centres the score, or None if there is no closed form."""
@@ -115,18 +132,30 @@ class Projection:
         """tr QG - weight * tr G."""
         return 0.0
 
+    def rough_remainder(self, jacobian: Jacobian) -> Callable[[float], float] | None:
+        """A cheap stand-in for ``trace_remainder``, as a function of rho, where that is costly."""
+        return None
+
     def moments(
         self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments
     ) -> TraceMoments:
         """The moments of each QGQ over all rows, from those of each G in one period."""
         return TraceMoments(self.weight * of_one_period.traces, self.weight * of_one_period.pairs)
 
+    def slope_excess(self, multiplier: Multiplier) -> float:
+        """By how much the slope of rho's score exceeds its variance."""
+        return 0.0
+
+    def unobserved_logdet(self, rho: float) -> float:
+        """log det S'A'AS, for the dummies S of the rows that lack y."""
+        return 0.0
+
     def projected(self) -> Sample:
         """The sample with QX and Qy."""
         if not self.rank:
             return self.sample
-        x = self.remove(self.sample.x)
+        x = self.without_effects(self.sample.x)
         wiped_out = np.flatnonzero(are_wiped_out(x, self.sample.x))
         if wiped_out.size:
             raise WipedOutError(wiped_out.tolist())
-        return replace(self.sample, y=self.remove(self.sample.y), x=x)
+        return replace(self.sample, y=self.without_effects(self.sample.y), x=x)

@@ -16,7 +16,7 @@ def nested_wald_test(small: Estimate, large: Estimate, df: int) -> Test:
     A spatial parameter that the smaller lacks is 0. For the common factor, those regressors are
     (I - rho*W) X.
     """
-    remove = projection_of(large).remove
+    remove = projection_of(large).without_effects
     own = small.sample.x
     k = len(large.beta)
     size = k + len(large.parameters)

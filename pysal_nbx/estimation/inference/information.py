@@ -42,13 +42,17 @@ class Information:
     multipliers: tuple[Multiplier, ...] = ()
     # How many seeded probes stood in for the traces.
     probes: int = 0
+    # By how much the slope H of rho's score exceeds its variance V.
+    slope_excess: float = 0.0
 
     @cached_property
-    def inverse(self) -> Array:
-        """The covariance of beta, the other parameters and sigma2, by blocks."""
+    def _partialled(self) -> tuple[Array, Array]:
+        """How each estimate moves with the other parameters, and V for those without beta.
+
+        They are the parameters of dependence and log sigma2. No scaling of X upsets these blocks.
+        """
         k = len(self.triangle)
         count = len(self.traces)
-        # How each estimate moves with the parameters of dependence and with log sigma2.
         gradient = np.vstack([np.zeros((k, count)), np.eye(count)])
         gradient[-1, -1] = self.sigma2
         partial = self.traces.copy()
@@ -56,10 +60,39 @@ class Information:
             slopes, unexplained = regress(self.regressors(), self.triangle, self.mean_slope)
             gradient[:k, 0] = -slopes
             partial[0, 0] += np.square(unexplained).sum() / self.sigma2
-        covariance = gradient @ inverse_of(partial) @ gradient.T
+        return gradient, partial
+
+    def _with_beta(self, of_the_others: Array) -> Array:
+        k = len(self.triangle)
+        gradient = self._partialled[0]
+        covariance = gradient @ of_the_others @ gradient.T
         root = inverse_triangle(self.triangle)
         covariance[:k, :k] += self.sigma2 * (root @ root.T)
         return covariance
+
+    @cached_property
+    def _inverse_of_slope(self) -> Array:
+        slope = self._partialled[1].copy()
+        slope[0, 0] += self.slope_excess
+        return inverse_of(slope)
+
+    @cached_property
+    def bread(self) -> Array:
+        """H^-1, for beta, the other parameters and sigma2."""
+        return self._with_beta(self._inverse_of_slope)
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The covariance H^-1 V H^-1, which is V^-1 unless the slope has an excess."""
+        if not self.slope_excess:
+            return self.bread
+        return self._with_beta(
+            self._inverse_of_slope @ self._partialled[1] @ self._inverse_of_slope
+        )
+
+    @property
+    def inverse_slope(self) -> float | None:
+        return float(self._inverse_of_slope[0, 0]) if self.slope_excess else None
 
 
 Covariance: TypeAlias = Callable[[Information], tuple[Array, Robustness | None]]

@@ -35,11 +35,30 @@ def is_common_factor(small: Estimate, large: Estimate) -> bool:
     return is_plain and (small.model, large.model) == ("error", "lag")
 
 
+def _have_the_same_columns(small: Estimate, large: Estimate) -> bool:
+    """Whether both project off the same absorbed effects and unknown values."""
+    if not any(
+        one.specification.absorbs or one.specification.has_unobserved for one in (small, large)
+    ):
+        return True
+    first, second = (projection_of(one) for one in (small, large))
+    if first.rank != second.rank or not np.array_equal(
+        small.sample.is_complete, large.sample.is_complete
+    ):
+        return False
+    if large.specification.has_unobserved:
+        return small.specification.absorbs == large.specification.absorbs
+    trial = np.random.default_rng(0).normal(size=len(large.sample.y))
+    return np.allclose(first.remove(trial), second.remove(trial), 0, 1e-6)
+
+
 def is_nested(small: Estimate, large: Estimate, large_terms: Sequence[Term]) -> bool:
     """Whether ``small`` is a special case of ``large``. Both have one y, in one order."""
     own = small.specification
     other = large.specification
     if (own.effects, own.corrected) != (other.effects, other.corrected):
+        return False
+    if not _have_the_same_columns(small, large):
         return False
     if not np.allclose(_variances(small.sample), _variances(large.sample), 1e-9, 0):
         return False
@@ -53,7 +72,7 @@ def is_nested(small: Estimate, large: Estimate, large_terms: Sequence[Term]) -> 
     else:
         is_part_of_sac = large.model == "sac" and small.model in ("lag", "error")
         has_dependence = is_part_of_sac or small.model in ("ols", large.model)
-    remove = projection_of(large).remove
+    remove = projection_of(large).without_effects
     return has_dependence and bool(_in_span(remove(large.sample.x), remove(small.sample.x)).all())
 
 

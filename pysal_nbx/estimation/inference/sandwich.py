@@ -39,13 +39,14 @@ class Sandwich:
         sums = _quadratic_part(information, summing) if information.multipliers else None
         if sums is not None:
             of_parameters += sums.diagonals.T / 2
-        bread = information.inverse[:-1, :-1] / information.sigma2
+        bread = information.bread[:-1, :-1] / information.sigma2
         root = triangle(summing @ information.regressors(), of_parameters) @ bread
         covariance = root.T @ root
         if sums is not None:
             own = sums.diagonals @ sums.diagonals.T
             between = (sums.inner_products - own) / 2 + sums.diagonal_noise / 4
             covariance += bread[k:].T @ between @ bread[k:]
+        count = len(np.unique(clusters[information.effects.counted_rows()]))
         whole = information.inverse.copy()
         whole[:-1, :-1] = covariance * self._small_sample_factor(information, clusters, count)
         return whole, Robustness(
@@ -57,10 +58,15 @@ class Sandwich:
     def _small_sample_factor(self, information: Information, clusters: Array, count: int) -> float:
         """Effects that lie within the clusters cost nothing. Least squares has Stata's factors."""
         effects = information.effects
-        n = len(clusters)
         if information.multipliers:
-            return n / effects.freedom if effects.splits_regions(clusters) else 1.0
-        k = len(information.triangle) + effects.rank - max(effects.nested_in(clusters) - 1, 0)
+            return effects.sandwich_factor(clusters)
+        n = int(effects.counted_rows().sum())
+        k = (
+            len(information.triangle)
+            + n
+            - effects.freedom
+            - max(effects.nested_in(clusters) - 1, 0)
+        )
         if self.clusters is None:
             return n / (n - k)
         return count / (count - 1) * (n - 1) / (n - k)

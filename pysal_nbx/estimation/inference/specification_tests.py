@@ -13,11 +13,19 @@ from ...links.standardised import without_rounding
 from ...support.arrays import Array
 from ...support.columns import Columns, scale_rows, side_by_side, varies
 from ...support.threads import run_together
+from ..effects.absorbing import Absorbing
 from ..effects.choice import allowance_for, projection_of
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
-from ..tools.least_squares import dependent_in_triangle, inverse_triangle, times, triangle
+from ..tools.least_squares import (
+    dependent_columns,
+    dependent_in_triangle,
+    inverse_triangle,
+    times,
+    triangle,
+)
 from .average_multipliers import direct_multipliers
+from .information import inverse_of
 from .tests import Test, chi_squared, contrast_test
 
 _BLOCK_ENTRIES = 2**22
@@ -51,7 +59,10 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     errors = estimate.errors
     score = np.einsum("i,i", errors, sample.lag(errors)) / estimate.sigma2 - moments.traces[1]
     k = len(estimate.beta)
-    return chi_squared(score**2 / (own - with_rho**2 * estimate.inverse_information[k, k]))
+    of_rho = estimate.inverse_information[k, k]
+    if estimate.inverse_slope is not None:
+        of_rho = 2 * estimate.inverse_slope - of_rho
+    return chi_squared(score**2 / (own - with_rho**2 * of_rho))
 
 
 def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
@@ -106,6 +117,20 @@ def _variance_regressors(estimate: Estimate) -> Columns:
     return side_by_side(np.ones(len(sample.y)), x[:, np.flatnonzero(varies(x))])
 
 
+def _breusch_pagan_with_leverage(estimate: Estimate, effects: Absorbing, x: Array) -> Test:
+    """The test where a squared error has the mean Q_ii, and two the covariance 2 Q_ij^2."""
+    expected = effects.diagonal()
+    squares = np.square(estimate.errors)
+    excess = squares - expected * squares.sum() / expected.sum()
+    x = x[:, ~dependent_columns(x * np.sqrt(np.maximum(expected, 0))[:, None])][:, 1:]
+    if not x.shape[1]:
+        return chi_squared(0, 0)
+    x = x - expected @ x / expected.sum()
+    scores = x.T @ excess
+    scale = (excess @ excess) / (expected @ expected)
+    return chi_squared(scores @ inverse_of(effects.squared_form(x)) @ scores / scale, x.shape[1])
+
+
 def breusch_pagan(estimate: Estimate) -> Test:
     """Koenker's (1981) form: whether the squared errors follow the whitened regressors.
 
@@ -113,6 +138,11 @@ def breusch_pagan(estimate: Estimate) -> Test:
     """
     effects = projection_of(estimate)
     x = _variance_regressors(estimate)
+    specification = estimate.specification
+    if isinstance(effects, Absorbing) and (specification.absorbs or specification.has_unobserved):
+        return _breusch_pagan_with_leverage(
+            estimate, effects.after_filter(estimate.spatial_parameter), x
+        )
     squares = np.square(estimate.errors)
     share = np.zeros(len(squares))
     regions = estimate.sample.region_codes

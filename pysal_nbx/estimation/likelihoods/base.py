@@ -48,10 +48,12 @@ class Likelihood(ABC):
     def grid(self, jacobian: Jacobian, count: int) -> Array:
         return jacobian.grid(count)
 
-    def plain(self, sse: float, logdet: float) -> float:
-        """The Gaussian log-likelihood of all the rows, which compares across effects."""
-        data_part = concentrated(self.n, sse) + self.sample.log_weights
-        return float(data_part + self.sample.periods * logdet)
+    def plain(self, sse: float, logdet: float, rho: float = 0.0) -> float:
+        """The Gaussian log-likelihood of all the observed y, which compares across effects."""
+        observed = self.n - self.sample.count_lacking_y
+        data_part = concentrated(observed, sse) + self.sample.log_weights
+        of_unobserved = self.effects.unobserved_logdet(rho) / 2
+        return float(data_part + self.sample.periods * logdet - of_unobserved)
 
     def traces(self, jacobian: Jacobian, rho: float, expansion: Array) -> Traces:
         """tr G'G takes factorisations, and so is left out where the effects do without it."""
@@ -82,6 +84,7 @@ class Likelihood(ABC):
             sigma2=float(information.sigma2),
             covariance=matrix,
             inverse_information=information.inverse,
+            inverse_slope=information.inverse_slope,
             robustness=robustness,
             probes=information.probes,
             log_likelihood=float(log_likelihood),

@@ -107,7 +107,7 @@ def error_estimate(
         covariance,
         beta=beta,
         parameters={"lambda": lam},
-        log_likelihood=likelihood.plain(float(r[k, k] ** 2), expansion[0]),
+        log_likelihood=likelihood.plain(float(r[k, k] ** 2), expansion[0], lam),
         maximum=maximum,
         residuals=residuals,
         record=record_of(jacobian, lam, traces, variance=variance, weight=allowance.weight),

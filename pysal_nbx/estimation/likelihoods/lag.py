@@ -11,7 +11,7 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..effects.centring import Centring, solve_by_tilting
+from ..effects.centring import Centring, rough_tilt, solve_by_tilting
 from ..effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments, multiplier_at
@@ -27,7 +27,7 @@ from ..tools.least_squares import (
     times,
     triangle,
 )
-from ..tools.search import highest_peak, maximise, warn_if_at_end
+from ..tools.search import highest_peak, maximise, rough_maximum, warn_if_at_end
 from .base import Concentrated
 
 
@@ -86,7 +86,15 @@ class Lag(Concentrated):
             rho = point[0]
             return self.allowance.trace_remainder(multiplier_at(jacobian, rho), jacobian, rho)
 
-        rho, expansion = solve_by_tilting(peak, remainder, self.freedom, jacobian.unit)
+        def rough_peak(centring: Centring) -> float:
+            self._centring = centring
+            return rough_maximum(jacobian, lambda rhos: self.value(rhos) / self.weight)
+
+        rough = self.allowance.rough_remainder(jacobian)
+        start = rough and rough_tilt(rough_peak, rough, self.freedom, jacobian.unit)
+        rho, expansion = solve_by_tilting(
+            peak, remainder, self.freedom, jacobian.unit, self.allowance.has_exact_traces, start
+        )
         warn_if_at_end(jacobian, rho)
         return rho, expansion
 
@@ -134,6 +142,7 @@ class Lag(Concentrated):
             effects=self.effects,
             multipliers=multipliers,
             probes=moments.probes,
+            slope_excess=self.allowance.slope_excess(multipliers[0]),
         )
         record = record_of(
             jacobian,
@@ -148,7 +157,7 @@ class Lag(Concentrated):
             covariance,
             beta=beta,
             parameters={"rho": rho},
-            log_likelihood=self.plain(np.einsum("i,i", errors, errors), expansion[0]),
+            log_likelihood=self.plain(np.einsum("i,i", errors, errors), expansion[0], rho),
             maximum=self.at(rho, expansion[0]),
             residuals=errors,
             record=record,

@@ -16,6 +16,8 @@ _EXACT_ENTRIES = 2**23
 _BLOCK_ENTRIES = 2**21
 # The probes' relative standard error in a variance, and so twice that in a standard error.
 _SCATTER = 0.004
+# That moves the size of a 5% test by a tenth of a point.
+_COARSE_SCATTER = 0.01
 _LEAST_PROBES = 4
 # Enough signs to judge that scatter by.
 _LEAST_SIGNS = 2**17
@@ -32,11 +34,11 @@ class EntrySums(NamedTuple):
     probes: int
 
 
-def entry_sums(products: Products, size: int, rows: int) -> EntrySums:
+def entry_sums(products: Products, size: int, rows: int, is_coarse: bool = False) -> EntrySums:
     """The sums for matrices of ``size`` columns, whose products pass through ``rows`` rows."""
     width = max(1, _BLOCK_ENTRIES // rows)
     if size > _FEW_COLUMNS and size * rows > _EXACT_ENTRIES:
-        estimated = _by_probes(products, size, width)
+        estimated = _by_probes(products, size, width, _COARSE_SCATTER if is_coarse else _SCATTER)
         if estimated is not None:
             return estimated
     diagonals = []
@@ -53,7 +55,7 @@ def entry_sums(products: Products, size: int, rows: int) -> EntrySums:
     )
 
 
-def _by_probes(products: Products, size: int, width: int) -> EntrySums | None:
+def _by_probes(products: Products, size: int, width: int, scatter: float) -> EntrySums | None:
     """Seeded random signs (Hutchinson, 1990). None if they would cost as much as all columns."""
     rng = np.random.default_rng(0)
     wanted = max(_LEAST_PROBES, _LEAST_SIGNS // size)
@@ -69,7 +71,7 @@ def _by_probes(products: Products, size: int, width: int) -> EntrySums | None:
         if len(samples) == wanted:
             squares = np.einsum("jaa->ja", samples)
             variation = squares.std(axis=0, ddof=1) / np.maximum(squares.mean(axis=0), 1e-300)
-            wanted = max(wanted, int((variation.max() / _SCATTER) ** 2))
+            wanted = max(wanted, int((variation.max() / scatter) ** 2))
     count = len(samples)
     diagonals = diagonal_sums / count
     inner_products = np.mean(samples, axis=0)
@@ -80,3 +82,20 @@ def _by_probes(products: Products, size: int, width: int) -> EntrySums | None:
         diagonal_noise=(inner_products - diagonals @ diagonals.T) / (count - 1),
         probes=count,
     )
+
+
+def mean_over_signs(form: Callable[[Array, bool], Array], size: int) -> Array:
+    """The trace of a quadratic form, given as its sum over a block of columns.
+
+    It gets all unit vectors, or else a few seeded random signs, and then may be rough.
+    """
+    width = max(1, _BLOCK_ENTRIES // size)
+    if size * size <= _EXACT_ENTRIES:
+        blocks = (np.eye(size, min(width, size - i), -i) for i in range(0, size, width))
+        return np.sum([form(block, False) for block in blocks], axis=0)
+    count = max(2, 2 * _LEAST_SIGNS // size)
+    rng = np.random.default_rng(0)
+    blocks = (
+        rng.choice([-1.0, 1.0], (size, min(width, count - i))) for i in range(0, count, width)
+    )
+    return np.sum([form(block, True) for block in blocks], axis=0) / count

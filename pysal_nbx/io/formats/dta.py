@@ -30,4 +30,4 @@ def read(source: Source) -> Store:
             has_labels = bool(file.value_labels())
     except Exception as error:  # pandas has no one kind for a damaged file
         raise source.error(f"not a complete Stata file ({error}). Save it again.") from None
-    return read_frame(source, frame, _labels(source, list(frame)) if has_labels else {})
+    return read_frame(source, frame, _labels(source, frame.columns.tolist()) if has_labels else {})

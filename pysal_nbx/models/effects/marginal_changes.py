@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...estimation.inference.impacts import Change
-from ...support.arrays import Array, Csr, inverse_permutation
+from ...support.arrays import Array, Csr
 from ...support.messages import list_ids, warn
 from ..formula.coding import levels_of
 from ..formula.columns import is_category
@@ -17,7 +17,7 @@ from ..formula.design import DesignMatrix
 from ..formula.evaluation import Moving, Rows
 from ..formula.factors import Values
 from ..formula.operands import Operand
-from ..preparation.regressors import own_columns
+from ..preparation.redundant import own_columns
 from ..result.analysis import Analysis
 
 
@@ -39,7 +39,19 @@ class Variable:
                 f"{list_ids(formula.regressor_columns)}."
             )
         self._column = matrix.design.rows.table[name]
-        self._fitted = self._column.iloc[matrix.design.kept]
+        self._rows = matrix.design.kept
+        self._places = analysis.places
+        self._values = matrix.values
+        if analysis.with_x is not None:
+            self._rows, self._places, _ = analysis.with_x
+            self._values = {
+                key: matrix.values_beyond(key).at(self._rows) for key in formula.regressors
+            }
+        self._fitted = self._column.iloc[self._rows]
+        for group in formula.absorbed:
+            for key in filter(None, [*group.factors, group.slope]):
+                if name in formula.factors[key].columns:
+                    raise self._undefined(key, "is absorbed", "Make it a regressor instead.")
         for key in self._factors:
             if depends_on_other_rows(matrix.factors[key], matrix.design.rows):
                 way_out = "Use center(x) or scale(x), or durbin= for a spatial lag."
@@ -68,7 +80,7 @@ class Variable:
                 yield name, self._change(self._at_level(level) - at_baseline)
 
     def _codes_each_value(self, key: str) -> bool:
-        values = self._matrix.values[key]
+        values = self._values[key]
         if not values.is_category or self._matrix.formula.factors[key].columns != (self._name,):
             return False
         return values.table[0].nunique() == self._fitted.nunique()
@@ -76,7 +88,7 @@ class Variable:
     def _on_kept_rows(self, key: str, rows: Rows, moving: Moving | None = None) -> Operand:
         """A lag in time also needs the rows that were not fitted."""
         factor = self._matrix.factors[key]
-        kept = self._matrix.design.kept
+        kept = self._rows
         if not factor.expression.looks_back:
             return factor.operand_on(rows.take(kept), moving)
         operand = factor.operand_on(rows, moving)
@@ -84,7 +96,7 @@ class Variable:
         return replace(operand, values=operand.values.iloc[kept], slope=slope)
 
     def _columns(self, values: dict[str, Values]) -> Csr:
-        return self._matrix.layout.moved_by(self._matrix.values | values, set(values))
+        return self._matrix.layout.moved_by(self._values | values, set(values))
 
     def _at_level(self, level: object) -> Csr:
         design = self._matrix.design
@@ -94,10 +106,10 @@ class Variable:
         past = None if self._is_lasting else design.rows.table
         rows = replace(design.rows, table=table, past=past)
         values = {
-            key: Values.of(self._on_kept_rows(key, rows), design.kept) for key in self._factors
+            key: Values.of(self._on_kept_rows(key, rows), self._rows) for key in self._factors
         }
         subject = f"The effect of {self._name!r} needs"
-        self._matrix.layout.check_combinations(self._matrix.values | values, subject)
+        self._matrix.layout.check_combinations(self._values | values, subject)
         return self._columns(values)
 
     def _derivative(self) -> Change:
@@ -107,7 +119,7 @@ class Variable:
         for key in self._factors:
             slope = self._slope_of(key)
             if slope is not None:
-                values = self._matrix.values[key]
+                values = self._values[key]
                 amounts = amounts + self._columns({key: replace(values, table=pd.DataFrame(slope))})
         return self._change(amounts)
 
@@ -142,4 +154,9 @@ class Variable:
         moved = set(np.unique(amounts.indices).tolist())
         terms = [term for term in analysis.terms if term.places[0] + offset in moved]
         columns = [term.places[0] + offset for term in terms]
-        return Change(terms, amounts[:, columns][inverse_permutation(analysis.places)])
+        amounts = amounts[:, columns]
+        # A row whose x is unknown changes as the others do on average.
+        source = np.full(len(analysis.estimate.sample.y), len(self._places))
+        source[self._places] = np.arange(len(self._places))
+        means = sparse.csr_array(amounts.mean(axis=0).reshape(1, -1))
+        return Change(terms, sparse.csr_array(sparse.vstack([amounts, means], "csr"))[source])

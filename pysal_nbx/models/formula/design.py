@@ -14,7 +14,7 @@ from ...support.columns import Columns
 from ...support.messages import list_ids, warn
 from .coding import Layout
 from .columns import column_names, numbers_as_text, table_of
-from .dependence import check_row_order
+from .dependence import check_row_order, depends_on_other_rows
 from .evaluation import Rows
 from .expressions import Column
 from .factors import Factor, Values, learn
@@ -94,6 +94,21 @@ class DesignMatrix:
         self.values = {name: factor.values.at(design.kept) for name, factor in factors.items()}
         self.y = _response(factors[RESPONSE], self.values[RESPONSE], design.rows)
         self.layout = Layout(formula, self.values, design.omitted)
+
+    def values_beyond(self, name: str) -> Values:
+        """A factor on every row of the table, as far as it can be coded as on the kept ones."""
+        factor = self.factors[name]
+        rows = self.design.rows
+        everywhere = factor.values.at(np.arange(len(rows)))
+        if len(factor.places) < len(rows) and not depends_on_other_rows(factor, rows):
+            with suppress(ValueError):  # a spline takes nothing beyond the fitted range
+                everywhere = factor.on(rows)
+        if everywhere.is_category:
+            is_seen = everywhere.table[0].isin(self.values[name].table[0].unique())
+            everywhere = replace(everywhere, table=everywhere.table[is_seen]).at(
+                np.arange(len(rows))
+            )
+        return everywhere
 
     def without(self, columns: Iterable[int]) -> "DesignMatrix":
         omitted = {place: self.layout.names[place] for place in columns}

@@ -4,7 +4,7 @@ import ast
 import builtins
 import inspect
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 from types import ModuleType
@@ -69,6 +69,9 @@ class Expression:
     columns: tuple[str, ...]
     # The caller's names that it uses.
     borrowed: dict[str, object]
+
+    def as_category(self) -> "Expression":
+        return replace(self, tree=Call(FUNCTIONS["C"], [self.tree], {}))
 
     @property
     def foreign_code(self) -> list[ForeignCode]:

@@ -16,20 +16,22 @@ from .factors import Factor, Values
 
 def new_table(fitted: DesignMatrix, newdata: pd.DataFrame) -> pd.DataFrame:
     """The columns of the regressors, read as the fitted ones were."""
-    names = fitted.formula.regressor_columns
+    names = fitted.formula.columns_of(fitted.formula.right_side)
     table = fitted.design.rows.table
     return side_by_side({name: like(table[name], column(newdata, name)) for name in names}, newdata)
 
 
-def regressors_of(fitted: DesignMatrix, newdata: pd.DataFrame) -> Array:
+def values_of(fitted: DesignMatrix, newdata: pd.DataFrame) -> dict[str, Values]:
     rows = replace(fitted.design.rows, table=new_table(fitted, newdata), timeline=None)
-    return regressors_at(fitted, rows, np.arange(len(rows)), newdata.index)
+    return values_at(fitted, rows, np.arange(len(rows)), newdata.index)
 
 
-def regressors_at(fitted: DesignMatrix, rows: Rows, places: Array, labels: pd.Index) -> Array:
-    """X for some of ``rows``, which the user knows by ``labels``. The others are their past."""
+def values_at(
+    fitted: DesignMatrix, rows: Rows, places: Array, labels: pd.Index
+) -> dict[str, Values]:
+    """The right side's factors at some rows, known by ``labels``. The other rows are their past."""
     values = {}
-    for name in fitted.formula.regressors:
+    for name in fitted.formula.right_side:
         factor = fitted.factors[name]
         values[name] = _new_values(factor, fitted.design.rows, rows).at(places)
         is_missing = ~values[name].is_present
@@ -39,7 +41,7 @@ def regressors_at(fitted: DesignMatrix, rows: Rows, places: Array, labels: pd.In
                 f"{list_ids(labels[is_missing])}. Fill them in, or leave those rows out."
             )
     fitted.layout.check_combinations(values, "newdata has")
-    return fitted.layout.matrix(values, len(places))
+    return values
 
 
 def _new_values(factor: Factor, fitted_rows: Rows, rows: Rows) -> Values:

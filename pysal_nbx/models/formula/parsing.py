@@ -2,12 +2,13 @@
 
 import ast
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
-from itertools import accumulate
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 from .expressions import Expression, compile_factor
 from .scope import Scope
@@ -17,6 +18,14 @@ CONSTANT = "1"
 RESPONSE = "response"
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 _SIGNS = ("", "+", "-")
+
+
+class Absorbed(NamedTuple):
+    """The effects of each combination of some factors' levels, or the slopes in one more factor."""
+
+    label: str
+    factors: tuple[str, ...]
+    slope: str | None = None
 
 
 @dataclass(frozen=True)
@@ -29,10 +38,19 @@ class Formula:
     doubts: list[str]
     # The factors on both sides of each "/".
     nested: list[tuple[str, str]]
+    absorbed: list[Absorbed]
+
+    def columns_of(self, factors: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(name for key in factors for name in self.factors[key].columns))
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(name for one in self.factors.values() for name in one.columns))
+        return self.columns_of(self.factors)
+
+    @property
+    def right_side(self) -> list[str]:
+        """The factors of the regressors and of the absorbed effects."""
+        return [*self.regressors, *(name for name in self.factors if name.startswith("absorbed"))]
 
     @property
     def regressors(self) -> list[str]:
@@ -40,8 +58,7 @@ class Formula:
 
     @property
     def regressor_columns(self) -> list[str]:
-        used = (name for key in self.regressors for name in self.factors[key].columns)
-        return list(dict.fromkeys(used))
+        return self.columns_of(self.regressors)
 
     def labels(self, term: Any) -> tuple[str, ...]:
         return tuple(
@@ -155,6 +172,54 @@ def _with_dot(words: list[str], skeleton: Skeleton, others: Iterable[str]) -> li
     return [part for word in words for part in (everything if word == "." else [word])]
 
 
+def _split(words: list[str], separator: str) -> list[list[str]]:
+    """The parts between the separators that stand outside all brackets."""
+    cuts = [i for i, depth in enumerate(depths(words)) if words[i] == separator and not depth]
+    parts = [words[start + 1 : stop] for start, stop in pairwise([-1, *cuts, len(words)])]
+    if not all(parts):
+        raise ValueError(f"there must be terms on both sides of {separator}")
+    return parts
+
+
+def _absorbed_trees(term: list[str], skeleton: Skeleton) -> tuple[list[ast.expr], list[ast.expr]]:
+    """The factors of a term such as ``state:year`` or ``unit[t]``, and those of its slopes."""
+    names = term[::2]
+    is_valid = len(term) % 2 and set(term[1::2]) <= {":", "^"} and set(names) <= set(skeleton.trees)
+    trees = [skeleton.trees[name] for name in names] if is_valid else []
+    slopes: list[ast.expr] = []
+    if trees and isinstance(last := trees[-1], ast.Subscript):
+        trees[-1] = last.value
+        slopes = last.slice.elts if isinstance(last.slice, ast.Tuple) else [last.slice]
+    if not trees or any(isinstance(slope, ast.List) for slope in slopes):
+        raise ValueError(
+            f"{skeleton.shown(term)!r} names no effects. After |, write terms such as "
+            "zone + state:year + unit[t]"
+        )
+    return trees, slopes
+
+
+def _absorbed(
+    trees: list[ast.expr],
+    slopes: list[ast.expr],
+    factors: dict[str, Expression],
+    compiled: Callable[[ast.expr], Expression],
+) -> list[Absorbed]:
+    """The intercepts, and then the slopes. Their expressions are added to ``factors``."""
+
+    def added(expression: Expression) -> str:
+        name = f"absorbed_{len(factors)}"
+        factors[name] = expression
+        return name
+
+    levels = [compiled(tree).as_category() for tree in trees]
+    label = ":".join(expression.label for expression in levels)
+    names = tuple(map(added, levels))
+    groups = [Absorbed(label, names)]
+    for slope in map(compiled, slopes):
+        groups.append(Absorbed(f"{label}[{slope.label}]", names, added(slope)))
+    return groups
+
+
 def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Scope) -> Formula:
     """A dot stands for those of ``others`` that the left side does not use."""
     if not isinstance(text, str):
@@ -164,11 +229,23 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
     response = compile_factor(parse_python(as_arithmetic(left), columns), columns, scope)
     skeleton = Skeleton(columns)
     with explained(text):
-        words = as_in_r(skeleton.words(right), skeleton)
-        words = _with_dot(words, skeleton, [one for one in others if one not in response.columns])
+        words, *after_bars = _split(skeleton.words(right), "|")
+        if len(after_bars) > 1:
+            raise ValueError("it may have one | only. Instruments stand in brackets: [p ~ z]")
+    factors = {RESPONSE: response}
+    absorbed = []
+    for term in _split(after_bars[0], "+") if after_bars else []:
+        with explained(text):
+            trees = _absorbed_trees(term, skeleton)
+        absorbed += _absorbed(
+            *trees, factors, partial(compile_factor, columns=columns, scope=scope)
+        )
+    used = {name for expression in factors.values() for name in expression.columns}
+    with explained(text):
+        words = as_in_r(words, skeleton)
+        words = _with_dot(words, skeleton, [one for one in others if one not in used])
         terms = skeleton.expanded(words)
         doubts = list(_doubts(words, skeleton))
-    factors = {RESPONSE: response}
     for name in factor_names(terms):
         factors[name] = compile_factor(skeleton.trees[name], columns, scope)
     nested = [
@@ -176,7 +253,7 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
         for outer, word, inner, _ in _in_context(words)
         if word == "/" and outer in factors and inner in factors
     ]
-    return Formula(factors=factors, terms=terms, doubts=doubts, nested=nested)
+    return Formula(factors=factors, terms=terms, doubts=doubts, nested=nested, absorbed=absorbed)
 
 
 def terms_in(text: str, columns: Collection[str]) -> list[tuple[str, ...]]:

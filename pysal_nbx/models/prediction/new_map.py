@@ -14,11 +14,12 @@ from ...support.messages import list_ids, warn
 from ...weights.access import following, store_of, usable_store
 from ...weights.ids import as_ids, finite_values
 from ...weights.w import W, as_w
-from ..formula.new_rows import regressors_of
+from ..formula.new_rows import values_of
 from ..preparation.rows import case_weights_of
 from ..result.analysis import Analysis, design_matrix_of
 from ..result.any_fit import AnyFit, from_reading, spreg_model
 from ..result.fit import Fit, analysis_in
+from ..result.fitted_values import absorbed_in_the_sample
 from .predictor import PredictionKind
 
 
@@ -36,10 +37,11 @@ class PredictionMap(NamedTuple):
 
 
 def own_map(analysis: Analysis) -> PredictionMap:
+    estimate = analysis.estimate
     return PredictionMap(
         w=analysis.w,
         w_error=analysis.w_error,
-        trend=analysis.estimate.sample.x @ analysis.estimate.beta,
+        trend=estimate.sample.x @ estimate.beta + absorbed_in_the_sample(estimate),
         case_weights=analysis.estimate.sample.case_weights,
         fitted=np.arange(analysis.w.n),
         wanted=analysis.places,
@@ -59,7 +61,7 @@ def _of_spreg(fit: SpregModel, w: W, new: pd.Index, kind: PredictionKind) -> Ana
             f"New regions have no regime, so {type(fit).__name__} cannot predict them. Use nbx.fit "
             "with interactions."
         )
-    _check_covered(ids, new, "new")
+    check_covered(ids, new, "new")
     fitted = reading.row_ids(fit)
     if fitted is None:
         fitted = ids if len(ids) == count else ids[~ids.isin(new)]
@@ -68,7 +70,7 @@ def _of_spreg(fit: SpregModel, w: W, new: pd.Index, kind: PredictionKind) -> Ana
     elif kind != "best" and ids.isin(new).all():
         own = as_w(sparse.csr_array((count, count)))
     else:
-        _check_covered(ids, fitted, "fitted")
+        check_covered(ids, fitted, "fitted")
         raise ValueError(
             f"The fit has {count:,} regions, but w has {len(fitted):,} besides those of newdata. A "
             "fit by one of spreg's own methods keeps no ids, so w must hold just its regions, in "
@@ -77,7 +79,7 @@ def _of_spreg(fit: SpregModel, w: W, new: pd.Index, kind: PredictionKind) -> Ana
     return from_reading(fit, reading.read_unchecked(fit, own))
 
 
-def _check_covered(ids: pd.Index, wanted: pd.Index, what: str, name: str = "w") -> None:
+def check_covered(ids: pd.Index, wanted: pd.Index, what: str, name: str = "w") -> None:
     absent = wanted[~wanted.isin(ids)]
     if len(absent):
         raise ValueError(
@@ -90,7 +92,7 @@ def _needs_fitted_regions(w: W, analysis: Analysis, new: pd.Index, kind: Predict
     """Whether the fitted regions matter. A map of new ones alone needs no observed y."""
     ids = store_of(w).ids
     fitted = store_of(analysis.w).ids
-    _check_covered(ids, new, "new")
+    check_covered(ids, new, "new")
     if kind != "best" and not ids[~ids.isin(new)].isin(fitted).any():
         return False
     both = new[new.isin(fitted)]
@@ -102,11 +104,11 @@ def _needs_fitted_regions(w: W, analysis: Analysis, new: pd.Index, kind: Predict
             "map, pass all of its regions and kind='reduced'. To predict each fitted region from "
             "the others, leave newdata out."
         )
-    _check_covered(ids, fitted, "fitted")
+    check_covered(ids, fitted, "fitted")
     return True
 
 
-def _covering(w: W, analysis: Analysis, wanted: pd.Index) -> W:
+def covering(w: W, analysis: Analysis, wanted: pd.Index) -> W:
     ids = store_of(w).ids
     if w.style != analysis.w.style and store_of(analysis.w).matrix.nnz:
         raise ValueError(
@@ -129,7 +131,8 @@ def _new_regressors(fit: AnyFit, analysis: Analysis, newdata: pd.DataFrame) -> A
     """X for the new regions, with zeros in the columns of the spatial lags."""
     x = np.zeros((len(newdata), len(analysis.estimate.beta)))
     if analysis.design is not None:
-        own = regressors_of(design_matrix_of(analysis), newdata)
+        matrix = design_matrix_of(analysis)
+        own = matrix.layout.matrix(values_of(matrix, newdata), len(newdata))
         x[:, : own.shape[1]] = own
     else:
         own = reading.new_regressors(spreg_model(fit), analysis.terms, newdata)
@@ -163,7 +166,7 @@ def _coefficients_by_order(analysis: Analysis) -> Array:
     return by_order
 
 
-def _new_case_weights(analysis: Analysis, newdata: pd.DataFrame, given: str | Data | None) -> Array:
+def new_case_weights(analysis: Analysis, newdata: pd.DataFrame, given: str | Data | None) -> Array:
     source = analysis.weights_column if given is None else given
     if source is None:
         raise ValueError("The fit has case weights. Pass those of the new regions as case_weights.")
@@ -176,7 +179,7 @@ def _new_error_weights(given: WeightsLike | None, ids: pd.Index) -> W:
             "The fit has weights of its own for the errors. Pass w_error, with the new regions."
         )
     w_error = as_w(given)
-    _check_covered(store_of(w_error).ids, ids, "fitted or new", "w_error")
+    check_covered(store_of(w_error).ids, ids, "fitted or new", "w_error")
     w_error = following(w_error, ids)
     usable_store(w_error, strict=True)
     return w_error
@@ -195,7 +198,7 @@ def extended_map(
     new_ids = as_ids(newdata.index)
     fitted_ids = store_of(analysis.w).ids
     used = slice(None) if _needs_fitted_regions(w, analysis, new_ids, kind) else slice(0)
-    w = _covering(w, analysis, new_ids.append(fitted_ids[used]))
+    w = covering(w, analysis, new_ids.append(fitted_ids[used]))
     store = store_of(w)
     fitted = store.ids.get_indexer(fitted_ids[used])
     wanted = store.ids.get_indexer(new_ids)
@@ -210,7 +213,7 @@ def extended_map(
     if sample.case_weights is not None:
         precisions = np.empty(w.n)
         precisions[fitted] = sample.case_weights[used]
-        precisions[wanted] = _new_case_weights(analysis, newdata, case_weights)
+        precisions[wanted] = new_case_weights(analysis, newdata, case_weights)
     return PredictionMap(
         w=w,
         w_error=None if analysis.w_error is None else _new_error_weights(w_error, store.ids),

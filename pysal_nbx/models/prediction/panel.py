@@ -12,10 +12,12 @@ from ...support.messages import list_ids, warn
 from ...weights.access import following, store_of, usable_store
 from ...weights.w import W
 from ..result.analysis import Analysis
+from ..result.fitted_values import absorbed_in_the_sample, absorbed_part
 from .forecast_variances import carried_variances, drift_variances
 from .panel_effects import panel_effects
 from .panel_newdata import NewRows, new_rows
 from .predictor import PredictionKind, Predictor
+from .unobserved import at_rows
 
 
 def predict_panel(
@@ -45,6 +47,7 @@ class _Panel:
         self._regions = self._sample.region_codes
         self._starts = np.searchsorted(self._sample.period_codes, np.arange(len(self._periods) + 1))
         self._time_lags = analysis.estimate.specification.time_lags
+        self._absorbed = absorbed_in_the_sample(analysis.estimate)
         self._latest: dict[tuple[bytes, bool], Predictor] = {}
 
     def _rows_of(self, period: int) -> slice:
@@ -69,15 +72,17 @@ class _Panel:
             }
         return self._latest[key]
 
-    def _trend(self, x: Array, regions: Array, period_effect: float) -> Array:
-        return times(x, self._estimate.beta) + self._effects.of_regions[regions] + period_effect
+    def _trend(self, x: Array, regions: Array, other_effects: Array) -> Array:
+        return times(x, self._estimate.beta) + self._effects.of_regions[regions] + other_effects
 
     def fitted_rows(self) -> Array:
         result = np.empty((2, len(self._regions)))
         for period, effect in enumerate(self._effects.of_periods):
             rows = self._rows_of(period)
             predictor = self._predictor(self._regions[rows], is_further=False)
-            trend = self._trend(self._sample.x[rows], self._regions[rows], effect)
+            trend = self._trend(
+                self._sample.x[rows], self._regions[rows], effect + self._absorbed[rows]
+            )
             mean = predictor.mean(trend, self._kind)
             if self._kind == "best":
                 shift, variances = predictor.each_given_the_rest(self._sample.y[rows] - mean)
@@ -103,17 +108,45 @@ class _Panel:
         periods, starts = np.unique(new.periods[order], return_index=True)
         by_period = dict(zip(periods.tolist(), np.split(order, starts[1:]), strict=True))
         further = [rows for period, rows in by_period.items() if period >= len(self._periods)]
-        for period, rows in by_period.items():
-            if period < len(self._periods):
-                x = self._padded(new.x[rows])
-                result[:, rows] = self._in_a_fitted_period(period, new.regions[rows], x)
+        absorbed = (
+            np.zeros(len(order))
+            if new.absorbed is None
+            else absorbed_part(self._estimate, *new.absorbed)
+        )
+        if self._estimate.specification.has_unobserved:
+            rows = np.flatnonzero(new.periods < len(self._periods))
+            result[:, rows] = self._on_the_whole_map(new, rows) if rows.size else 0
+        else:
+            for period, rows in by_period.items():
+                if period < len(self._periods):
+                    x = self._padded(new.x[rows])
+                    result[:, rows] = self._in_a_fitted_period(
+                        period, new.regions[rows], x, absorbed[rows]
+                    )
         if further:
             self._check_further(new, further)
-            result[:, np.concatenate(further)] = self._in_further_periods(new, further)
+            result[:, np.concatenate(further)] = self._in_further_periods(new, further, absorbed)
         return result
 
-    def _in_a_fitted_period(self, period: int, wanted: Array, new_x: Array) -> Array:
-        """Rows that fill holes, or other values for some regions."""
+    def _on_the_whole_map(self, new: NewRows, rows: Array) -> Array:
+        places = new.periods[rows].astype(np.int64) * len(self._ids) + new.regions[rows]
+        absorbed = new.absorbed and (new.absorbed[0][rows], new.absorbed[1][rows])
+        analysis = self._analysis
+        return at_rows(
+            analysis,
+            self._sample,
+            analysis.w,
+            places,
+            new.x[rows],
+            absorbed,
+            new.labels[rows],
+            self._kind,
+        )
+
+    def _in_a_fitted_period(
+        self, period: int, wanted: Array, new_x: Array, new_absorbed: Array
+    ) -> Array:
+        """Predictions for rows that fill holes, or that give some regions other values."""
         rows = self._rows_of(period)
         seen = self._regions[rows]
         both = np.intersect1d(seen, wanted)
@@ -129,7 +162,12 @@ class _Panel:
         x = np.zeros((len(regions), new_x.shape[1]))
         x[seen] = self._sample.x[rows]
         x[wanted, self._time_lags :] = new_x[:, self._time_lags :]
-        trend = self._trend(self._with_lags(x, regions), regions, self._effects.of_periods[period])
+        absorbed = np.zeros(len(regions))
+        absorbed[seen] = self._absorbed[rows]
+        absorbed[wanted] = new_absorbed
+        trend = self._trend(
+            self._with_lags(x, regions), regions, self._effects.of_periods[period] + absorbed
+        )
         predictor = self._predictor(regions, is_further=False)
         mean = predictor.mean(trend, self._kind)
         if self._kind != "best":
@@ -179,7 +217,7 @@ class _Panel:
         steps = np.diff(self._effects.of_periods)
         return float(np.square(steps).mean()) if len(steps) else 0.0
 
-    def _in_further_periods(self, new: NewRows, further: list[Array]) -> Array:
+    def _in_further_periods(self, new: NewRows, further: list[Array], absorbed: Array) -> Array:
         of_periods = self._effects.of_periods
         earlier = self._sample.y[self._rows_of(len(self._periods) - 1)]
         carried = self._carried_variances(len(further))
@@ -193,7 +231,8 @@ class _Panel:
                 in_time = [earlier, self._sample.matrix @ earlier]
                 x[:, : self._time_lags] = np.column_stack(in_time[: self._time_lags])
                 variances = variances + carried[horizon - 1]
-            trend = self._trend(x, regions, of_periods[-1] if horizon else of_periods.mean())
+            of_period = of_periods[-1] if horizon else of_periods.mean()
+            trend = self._trend(x, regions, of_period + absorbed[rows])
             earlier = predictor.through_the_lag(trend)
             variances = variances + self._of_the_unseen_effect(predictor, len(regions), horizon)
             results.append([trend if self._kind == "trend" else earlier, variances])

@@ -27,7 +27,7 @@ def panel_effects(estimate: Estimate) -> PanelEffects:
     like_the_errors = np.zeros(len(of_regions))
     direct = np.zeros(len(of_regions))
     if estimate.specification.has_region_effects:
-        like_the_errors = 1 / np.bincount(sample.region_codes)
+        like_the_errors = 1 / np.maximum(np.bincount(sample.region_codes, sample.is_complete), 1)
     elif "phi" in estimate.parameters:
         shrinkage = 1 - estimate.parameters["phi"] ** 2
         of_regions = shrinkage * sample.means(residuals_with_effects(estimate))

@@ -14,10 +14,12 @@ from ...weights.ids import finite_values
 from ...weights.periods import read_periods
 from ..formula.columns import column, like, widened
 from ..formula.design import DesignMatrix
-from ..formula.new_rows import new_table, regressors_at, regressors_of
+from ..formula.factors import Values
+from ..formula.new_rows import new_table, values_at, values_of
 from ..formula.timeline import Timeline
-from ..preparation.regressors import own_columns
+from ..preparation.redundant import own_columns
 from ..result.analysis import Analysis, design_matrix_of
+from .new_effects import absorbed_of_new_rows
 
 
 class NewRows(NamedTuple):
@@ -26,6 +28,9 @@ class NewRows(NamedTuple):
     periods: Array
     # The formula's own columns.
     x: Array
+    # The codes and the variables of any absorbed effects.
+    absorbed: tuple[Array, Array] | None
+    labels: pd.Index
     further: pd.Index
     # For each further period, how many periods after the last fitted one it is, or 0 if none.
     horizons: Array
@@ -79,27 +84,30 @@ def new_rows(analysis: Analysis, newdata: pd.DataFrame) -> NewRows:
     if is_repeated.any():
         repeated = list_ids(pairs[is_repeated])
         raise ValueError(f"newdata has several rows for the pairs {repeated}. Keep one of each.")
-    x = _regressors(matrix, newdata, ids[regions], period_labels, pairs)
+    values = _values(matrix, newdata, ids[regions], period_labels, pairs)
+    x = matrix.layout.matrix(values, len(newdata))
     own = x[:, own_columns(matrix, analysis.estimate.specification)]
     return NewRows(
         regions=regions,
         periods=periods,
         x=finite_values(pairs, own, "newdata"),
+        absorbed=absorbed_of_new_rows(analysis, matrix, values),
+        labels=pairs,
         further=further,
         horizons=horizons,
     )
 
 
-def _regressors(
+def _values(
     matrix: DesignMatrix,
     newdata: pd.DataFrame,
     regions: pd.Index,
     periods: pd.Index,
     pairs: pd.MultiIndex,
-) -> Array:
-    """The fitted table supplies the earlier values that newdata does not."""
-    if not any(matrix.formula.factors[name].looks_back for name in matrix.formula.regressors):
-        return regressors_of(matrix, newdata)
+) -> dict[str, Values]:
+    """The factors in the new rows. The fitted table supplies the past that newdata does not."""
+    if not any(matrix.formula.factors[name].looks_back for name in matrix.formula.right_side):
+        return values_of(matrix, newdata)
     fitted = matrix.design.rows
     past = fitted.timeline
     assert past is not None
@@ -114,4 +122,4 @@ def _regressors(
     cells = pd.Index(timeline.region_codes * len(joined) + timeline.period_codes)
     latest = np.flatnonzero(~cells.duplicated(keep="last"))
     rows = replace(fitted, table=table, timeline=timeline).take(latest)
-    return regressors_at(matrix, rows, np.arange(len(rows) - len(newdata), len(rows)), pairs)
+    return values_at(matrix, rows, np.arange(len(rows) - len(newdata), len(rows)), pairs)

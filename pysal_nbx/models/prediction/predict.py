@@ -7,16 +7,17 @@ import pandas as pd
 
 from ...support.aliases import Data, WeightsLike
 from ...support.arrays import Array
-from ...support.messages import check_option
+from ...support.messages import check_option, list_ids, warn
 from ...weights.access import as_before
 from ...weights.ids import as_ids
 from ...weights.w import as_w
 from ..result.analysis import Analysis
 from ..result.any_fit import AnyFit, analysis_of
-from ..result.fit import Fit
+from ..result.fit import Fit, analysis_in
 from .new_map import PredictionMap, analysis_for_new_map, extended_map, own_map
 from .panel import predict_panel
 from .predictor import PredictionKind, Predictor
+from .unobserved import for_new_regions, for_rows_with_x
 
 
 def predict(
@@ -42,6 +43,7 @@ def predict(
     newdata : DataFrame, optional
         The regressors of the new regions, indexed by their ids; for a panel, rows with its two
         columns. Without it, the fitted rows are predicted: under "best", each from the others.
+        After ``missing="unobserved"`` that includes the rows that lack only y.
     kind : {"best", "reduced", "trend"}, default "best"
         The mean given the observed y; the model's mean; or X times beta.
     case_weights : str, Series or array, optional
@@ -73,6 +75,10 @@ def predict(
     if newdata is not None and not isinstance(newdata, pd.DataFrame):
         raise TypeError(f"newdata must be a DataFrame of new rows, not {type(newdata).__name__}.")
     is_panel = isinstance(fit, Fit) and fit.effects is not None
+    own = analysis_in(fit) if isinstance(fit, Fit) else None
+    if own is not None and own.with_x is not None and newdata is None:
+        means, variances = for_rows_with_x(analysis_of(fit, w), kind)
+        return _table(means, variances, own.with_x.labels)
     if is_panel:
         analysis = analysis_of(fit, w)
         values, variances = predict_panel(analysis, newdata, kind)
@@ -80,13 +86,25 @@ def predict(
         analysis = analysis_of(fit, w)
         _check_predicts(analysis, kind)
         values, variances = _predicted(analysis, own_map(analysis), kind, leave_one_out=True)
+    elif own is not None and (own.with_x is not None or own.absorbed):
+        analysis = own
+        given = own.w if w is None else as_before(w, as_w(w))
+        values, variances = for_new_regions(own, given, newdata, kind, case_weights)
     else:
         given = analysis_of(fit, w).w if w is None else as_before(w, as_w(w))
         analysis = analysis_for_new_map(fit, given, as_ids(newdata.index), kind)
         _check_predicts(analysis, kind)
         regions = extended_map(fit, analysis, given, newdata, kind, case_weights, w_error)
         values, variances = _predicted(analysis, regions, kind, leave_one_out=False)
-    labels = analysis.labels if newdata is None else newdata.index
+    return _table(values, variances, analysis.labels if newdata is None else newdata.index)
+
+
+def _table(values: Array, variances: Array, labels: pd.Index) -> pd.DataFrame:
+    if np.isnan(values).any():
+        warn(
+            f"Nothing determines y at {list_ids(labels[np.isnan(values)])}, for want of an effect "
+            "or of a neighbour's regressors, so the prediction there is NaN."
+        )
     return pd.DataFrame({"prediction": values, "se": np.sqrt(variances)}, labels)
 
 

@@ -33,10 +33,10 @@ def earlier_response(matrix: DesignMatrix, rows: MatchedRows) -> Array:
     design = matrix.design
     assert design.rows.timeline is not None
     everywhere = matrix.factors[RESPONSE].on(design.rows).table.to_numpy()[:, 0]
-    earlier = everywhere[design.rows.timeline.earlier_rows(1)[design.kept]]
+    earlier = everywhere[design.rows.timeline.earlier_rows(1)[rows.source]]
     if not np.isfinite(earlier).all():
         raise ValueError("The left of the formula is infinite in the first period. Change it.")
-    return earlier[rows.order]
+    return earlier
 
 
 def _first_steps_in_time(sample: Sample) -> tuple[Array, Array]:

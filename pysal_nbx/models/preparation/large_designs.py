@@ -9,7 +9,7 @@ from ...support.messages import warn
 # How many copies of a dense X a fit and its summary hold at their peak.
 _DENSE_COPIES = 5
 _WARN_FROM_BYTES = 2e9
-_COARSER = "Merge the categories into fewer, or use a spline of the coordinates in their place."
+_COARSER = "Absorb the categories, as in y ~ x | zone, or merge them into fewer."
 
 
 def as_the_model_takes_it(x: Columns, specification: Specification, has_lags: bool) -> Columns:
@@ -17,13 +17,16 @@ def as_the_model_takes_it(x: Columns, specification: Specification, has_lags: bo
     widest = 2 * width if has_lags else width
     what = f"A fit with {count:,} rows and {width:,} columns of X"
     is_cross_section = specification.effects is None
+    is_projected = specification.absorbs or specification.has_unobserved
     square_copies = MODELS[specification.model].sparse_x_copies
-    if is_sparse(x) and is_cross_section and square_copies:
+    if is_sparse(x) and is_cross_section and not is_projected and square_copies:
         needed = 8.0 * square_copies * widest**2
         _announce(needed, what, f"The cost grows with the square of the columns. {_COARSER}")
         return x
     if not is_sparse(x):
         way_out = "Use fewer terms."
+    elif is_projected:
+        way_out = _COARSER
     elif is_cross_section:
         way_out = f"The models 'ols', 'lag' and 'error' keep dummies sparse. {_COARSER}"
     else:

@@ -1,13 +1,14 @@
 """Check the options of ``fit`` against what the catalogue offers."""
 
 from dataclasses import replace
-from typing import get_args
+from typing import Literal, TypeAlias, get_args
 
 from ...estimation.catalogue import MODELS
 from ...estimation.specification import Effects, Model, Specification
 from ...support.messages import check_option, list_ids
 from ...weights.panel_rows import Cells
 
+Missing: TypeAlias = Literal["unobserved", "drop"]
 _DYNAMIC_EFFECTS = ("fixed", "twoway")
 
 
@@ -75,13 +76,42 @@ def specify(
     return replace(plain, corrected=bool(corrected) and plain.has_fixed_effects)
 
 
+def _require_columns(specification: Specification, asked: str, way_out: str) -> None:
+    if specification.effects == "random" or specification.time_lags:
+        what = "dynamic" if specification.time_lags else "effects='random'"
+        raise not_offered(
+            f"{what} with {asked}", f"Use a static model with fixed effects, or {way_out}."
+        )
+    if not MODELS[specification.model].with_columns:
+        way_out = f"Use one of the models {models_that('with_columns')}, or {way_out}."
+        raise not_offered(f"model={specification.model!r} with {asked}", way_out)
+
+
+def with_absorbed(specification: Specification, corrected: bool) -> Specification:
+    _require_columns(specification, "effects after |", "dummies by C(zone)")
+    return replace(specification, absorbs=True, corrected=bool(corrected))
+
+
+def check_missing(
+    specification: Specification, missing: Missing | None, corrected: bool
+) -> Missing | None:
+    if missing is None:
+        return None
+    missing = check_option("missing", missing, get_args(Missing))
+    if missing == "unobserved":
+        _require_columns(specification, "missing='unobserved'", "missing='drop'")
+        if not corrected:
+            raise not_offered("corrected=False with missing='unobserved'", "Leave it out.")
+    return missing
+
+
 def check_balance(specification: Specification, cells: Cells) -> None:
     if specification.time_lags:
         needs = "A dynamic model needs every row, and y in the period before it."
     elif specification.effects == "random":
         needs = "Random effects need every row; fixed ones do not."
-    elif not MODELS[specification.model].with_holes:
-        needs = f"Only the models {models_that('with_holes')} take a panel with holes."
+    elif not MODELS[specification.model].with_columns:
+        needs = f"Only the models {models_that('with_columns')} take a panel with holes."
     else:
         return
     cells.require_balance(f"{needs} Add those rows, or drop their regions or periods.")

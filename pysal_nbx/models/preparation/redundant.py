@@ -1,10 +1,9 @@
 """Leave out the columns of a category's term that add nothing, as in an event study."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...estimation.effects.projection import Projection, are_wiped_out
+from ...estimation.specification import Specification
 from ...estimation.tools.least_squares import dependent_columns
 from ...support.arrays import Array
 from ...support.columns import Columns, dense
@@ -13,30 +12,43 @@ from ..formula.design import DesignMatrix
 from ..formula.parsing import CONSTANT
 
 
+def constant_column(matrix: DesignMatrix) -> list[int]:
+    return matrix.layout.terms.get((CONSTANT,), [])
+
+
+def own_columns(matrix: DesignMatrix, specification: Specification) -> slice:
+    """The formula's columns that a fit uses: all, but for the constant beside fixed effects."""
+    return slice(len(constant_column(matrix)) if specification.has_fixed_effects else 0, None)
+
+
 def adds_nothing(effects: Projection, columns: Columns) -> Array:
     """Whether each column is a combination of the effects and of the columns before it."""
     if not effects.rank:
         return dependent_columns(columns)
     columns = dense(columns)
-    projected = effects.remove(columns)
+    projected = effects.without_effects(columns)
     return dependent_columns(projected * ~are_wiped_out(projected, columns))
 
 
 def without_redundant_dummies(
-    matrix: DesignMatrix, effects: Projection, in_order: Callable[[Columns], Columns]
+    matrix: DesignMatrix, effects: Projection, specification: Specification
 ) -> DesignMatrix:
-    """X without the dummies that add nothing. ``in_order`` puts rows as ``effects`` has them.
+    """X without the dummies that add nothing.
 
     A dummy gives way only to dummies with the same numeric factors. If it gave way to another
     regressor, that one would get a coefficient that the data do not determine.
     """
     layout = matrix.layout
+    first = own_columns(matrix, specification).start
+    time_lags = specification.time_lags
     redundant: set[int] = set()
     for columns, are_crossed in layout.dummies():
         if are_crossed or effects.rank:
-            is_redundant = adds_nothing(effects, in_order(matrix.x[:, columns]))
+            columns = [place for place in columns if place >= first]
+            in_the_sample = np.array(columns, int) - first + time_lags
+            is_redundant = adds_nothing(effects, effects.sample.x[:, in_the_sample])
             redundant.update(np.compress(is_redundant, columns).tolist())
-    redundant -= set(layout.terms.get((CONSTANT,), []))
+    redundant -= set(constant_column(matrix))
     # A term that would lose every column is a mistake, which the fit reports.
     if not redundant or any(own and redundant >= set(own) for own in layout.terms.values()):
         return matrix

@@ -17,9 +17,9 @@ from ...support.columns import Columns, dense, is_sparse, side_by_side
 from ...support.messages import list_ids, warn
 from ..formula.dependence import depends_on_labels, depends_on_other_rows
 from ..formula.design import DesignMatrix
-from ..formula.parsing import CONSTANT, RESPONSE
+from ..formula.parsing import RESPONSE
 from . import dynamics
-from .redundant import adds_nothing
+from .redundant import adds_nothing, constant_column, own_columns
 
 # A line through so many rows shows whether a regressor is the lag of y.
 _COMPARED_ROWS = 50
@@ -32,15 +32,6 @@ class Regressors(NamedTuple):
     terms: list[Term]
     # The columns whose lags are in X.
     lagged: tuple[int, ...]
-
-
-def _constant(matrix: DesignMatrix) -> list[int]:
-    return matrix.layout.terms.get((CONSTANT,), [])
-
-
-def own_columns(matrix: DesignMatrix, specification: Specification) -> slice:
-    """The formula's columns that a fit uses: all, but for the constant beside fixed effects."""
-    return slice(len(_constant(matrix)) if specification.has_fixed_effects else 0, None)
 
 
 def check_finite(matrix: DesignMatrix, labels: pd.Index) -> None:
@@ -70,7 +61,7 @@ def with_lags(
     offset = specification.time_lags
     names = [*dynamics.NAMES[:offset], *matrix.layout.names[first:]]
     # The columns that have no effect of their own.
-    without_effect = [*range(offset), *_constant(matrix)[first:]]
+    without_effect = [*range(offset), *constant_column(matrix)[first:]]
     if isinstance(durbin, bool | np.bool_):
         wanted = [place for place in range(len(names)) if durbin and place not in without_effect]
     else:

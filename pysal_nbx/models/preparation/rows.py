@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...estimation.specification import Specification
 from ...support.aliases import Data, WeightsLike
-from ...support.arrays import Array, inverse_permutation, same_matrix
+from ...support.arrays import Array, same_matrix
 from ...support.messages import list_ids, warn
 from ...weights.access import as_before, check_usable, following, store_of, usable_store
 from ...weights.ids import (
@@ -49,13 +49,25 @@ class FittedWeights:
 
 @dataclass(frozen=True, kw_only=True)
 class MatchedRows(FittedWeights):
-    # For each place in a fit's arrays, its place among the kept rows; and those rows' labels.
-    order: Array
-    labels: pd.Index
+    # For each place in a fit's arrays, its row in the data, or -1 if it has none.
+    source: Array
+    # The label of each row of the data, and which rows are complete.
+    every_label: pd.Index
+    kept: Array
     # In the order of the arrays. A cross-section has one.
     periods: pd.Index
     # For a panel with holes: each row's region and period.
     cells: Array | None = None
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.every_label[self.kept]
+
+    def places_of(self, rows: Array) -> Array:
+        """Where some rows of the data stand in the fit's arrays, or -1."""
+        place = np.full(len(self.every_label) + 1, -1)
+        place[self.source] = np.arange(len(self.source))
+        return place[rows]
 
 
 def _check_regions(ids: pd.Index, regions: pd.Index, what: str, may_lack: bool = False) -> None:
@@ -88,38 +100,59 @@ def timeline_of(data: pd.DataFrame, panel: Sequence[str] | None) -> Timeline | N
     return Timeline.of(regions, periods)
 
 
-def _warn_of_dropped_rows(data: pd.DataFrame, matrix: DesignMatrix) -> None:
-    is_dropped = np.ones(len(data), bool)
-    is_dropped[matrix.design.kept] = False
-    timeline = matrix.design.rows.timeline
-    if matrix.looks_back and timeline is not None:
-        # The first periods serve as the past of the others.
-        period = timeline.period_codes
-        is_dropped &= period >= period[matrix.design.kept].min()
-    if is_dropped.any():
-        warn(
-            f"Dropped {is_dropped.sum():,} of {len(data):,} rows for missing values: "
-            f"{list_ids(data.index[is_dropped])}. The weights are subset to the rest, and styled "
-            "again."
-        )
-
-
-def _regions_of(data: pd.DataFrame, timeline: Timeline | None, ids: pd.Index) -> pd.Index:
+def _regions_of(
+    data: pd.DataFrame, timeline: Timeline | None, ids: pd.Index, may_lack: bool
+) -> pd.Index:
     if timeline is not None:
-        seen = timeline.regions.unique()
-        has_rows = ids.isin(seen)
-        _check_regions(ids, seen, f"The column {timeline.regions.name!r}", may_lack=True)
-        if not has_rows.all():
-            warn(
-                f"The panel has no rows for the ids {list_ids(ids[~has_rows])} of the weights. "
-                "The weights are subset to the rest, and styled again."
-            )
+        _check_regions(
+            ids, timeline.regions.unique(), f"The column {timeline.regions.name!r}", may_lack=True
+        )
         return timeline.regions
     regions = as_ids(data.index)
     if not regions.equals(ids):
-        _check_regions(ids, regions, "The data's index")
+        _check_regions(ids, regions, "The data's index", may_lack)
         warn_if_row_numbers(ids, regions, "The data")
+        if len(regions) < len(ids) and regions.equals(pd.RangeIndex(len(regions))):
+            warn(f"The data lacks just the last ids of the weights. {how_to_match(ids, regions)}")
     return regions
+
+
+def _check_weights(w: W, specification: Specification, has_lags: bool) -> bool:
+    """Whether the fit uses them, in which case they must be fit for that."""
+    is_used = specification.model != "ols" or has_lags
+    if is_used:
+        usable_store(w, strict=True)
+    if specification.model != "ols":
+        check_usable(w)
+    return is_used
+
+
+def match_to_the_whole_map(
+    data: pd.DataFrame, matrix: DesignMatrix, w: W, specification: Specification, has_lags: bool
+) -> MatchedRows:
+    """Every region in every period that has a complete row, whether the data has it or not."""
+    ids = store_of(w).ids
+    kept = matrix.design.kept
+    timeline = matrix.design.rows.timeline
+    region = positions_of(ids, _regions_of(data, timeline, ids, may_lack=True))
+    _check_weights(w, specification, has_lags)
+    periods: pd.Index = pd.RangeIndex(1)
+    period = np.zeros(len(data), int)
+    if timeline is not None:
+        present = np.unique(timeline.period_codes[kept])
+        periods = timeline.periods.labels[present]
+        period = pd.Index(present).get_indexer(timeline.period_codes)
+    inside = np.flatnonzero(period >= 0)
+    cells = cells_at(ids, periods, region[inside], period[inside])
+    source = np.full(len(ids) * len(periods), -1)
+    source[cells.filled] = inside[cells.rows]
+    if len(np.unique(region[inside])) == len(ids):
+        warn_if_scattered(data, lambda: inside[cells.row_of_each_region()], store_of(w))
+    labels = data.index
+    if timeline is not None:
+        names = (timeline.regions.name, timeline.periods.labels.name)
+        labels = pair_index(ids, periods, region, period, names)
+    return MatchedRows(w=w, source=source, every_label=labels, kept=kept, periods=periods)
 
 
 def match_rows(
@@ -129,32 +162,36 @@ def match_rows(
     w_error: WeightsLike | None,
     specification: Specification,
     has_lags: bool,
+    may_lack: bool,
 ) -> MatchedRows:
-    """The weights' order is kept. Least squares without ``has_lags`` makes no use of them."""
+    """The complete rows in the order of the weights, which are subset to their regions.
+
+    Least squares without ``has_lags`` makes no use of them. If ``may_lack``, a cross-section need
+    not have a row for each region.
+    """
     ids = store_of(whole).ids
     kept = matrix.design.kept
     timeline = matrix.design.rows.timeline
-    regions = _regions_of(data, timeline, ids)
+    regions = _regions_of(data, timeline, ids, may_lack)
     if len(kept) < len(data):
-        _warn_of_dropped_rows(data, matrix)
         regions = regions[kept]
-    if len(kept) < len(data) or timeline is not None:
+    if len(kept) < len(ids) or timeline is not None:
         ids = ids[ids.isin(regions.unique())]
     w = following(whole, ids)
     if w.n < whole.n:
         warn_if_no_longer_standardised(store_of(whole), store_of(w).matrix)
-    is_used = specification.model != "ols" or has_lags
-    if is_used:
-        usable_store(w, strict=True)
-    if specification.model != "ols":
-        check_usable(w)
+    is_used = _check_weights(w, specification, has_lags)
     second = None if w_error is None else _error_weights(w_error, whole, w)
     if timeline is None:
         order = np.arange(len(ids)) if regions.equals(ids) else regions.get_indexer(ids)
         warn_if_scattered(data, lambda: kept[order], store_of(w))
-        labels = data.index[kept]
         return MatchedRows(
-            w=w, w_error=second, order=order, labels=labels, periods=pd.RangeIndex(1)
+            w=w,
+            w_error=second,
+            source=kept[order],
+            every_label=data.index,
+            kept=kept,
+            periods=pd.RangeIndex(1),
         )
     timeline = timeline.take(kept)
     present, period_codes = np.unique(timeline.period_codes, return_inverse=True)
@@ -164,13 +201,16 @@ def match_rows(
     check_balance(specification, cells)
     warn_if_scattered(data, lambda: kept[cells.row_of_each_region()], store_of(w))
     period, region = np.divmod(cells.filled, w.n)
-    places = inverse_permutation(cells.rows)
+    source = kept[cells.rows]
+    codes = np.full((2, len(data)), -1)
+    codes[:, source] = region, period
     names = (timeline.regions.name, timeline.periods.labels.name)
     return MatchedRows(
         w=w,
         w_error=second,
-        order=cells.rows,
-        labels=pair_index(ids, cells.periods, region[places], period[places], names),
+        source=source,
+        every_label=pair_index(ids, cells.periods, codes[0], codes[1], names),
+        kept=kept,
         periods=cells.periods,
         w_rows=None if cells.is_balanced else weights_over_rows(w, cells, is_used),
         cells=None if cells.is_balanced else np.column_stack([region, period]),

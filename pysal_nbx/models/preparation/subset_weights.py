@@ -49,6 +49,6 @@ def warn_of_new_islands(sample: Sample, specification: Specification, whole: W, 
     if len(new):
         warn(
             f"Missing rows leave {list_ids(new)} without neighbours. Their lag of y is then 0, "
-            f"while y averages {sample.y.mean():.3g}, which can pull rho far towards 0. Drop "
-            "those rows too, or centre y."
+            f"while y averages {sample.y.mean():.3g}, which can pull rho far towards 0. Pass "
+            "missing='unobserved', or drop those rows too."
         )

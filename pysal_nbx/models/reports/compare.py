@@ -11,6 +11,7 @@ from ...estimation.inference.comparisons import effects_test, nested_wald_test
 from ...estimation.inference.nesting import is_nested
 from ...estimation.inference.tests import chi_squared
 from ...estimation.results import Estimate, Term
+from ...estimation.sample import Sample
 from ...support.arrays import same_matrix
 from ...support.messages import warn
 from ...weights.access import store_of
@@ -117,7 +118,10 @@ def _warn_of_mixed_corrections(estimates: list[Estimate]) -> None:
 def _name(fit: Fit) -> str:
     durbin = "durbin" if analysis_in(fit).lagged else None
     dynamic = "dynamic" if analysis_in(fit).estimate.specification.time_lags else None
-    return " ".join(filter(None, [dynamic, fit.model, durbin, fit.effects]))
+    absorbed = " + ".join(analysis_in(fit).absorbed)
+    return " ".join(
+        filter(None, [dynamic, fit.model, durbin, fit.effects, absorbed and f"| {absorbed}"])
+    )
 
 
 def names_of(fits: tuple[Fit, ...]) -> list[str]:
@@ -126,6 +130,16 @@ def names_of(fits: tuple[Fit, ...]) -> list[str]:
         name if plain.count(name) == 1 else f"{name} ({number})"
         for number, name in enumerate(plain, 1)
     ]
+
+
+def _have_the_same_y(first: Sample, second: Sample) -> bool:
+    known = [
+        one.y if one.lacks_y is None else np.where(one.lacks_y, np.nan, one.y)
+        for one in (first, second)
+    ]
+    return len(first.y) == len(second.y) and np.allclose(
+        known[0], known[1], 1e-12, 0, equal_nan=True
+    )
 
 
 def _like(first: Fit, fit: Fit, number: int) -> Estimate:
@@ -142,7 +156,7 @@ def _like(first: Fit, fit: Fit, number: int) -> Estimate:
     if fit.n == first.n and is_same_map and order.min() >= 0:
         if (order != np.arange(len(order))).any():
             sample = sample.reordered(order)
-        if np.allclose(sample.y, reference.estimate.sample.y, 1e-12, 0):
+        if _have_the_same_y(sample, reference.estimate.sample):
             return replace(analysis.estimate, sample=sample)
     raise ValueError(
         f"Fit {number} ({fit.formula!r}, {fit.n:,} rows) does not explain the same y on the same "

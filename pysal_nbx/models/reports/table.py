@@ -140,11 +140,18 @@ def _estimates(by_fit: list[list[Entry]], digits: int) -> Section:
     ]
 
 
+def _effect_names(fit: Fit) -> str:
+    absorbed = list(analysis_in(fit).absorbed)
+    if absorbed and fit.effects in (None, "pooled"):
+        return ", ".join(absorbed)
+    return ", ".join([_EFFECT_NAMES.get(fit.effects, str(fit.effects)), *absorbed])
+
+
 def _facts(fit: Fit) -> dict[str, str]:
     return {
         "n": f"{fit.n:,}",
         "Log-likelihood": f"{fit.logll:.2f}",
         "AIC": f"{fit.aic:.2f}",
-        "Effects": _EFFECT_NAMES.get(fit.effects, str(fit.effects)),
+        "Effects": _effect_names(fit),
         "Standard errors": describe_errors(analysis_in(fit).estimate),
     }

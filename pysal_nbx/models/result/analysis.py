@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,17 @@ from ...support.arrays import Array
 from ...support.columns import Columns, dense, is_sparse
 from ..formula.design import Design, DesignMatrix
 from ..formula.scope import callers_names
-from ..preparation.regressors import own_columns
+from ..preparation.missing import Dropped
+from ..preparation.redundant import own_columns
 from ..preparation.rows import FittedWeights
+
+
+class RowsWithX(NamedTuple):
+    """The rows whose regressors are known, by their places in the data and in the arrays."""
+
+    rows: Array
+    places: Array
+    labels: pd.Index
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +49,12 @@ class Analysis(FittedWeights):
     design: Design | None = None
     lagged: tuple[int, ...] = ()
     weights_column: str | None = None
+    # For each group of absorbed effects, by its label: the levels.
+    absorbed: dict[str, pd.Index] = field(default_factory=dict)
+    # The rows that were dropped without a word from the user.
+    dropped: Dropped | None = None
+    # Only where rows are unobserved.
+    with_x: RowsWithX | None = None
     # Only for a fit by spreg: its class, and what that leaves out of the log-likelihood.
     made_by: str = "Fit"
     omitted: float = 0.0

@@ -133,10 +133,10 @@ class Fit:
 
     @property
     def fixed_effects(self) -> pd.Series | None:
-        """The effect of each region or period, by label, or None without fixed effects.
+        """The effect of each region, period or absorbed level, or None without fixed effects.
 
-        Under "twoway", a first level has the names of the panel's two columns, and the periods'
-        effects sum to 0.
+        With several groups, a first level has their names, and all intercepts but the first
+        group's sum to 0. Where groups are nested, only their sums are determined.
         """
         return fixed_effects_of(self._analysis)
 

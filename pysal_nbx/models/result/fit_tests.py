@@ -15,6 +15,7 @@ from .analysis import Analysis
 
 _COSTLY_COLUMNS = 64
 _COSTLY_ENTRIES = 2**22
+_COSTLY_LEVERAGE_ROWS = 300_000
 
 
 def allows_spatial_tests(analysis: Analysis) -> bool:
@@ -36,12 +37,15 @@ def _specification_test(estimate: Estimate) -> SpecificationTest | None:
     return MODELS[specification.model].specification_test
 
 
-def costly_test(estimate: Estimate) -> str | None:
-    """The row of a test that would take longer than the fit, which a summary leaves out."""
+def costly_tests(estimate: Estimate) -> list[str]:
+    """The rows of the tests that would rival the fit in cost, which a summary leaves out."""
+    specification = estimate.specification
     test = _specification_test(estimate)
     count, width = estimate.sample.x.shape
-    is_large = width >= _COSTLY_COLUMNS and count * width >= _COSTLY_ENTRIES
-    return test.row if test and test.solves_for_x and is_large else None
+    is_wide = width >= _COSTLY_COLUMNS and count * width >= _COSTLY_ENTRIES
+    rows = [test.row] if test and test.solves_for_x and is_wide else []
+    needs_leverage = specification.absorbs or specification.has_unobserved
+    return rows + ["breusch_pagan"] * (needs_leverage and count >= _COSTLY_LEVERAGE_ROWS)
 
 
 def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
@@ -54,7 +58,8 @@ def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
         tests = {"moran": suite.moran()} | suite.score_tests([] if is_brief else _to_lag(analysis))
     else:
         tests = {}
-    if MODELS[estimate.specification.model].has_independent_errors:
+    is_left_out = is_brief and "breusch_pagan" in costly_tests(estimate)
+    if MODELS[estimate.specification.model].has_independent_errors and not is_left_out:
         tests["breusch_pagan"] = breusch_pagan(estimate)
     return {name: test for name, test in tests.items() if test.df != 0}
 
@@ -85,7 +90,7 @@ def _of_dependence(estimate: Estimate) -> dict[str, Test]:
 def _of_specification(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
     estimate = analysis.estimate
     test = _specification_test(estimate)
-    if test is None or (is_brief and costly_test(estimate)):
+    if test is None or (is_brief and test.row in costly_tests(estimate)):
         return {}
     with jacobian_for(analysis.w_of_arrays).task() as jacobian:
         return {test.row: test.compute(estimate, jacobian)}

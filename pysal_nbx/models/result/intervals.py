@@ -86,7 +86,7 @@ def _note_on_many_regressors(analysis: Analysis) -> str | None:
     return (
         f"Estimating {k:,} regressors biases {list(estimate.parameters)[worst]} by about "
         f"{biases[worst]:+.2g} or more, which is {sizes[worst]:.1f} standard errors.\n"
-        "Merge small categories, or in a panel absorb them by effects=."
+        "Absorb small categories instead, as in y ~ x | zone, which allows for them."
     )
 
 

@@ -11,7 +11,8 @@ from ...estimation.results import Estimate, Robustness, Term
 from ...estimation.sample import Sample
 from ...estimation.specification import Specification
 from ..formula.design import Design
-from .analysis import Analysis
+from ..preparation.missing import Dropped
+from .analysis import Analysis, RowsWithX
 
 LAYOUT = 3
 Plain: TypeAlias = dict[str, Any]
@@ -25,15 +26,17 @@ def as_plain(analysis: Analysis) -> Plain:
     """Dicts of arrays, pandas objects, weights and the public ``FitRecord``."""
     assert analysis.design is not None
     estimate = analysis.estimate
-    plain_estimate = _fields_of(estimate) | {
+    plain_estimate: Plain = _fields_of(estimate) | {
         "specification": _fields_of(estimate.specification),
-        "sample": _fields_of(estimate.sample),
+        "sample": _fields_of(estimate.sample) | {"shared": {}},
         "robustness": estimate.robustness and estimate.robustness._asdict(),
     }
     return _fields_of(analysis) | {
         "estimate": plain_estimate,
         "terms": [tuple(term) for term in analysis.terms],
         "design": analysis.design.as_plain(),
+        "dropped": analysis.dropped and tuple(analysis.dropped),
+        "with_x": analysis.with_x and tuple(analysis.with_x),
     }
 
 
@@ -48,5 +51,7 @@ def from_plain(plain: Plain) -> Analysis:
         "estimate": Estimate(**estimate),
         "terms": [Term(*term) for term in plain["terms"]],
         "design": Design.from_plain(plain["design"]),
+        "dropped": plain.get("dropped") and Dropped(*plain["dropped"]),
+        "with_x": plain.get("with_x") and RowsWithX(*plain["with_x"]),
     }
     return Analysis(**(plain | parts))

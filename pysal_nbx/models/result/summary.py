@@ -1,5 +1,7 @@
 """The summary of a fit."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 
@@ -10,12 +12,14 @@ from ...estimation.results import Estimate, describe
 from ...support.messages import list_ids
 from ...weights.access import store_of
 from ...weights.w import W
+from ..preparation.missing import cost_of_dropping
 from .analysis import Analysis
-from .fit_tests import allows_spatial_tests, costly_test, tests_of
+from .fit_tests import allows_spatial_tests, costly_tests, tests_of
 from .intervals import doubts_about_intervals
 from .layout import Cells, as_html, as_text, format_p
 
 _LEVEL = 0.05
+_WIDTH = 100
 _TEST_TITLES = {
     "moran": "Moran's I of the residuals (z)",
     "lm_error": "LM error",
@@ -75,11 +79,6 @@ def _panel_facts(analysis: Analysis) -> dict[str, str]:
         islands = len(store_of(analysis.w_rows).islands)
         facts["Unbalanced"] = f"{analysis.w_rows.n:,} of {periods * analysis.w.n:,} rows"
         facts["Each period's weights"] = f"subset and styled again; islands: {islands:,}"
-    if specification.has_fixed_effects:
-        facts["Correction"] = _correction(estimate)
-    if specification.time_lags:
-        stable = is_stable(estimate, store_of(analysis.w).spectrum)
-        facts["Process"] = "stable" if stable else "not stable, so it has no long run"
     return facts
 
 
@@ -94,6 +93,17 @@ def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
         facts["Left out as redundant"] = list_ids(analysis.design.omitted.values())
     if effects:
         facts |= _panel_facts(analysis)
+    if analysis.absorbed:
+        groups = (f"{name} ({len(levels):,})" for name, levels in analysis.absorbed.items())
+        facts["Absorbed"] = ", ".join(groups)
+    if estimate.specification.has_fixed_effects:
+        facts["Correction"] = _correction(estimate)
+    if estimate.specification.has_unobserved:
+        lacking = f"y in {sample.count_lacking_y:,} and x in {sample.count_lacking_x:,}"
+        facts["Unobserved"] = f"{lacking} of {len(sample.y):,} rows"
+    if estimate.specification.time_lags:
+        stable = is_stable(estimate, store_of(analysis.w).spectrum)
+        facts["Process"] = "stable" if stable else "not stable, so it has no long run"
     if sample.case_weights is not None:
         facts["Case weights"] = (
             f"{sample.case_weights.min():.4g} to {sample.case_weights.max():.4g}"
@@ -150,10 +160,15 @@ def _test_title(name: str, estimate: Estimate) -> str:
 def _notes(analysis: Analysis, tests: dict[str, Test]) -> list[str]:
     estimate = analysis.estimate
     notes = doubts_about_intervals(analysis)
+    if (dropped := analysis.dropped) is not None:
+        cost = cost_of_dropping(dropped, estimate)
+        notes.append(
+            textwrap.fill(f"Dropped {dropped.rows:,} of {dropped.whole:,} rows. {cost}", _WIDTH)
+        )
     if estimate.model == "ols" and not allows_spatial_tests(analysis):
         notes.append("The spatial tests need links, and with islands zero_policy=True.")
-    if row := costly_test(estimate):
-        notes.append(f"With so many regressors, the test {row!r} is left to diagnostics.")
+    for row in costly_tests(estimate):
+        notes.append(f"In so large a model, the test {row!r} is left to diagnostics.")
     if estimate.robustness is not None:
         notes.append("Only the standard errors and Wald tests are robust, not the other tests.")
     elif "breusch_pagan" in tests and tests["breusch_pagan"].p < _LEVEL:
