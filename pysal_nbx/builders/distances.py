@@ -23,6 +23,7 @@ from ..support.arrays import (
     entry_rows,
     from_edges,
     index_type,
+    keep_entries,
     with_data,
 )
 from ..support.memory import require_links
@@ -240,6 +241,35 @@ def link_distances(
     return pd.Series(distances, index, name="distance")
 
 
+def _move_apart(space: Space, lengths: Csr, silence_warnings: bool) -> None:
+    """Give each link of length 0 the shortest other length."""
+    if lengths.data.min(initial=1) > 0:
+        return
+    is_zero = lengths.data == 0
+    shortest = 1.0 if is_zero.all() else lengths.data[~is_zero].min()
+    lengths.data[is_zero] = shortest
+    if not silence_warnings:
+        warn(
+            f"The ids {list_ids(space.ids[np.unique(entry_rows(lengths)[is_zero])])} have a "
+            f"neighbour at distance 0, which is weighted as if at {shortest:.6g}."
+        )
+
+
+def _decay(distances: Array, kind: str, alpha: float, reach: float) -> None:
+    """Turn distances into weights in place, since all pairs of a large map leave no room."""
+    if kind == "inverse":
+        distances **= -alpha
+    elif kind == "exponential":
+        distances *= -alpha
+        np.exp(distances, out=distances)
+    else:
+        longest = reach if np.isfinite(reach) else distances.max(initial=0)
+        distances /= longest or 1.0
+        distances **= alpha
+        np.subtract(1, distances, out=distances)
+        distances **= alpha
+
+
 def distance_decay(
     points: Points,
     kind: Literal["inverse", "exponential", "double_power"] = "inverse",
@@ -304,26 +334,19 @@ def distance_decay(
     reach = np.inf if cutoff is None else check_length("cutoff", cutoff)
     given = None if links is None else as_w(links)
     space = read_space(points, ids, precomputed, lonlat, given)
-    pattern = space.within(0, reach) if given is None else store_of(given).links
-    if given is None and not silence_warnings:
-        _warn_if_all_linked(space, pattern, reach)
-    distances = space.along(pattern)
-    inside = (distances <= reach) & np.isfinite(distances)
-    if kind == "inverse":
-        if (zero := distances == 0).any():
-            distances[zero] = distances[~zero & inside].min() if (~zero & inside).any() else 1.0
-            if not silence_warnings:
-                warn(
-                    f"The ids {list_ids(space.ids[np.unique(entry_rows(pattern)[zero])])} have a "
-                    f"neighbour at distance 0, which is weighted as if at {distances[zero][0]:.6g}."
-                )
-        values = distances**-alpha
-    elif kind == "exponential":
-        values = np.exp(-alpha * distances)
+    if given is None and np.isinf(reach):
+        lengths = space.all_pairs()
     else:
-        longest = reach if np.isfinite(reach) else distances[inside].max(initial=0)
-        values = np.maximum(1 - (distances / (longest or 1.0)) ** alpha, 0) ** alpha
-    weighted = canonical(with_data(pattern, np.where(inside, values, 0)))
+        pattern = space.within(0, reach) if given is None else store_of(given).links
+        if given is None and not silence_warnings:
+            _warn_if_all_linked(space, pattern, reach)
+        distances = space.along(pattern)
+        is_inside = (distances <= reach) & np.isfinite(distances)
+        lengths = keep_entries(with_data(pattern, distances), is_inside)
+    if kind == "inverse":
+        _move_apart(space, lengths, silence_warnings)
+    _decay(lengths.data, kind, alpha, reach)
+    weighted = canonical(lengths)
     built = finish(
         space.ids,
         weighted,

@@ -6,25 +6,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from ..support.aliases import Points, RowIds
-from ..support.arrays import Array, Csr, canonical, entry_rows, from_edges
+from ..support.arrays import Array, Csr, canonical, entry_rows, from_edges, index_type, with_data
 from ..support.memory import BYTES_PER_LINK, fits, require_links
 from ..support.messages import list_ids
-from ..support.threads import cores
+from ..support.threads import cores, map_together
 from ..weights.access import store_of
 from ..weights.ids import as_ids
 from ..weights.square_frames import labelled_matrix
 from ..weights.w import W
 from .inputs import holds_geometry, order_like, points_like, read_points
 from .row_ids import with_ids
-from .sphere import arc_between, chord_of, on_unit_sphere
+from .sphere import arc_between, arc_of, chord_of, on_unit_sphere
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 _BLOCK_ENTRIES = 2**22
+_STRIP_ROWS = 32
 
 
 class Space(ABC):
@@ -54,6 +57,11 @@ class Space(ABC):
     def along(self, links: Csr) -> Array:
         return self.between(entry_rows(links), links.indices)
 
+    def all_pairs(self) -> Csr:
+        """The distance of every pair that has one. Zeros are stored."""
+        links = self.within(0, np.inf)
+        return with_data(links, self.along(links))
+
 
 class PointSpace(Space):
     def __init__(self, ids: pd.Index, xy: Array, lonlat: bool, crs: "CRS | None") -> None:
@@ -77,6 +85,28 @@ class PointSpace(Space):
             return arc_between(first, second)
         first -= second
         return np.sqrt(np.einsum("ij,ij->i", first, first))
+
+    def all_pairs(self) -> Csr:
+        n = len(self.ids)
+        require_links(n * (n - 1), "Linking all pairs", self._fewer_links)
+        kind = index_type(n * n)
+        distances = np.empty((n, n - 1))
+        indices = np.empty((n, n - 1), kind)
+        others = np.arange(n - 1, dtype=kind)
+
+        def fill(start: int) -> None:
+            rows = slice(start, start + _STRIP_ROWS)
+            strip = cdist(self.points[rows], self.points)
+            if self._lonlat:
+                strip = arc_of(strip, cdist(self.points[rows], -self.points))
+            is_later = others >= np.arange(n, dtype=kind)[rows, None]
+            np.add(others, is_later, out=indices[rows])
+            distances[rows] = strip[:, :-1]
+            np.copyto(distances[rows], strip[:, 1:], where=is_later)
+
+        map_together(fill, range(0, n, _STRIP_ROWS))
+        indptr = np.arange(n + 1, dtype=kind) * kind(n - 1)
+        return sparse.csr_array((distances.ravel(), indices.ravel(), indptr), (n, n))
 
     def nearest(self, k: int) -> Array:
         tree = self._tree

@@ -17,6 +17,11 @@ def on_unit_sphere(lonlat: Array) -> Array:
 def arc_between(first: Array, second: Array) -> Array:
     """Kilometres between unit vectors; accurate for close and for opposite points."""
     apart, together = (np.linalg.norm(part, axis=1) for part in (first - second, first + second))
+    return arc_of(apart, together)
+
+
+def arc_of(apart: Array, together: Array) -> Array:
+    """Kilometres, from the lengths of the difference and of the sum of two unit vectors."""
     return 2 * EARTH_RADIUS_KM * np.arctan2(apart, together)
 
 
