@@ -21,7 +21,9 @@ from numpy.testing import assert_allclose
 
 import pysal_nbx as nbx
 
-pytestmark = pytest.mark.filterwarnings("ignore:The likelihood has", "ignore:There are only")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The likelihood has", "ignore:There are only", "ignore:The panel lacks"
+)
 FORMULA = "y ~ a + b"
 
 

@@ -283,7 +283,7 @@ def test_rounded_weights(decimals):
         nbx.fit("y ~ x", DATA, rounded, durbin=["1"])
     with pytest.warns(UserWarning) as caught:
         nbx.fit("y ~ x", DATA.assign(x=DATA.x[1:]), rounded)
-    assert "no longer do" in str(caught[-1].message)
+    assert any("no longer do" in str(one.message) for one in caught)
 
 
 @pytest.mark.parametrize(

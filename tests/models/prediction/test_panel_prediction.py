@@ -67,7 +67,9 @@ def test_random_effects_give_the_conditional_distribution(model):
 
 
 def test_a_hole_is_predicted_from_its_period():
-    fit = nbx.fit("y ~ a + b", SEEN.drop(0), W, panel=PANEL, effects="twoway", durbin="a")
+    fit = nbx.fit(
+        "y ~ a + b", SEEN.drop(0), W, panel=PANEL, effects="twoway", durbin="a", missing="drop"
+    )
     lag, _ = spreads(fit)
     covariance, mean = lag @ lag.T, lag @ trend(fit, SEEN[:N], 2000)
     gain = np.linalg.solve(covariance[1:, 1:], covariance[1:, 0])

@@ -124,7 +124,7 @@ def test_large_designs_are_announced_or_refused(monkeypatch, w, sales):
     monkeypatch.setattr(memory, "available_bytes", lambda: 1e7)
     with pytest.raises(MemoryError, match=r"6,400 rows and 399 columns.*'twoway'"):
         nbx.fit("y ~ C(day)", panel, small, panel=("region", "day"))
-    with pytest.raises(MemoryError, match="Merge the categories"):
+    with pytest.raises(MemoryError, match="Absorb the categories"):
         nbx.fit("y ~ C(pair)", sales.assign(pair=np.arange(N) // 2), w)
 
 

@@ -79,6 +79,7 @@ def test_against_splm():
     ("effects", "missing"), product(["fixed", "time", "twoway", "pooled"], [0, 0.2])
 )
 @pytest.mark.filterwarnings("ignore:The weights' rows sum to 1")
+@pytest.mark.filterwarnings("ignore:The panel lacks")
 def test_panels_against_dense_formulas(effects, missing):
     w = weights("knn", 30, "S")
     data = simulate(w, 3, 0.2, missing=missing)

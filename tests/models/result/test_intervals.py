@@ -101,6 +101,7 @@ def test_the_bias_from_dummies_is_that_of_the_expected_score(monkeypatch, model)
 
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.filterwarnings("ignore:The panel lacks")
 def test_dummies_of_zones_by_period_are_noted_in_a_panel(model, missing):
     data = simulate_panel(W, 3, 0.5 * (model == "lag"), 0.5 * (model == "error"), missing=missing)
     data["trend"] = (ZONES[data.region] + 1) * (data.year == data.year.max())
