@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jacobian.interface import Jacobian, Traces
+from ..linalg.full import blocks_of, product
 from ..support.arrays import Array, Csr
 
 
@@ -35,10 +36,9 @@ class Multiplier(NamedTuple):
 
 
 def multiplier_at(jacobian: Jacobian, rho: float, rough: bool = False) -> Multiplier:
-    matrix = jacobian.matrix
     return Multiplier(
-        times=lambda block: matrix @ jacobian.solve(rho, block, rough=rough),
-        transposed_times=lambda block: jacobian.solve(rho, matrix.T @ block, True, rough),
+        times=lambda block: jacobian.lag_solve(rho, block, rough=rough),
+        transposed_times=lambda block: jacobian.lag_solve(rho, block, True, rough),
         rough=None if rough else multiplier_at(jacobian, rho, rough=True),
     )
 
@@ -46,8 +46,8 @@ def multiplier_at(jacobian: Jacobian, rho: float, rough: bool = False) -> Multip
 def multiplier_of(matrix: Csr) -> Multiplier:
     """W itself, which is G at rho = 0."""
     return Multiplier(
-        times=lambda block: matrix @ block,
-        transposed_times=lambda block: matrix.T @ block,
+        times=lambda block: product(matrix, block),
+        transposed_times=lambda block: product(matrix, block, transposed=True),
         matrix=matrix,
     )
 
@@ -76,7 +76,9 @@ class TraceMoments(NamedTuple):
 
 def link_moments(matrix: Csr, symmetric: Csr | None = None) -> TraceMoments:
     """The moments of W itself. A similar ``symmetric`` matrix saves a transposition."""
-    if symmetric is None:
+    if (blocks := blocks_of(matrix)) is not None:
+        squares = blocks.inner(blocks) + blocks.inner(blocks, transposed=True)
+    elif symmetric is None:
         squares = np.square((matrix + matrix.T).data).sum() / 2
     else:
         squares = np.square(matrix.data).sum() + np.square(symmetric.data).sum()

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..linalg.full import blocks_of, product, sparse_product
 from ..links.standardised import without_rounding
 from ..support.arrays import Array, Csr, permuted
-from ..support.columns import Columns, scale_rows
+from ..support.columns import Columns, is_sparse, scale_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,15 +85,21 @@ class Sample:
 
     def lag(self, values: Columns) -> Columns:
         """(I kron W) values."""
+        if is_sparse(values):
+            return self.lag_of_sparse(values)
         if self.periods == 1:
-            return self.matrix @ values
+            return product(self.matrix, values)
+        if blocks_of(self.matrix) is not None:
+            return self.in_each_period(partial(product, self.matrix), values)
         return np.concatenate([self.matrix @ part for part in self.by_period(values)])
 
     def lag_of_sparse(self, columns: Csr) -> Csr:
         if not columns.nnz:
             return columns
         blocks = [columns[t * self.regions : (t + 1) * self.regions] for t in range(self.periods)]
-        return sparse.csr_array(sparse.vstack([self.matrix @ block for block in blocks], "csr"))
+        return sparse.csr_array(
+            sparse.vstack([sparse_product(self.matrix, block) for block in blocks], "csr")
+        )
 
     def lag_of_errors(self, values: Array) -> Array:
         return replace(self, matrix=self.matrix_of_errors).lag(values)

@@ -21,6 +21,11 @@ def _inverse_diagonal(matrix: Csr) -> Array:
 
 
 def each_given_the_rest(field: Field, values: Array) -> tuple[Array, Array]:
+    if field.kind in ("sar", "sac"):  # the precision is F'D^-1 F, and need not be formed
+        filter_ = field.filter()
+        precisions = with_data(filter_, np.square(filter_.data)).T @ (1 / field.variances)
+        pull = filter_.T @ (filter_ @ values / field.variances)
+        return values - pull / precisions, 1 / precisions
     form = field.sparse_form()
     if field.kind == "sma":
         precisions = _inverse_diagonal(form)

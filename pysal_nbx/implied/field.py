@@ -16,8 +16,9 @@ from scipy import sparse
 
 from ..jacobian.interface import Jacobian
 from ..jacobian.traces.gram_trace import digits_lost, warn_if_few_digits
+from ..linalg.full import sparse_product
 from ..linalg.pencil import DENSE_UP_TO, inverse_entries
-from ..support.arrays import Array, Csr, canonical, entries_at, identity_minus
+from ..support.arrays import Array, Csr, canonical, entries_at, identity_minus, transposed
 
 Kind: TypeAlias = Literal["sar", "car", "sma", "sac"]
 _BLOCK_ENTRIES = 2**22
@@ -41,16 +42,18 @@ class Field:
         if self.second is None:
             return lag_filter
         error_jacobian, lam = self.second
-        return identity_minus(lam, error_jacobian.matrix) @ lag_filter
+        return sparse_product(identity_minus(lam, error_jacobian.matrix), lag_filter)
 
     def sparse_form(self) -> Csr:
         """The covariance for sma, and otherwise its inverse."""
         a = self.filter()
         diagonal = sparse.diags_array
         if self.kind == "sma":
-            return canonical(a @ diagonal(self.variances) @ a.T)
+            return canonical(sparse_product(a @ diagonal(self.variances), transposed(a)))
         if self.conditional_variances is None:
-            return canonical(a.T @ diagonal(1 / self.variances) @ a)
+            return canonical(
+                sparse_product(a.T, sparse.csr_array(diagonal(1 / self.variances) @ a))
+            )
         root = self.variances**-0.5
         return canonical(diagonal(root / self.conditional_variances) @ a @ diagonal(root))
 

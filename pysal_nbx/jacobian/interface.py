@@ -6,9 +6,14 @@ from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy.interpolate import CubicSpline
 
+from ..linalg.extremes import is_small
 from ..linalg.factor import FactorError
+from ..linalg.full import product
+from ..linalg.moments import power_traces
+from ..linalg.ordering import has_long_rows
 from ..support.arrays import Array, degrees, rescaled_by
 from ..support.memory import fits
 from ..support.messages import list_ids
@@ -26,6 +31,8 @@ from .traces.gram_trace import gram_trace, has_digits_to_spare
 
 # Exact values under the spline that stands in for L where no series converges.
 _SPLINE_POINTS = 16
+# In units of rho. G is A^-1 less I, over rho, which loses digits closer to 0.
+_DIVIDED_FROM = 3e-3
 # The ends of the interval are known only up to rounding.
 _END_ROUNDING = 1e-14
 # For weights without a similarity: when tr G'G takes long, and twice what it and tr W'G need.
@@ -183,6 +190,20 @@ class Jacobian:
         matrix = self.structure.matrix.T if transposed else self.structure.matrix
         return self.structure.to_outer(solve_iteratively(matrix, rho, inner, rough))
 
+    def lag_solve(
+        self, rho: float, right: Array, transposed: bool = False, rough: bool = False
+    ) -> Array:
+        """G, or its transpose, times the columns of a two-dimensional array."""
+        if (
+            has_long_rows(self.matrix)
+            and abs(rho) > _DIVIDED_FROM * self.unit
+            and self.backend.may_factorise
+        ):
+            return (self.solve(rho, right, transposed) - right) / rho
+        if transposed:
+            return self.solve(rho, product(self.matrix, right, transposed), transposed, rough)
+        return product(self.matrix, self.solve(rho, right, rough=rough))
+
     def solve_each(
         self, rhos: Array, right: Array, use: Callable[[float, Array], float]
     ) -> list[float]:
@@ -240,7 +261,7 @@ class Jacobian:
 
     def twin(self) -> "Jacobian":
         """Another on the same weights, which keeps a factor of its own."""
-        return Jacobian(self.backend, Solver(self.structure, self.progress))
+        return type(self)(self.backend, Solver(self.structure, self.progress))
 
     def transposed_product(self, rho: float, lam: float) -> float:
         """tr H'G, for G at rho and H at lam."""
@@ -269,6 +290,13 @@ class Jacobian:
         is_at_hand = self.backend.exact and local.settled
         expansion = local.curve(rho) if is_at_hand else None
         return diagonals.link_trace(self._solver, rho, expansion)
+
+    def lagged_trace(self, rho: float, trace: float) -> float:
+        """tr WG, from ``trace``, which is tr G. Near 0 it takes the power series."""
+        matrix = self.structure.matrix
+        if is_small(matrix, rho, _DIVIDED_FROM):
+            return float(polynomial.polyval(rho, power_traces(matrix, 4)[2:]))
+        return float((trace - matrix.diagonal().sum()) / rho)
 
     def solves_and_traces(
         self, rho: float, solve: Callable[[], Solved], find_traces: Callable[["Jacobian"], Traces]

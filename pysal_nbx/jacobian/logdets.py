@@ -11,7 +11,9 @@ from ..support.arrays import Array, same_matrix
 from ..support.progress import Progress
 from ..weights.access import usable_store
 from ..weights.w import W, as_w
+from .backends.base import Backend
 from .backends.registry import Recipe, recipe_for
+from .full import FullJacobian
 from .interface import Jacobian
 from .series import Window
 from .solves.solver import Solver
@@ -182,9 +184,14 @@ def logdet(
     return LogDet(as_w(w), recipe_for(method, options), progress)
 
 
+def _jacobian(backend: Backend, solver: Solver, for_a_summary: bool = False) -> Jacobian:
+    is_full = backend.may_factorise and backend.structure.blocks is not None
+    return (FullJacobian if is_full else Jacobian)(backend, solver, for_a_summary)
+
+
 def jacobian_of(prepared: LogDet) -> Jacobian:
     backend = prepared._backend
-    return Jacobian(backend, Solver(backend.structure, Progress(prepared._progress)))
+    return _jacobian(backend, Solver(backend.structure, Progress(prepared._progress)))
 
 
 def recipe_of(method: Method | LogDet | Recipe) -> Recipe:
@@ -206,7 +213,7 @@ def jacobian_for(
         shown = Progress(progress)
         with shown.task():
             solver = Solver(structure_of(store), shown)
-            return Jacobian(recipe.make(solver, w), solver, for_a_summary)
+            return _jacobian(recipe.make(solver, w), solver, for_a_summary)
     if not same_matrix(store.matrix, method._backend.structure.outer_matrix):
         raise ValueError(
             "The log-determinant given as method was prepared for other weights, or for another "

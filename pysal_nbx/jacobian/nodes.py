@@ -21,7 +21,7 @@ from ..support.arrays import Array
 from .backends.base import Backend
 from .remembered import RememberedValues
 from .series import Curve
-from .solves.solver import Inverted, Solver
+from .solves.solver import Solver
 
 # Between nodes, as a share of d. Truncation grows with its square and rounding with the inverse of
 # that; here both stay below the tolerance with four nodes.
@@ -90,7 +90,7 @@ class Nodes:
         self._exact_values = partial(backend.values, solver)
         self._shared = remembered
         self._invert = partial(backend.invert, solver)
-        self._inverted = list[Inverted]()
+        self._inverted = list[tuple[float, Array]]()
         # A copy, so that other threads cannot change the curve in the middle of a search.
         self._remembered = RememberedValues()
         self._remembered.add(*remembered.table)
@@ -108,7 +108,7 @@ class Nodes:
         # For dense weights, tr G'G takes a whole inverse anyway, which gives the derivatives too.
         inverted = self._invert(rho) if has_pair else None
         if inverted is not None:
-            self._inverted.append(inverted)
+            self._inverted.append((rho, inverted))
             return
         places = _PLACES if has_pair else _PLACES[1:]
         candidates = rho + step * places
@@ -122,7 +122,7 @@ class Nodes:
     def around(self, rho: float) -> LocalCurve:
         distance = self._structure.distance(rho)
         approximation = self._approximation(rho)
-        for at, expansion, _ in self._inverted[::-1]:
+        for at, expansion in self._inverted[::-1]:
             if abs(at - rho) < _INVERSE_SERVES * distance:
                 taylor = (expansion - approximation(at)) * [1, distance, distance**2 / 2]
                 share = max(abs(2 * taylor[2] / distance**2 / expansion[2]), _LEAST_SHARE)

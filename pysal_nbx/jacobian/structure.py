@@ -6,12 +6,15 @@ It is kept with the weights' immutable store, so every fit on them shares it, fr
 import threading
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..linalg.engines import definite_engine, general_engine, is_dense, order_ahead
+from ..linalg.engines import definite_engine, general_engine, order_ahead
 from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine, Ordering
+from ..linalg.full import Blocks, blocks_of
+from ..linalg.lapack import Lapack
 from ..linalg.ordering import locality_order
 from ..links.similarity import Obstacle, Similarity, early_one_way_link
 from ..links.spectrum import Spectrum
@@ -35,6 +38,8 @@ _WIDEST_LOG_RANGE = 25.0
 _SYMMETRIC_APPROXIMATION = {"tolerance": 1e-3, "max_order": 96}
 _GENERAL_APPROXIMATION = {"tolerance": 1e-2, "max_order": 64}
 _FEWER_PROBES_FROM = 300_000
+# A finished task leaves this much of G for the summary, the impacts and the predictions.
+_KEPT_MULTIPLIER_BYTES = 2**29
 
 
 def structure_of(store: Store) -> "Structure":
@@ -70,6 +75,8 @@ class Structure:
         self._ordering: Ordering | None = None
         # tr W'G at the latest rho for which a fit had a core to spare.
         self.link_traces: dict[float, float] = {}
+        # G at the latest values of rho, for weights that are nearly full.
+        self.multipliers: list[Any] = []
         self.has_warned_of_cost = False
 
     @cached_property
@@ -112,9 +119,16 @@ class Structure:
         return np.exp((log_scale - log_scale.max()) / 2) if safe else None
 
     @cached_property
+    def blocks(self) -> Blocks | None:
+        """The weights as dense arrays, if they are nearly full. A whole inverse is then cheap."""
+        return blocks_of(self.matrix) if self.n > DENSE_UP_TO else None
+
+    @property
     def is_dense_definite(self) -> bool:
-        """Whether I - rho*S has a dense factor, whose whole inverse then costs just two more."""
-        return self.n > DENSE_UP_TO and is_dense(self.matrix) and self.root_scale is not None
+        """Whether I - rho*S is one dense array."""
+        return (
+            self.blocks is not None and len(self.blocks.groups) == 1 and self.root_scale is not None
+        )
 
     @cached_property
     def unit(self) -> float:
@@ -179,13 +193,18 @@ class Structure:
                 similarity = self.similarity if symmetric else None
                 ordering = self._ordering
                 self._ordering = None
-                self._engines[symmetric] = (
-                    definite_engine(similarity.symmetric, ordering=ordering)
-                    if similarity
-                    else general_engine(self.matrix)
-                )
+                matrix = similarity.symmetric if similarity else self.matrix
+                if self.blocks is not None:
+                    self._engines[symmetric] = Lapack(matrix, bool(similarity), self.blocks.groups)
+                elif similarity:
+                    self._engines[symmetric] = definite_engine(matrix, ordering=ordering)
+                else:
+                    self._engines[symmetric] = general_engine(matrix)
             return self._engines[symmetric]
 
     def free_storage(self) -> None:
         for engine in list(self._engines.values()):
             engine.free_storage()
+        if self.blocks is not None:
+            size = sum(array.nbytes for array in self.blocks.arrays)
+            self.multipliers = self.multipliers[: _KEPT_MULTIPLIER_BYTES // size]

@@ -9,6 +9,7 @@ from . import cholmod_library, umfpack
 from .cholmod_direct import DirectCholmod
 from .cholmod_wrapped import WrappedCholmod
 from .factor import Engine, Ordering
+from .full import DENSE_SHARE, full_groups, is_dense
 from .lapack import Lapack
 from .ordering import (
     block_triangular_order,
@@ -20,8 +21,6 @@ from .ordering import (
 from .qdldl import BYTES_PER_FILL, Qdldl
 from .superlu import SuperLU
 
-# Above this share of all pairs, a sparse factor fills in so far that dense kernels win.
-_DENSE_SHARE = 0.15
 # QDLDL works on one triangle but without dense blocks, so SuperLU overtakes it on large factors.
 _QDLDL_UP_TO_LINKS = 1_500_000
 # For each row, and in all: with more fill than this, UMFPACK overtakes SuperLU.
@@ -38,10 +37,6 @@ def has_cholmod() -> bool:
     return True
 
 
-def is_dense(matrix: Csr) -> bool:
-    return matrix.nnz > _DENSE_SHARE * matrix.shape[0] ** 2
-
-
 def order_ahead(pattern: Csr) -> Ordering | None:
     """What ``definite_engine`` can do before the values are known, if anything."""
     is_possible = not is_dense(pattern) and cholmod_library.library()
@@ -55,8 +50,8 @@ def definite_engine(
 
     If ``inverted``, a sparse factor must show its triangle, for a selected inverse.
     """
-    if is_dense(matrix):
-        return Lapack(matrix, definite=True)
+    if groups := full_groups(matrix):
+        return Lapack(matrix, True, groups)
     if has_cholmod() and cholmod_library.library():
         return DirectCholmod(matrix, ordering or fill_reducing_order(matrix))
     if has_cholmod() and not inverted:
@@ -71,14 +66,14 @@ def definite_engine(
 
 def general_engine(matrix: Csr) -> Engine:
     """The best engine for any regular matrix on the pattern of ``matrix``."""
-    if is_dense(matrix):
-        return Lapack(matrix, definite=False)
+    if groups := full_groups(matrix):
+        return Lapack(matrix, False, groups)
     return _by_fill(matrix, False, block_triangular_order(matrix))
 
 
 def _by_fill(matrix: Csr, definite: bool, ordering: Ordering) -> Engine:
     order, fill, flops = ordering
-    if has_long_rows(matrix) and 2 * fill > _DENSE_SHARE * matrix.shape[0] ** 2:
+    if has_long_rows(matrix) and 2 * fill > DENSE_SHARE * matrix.shape[0] ** 2:
         return Lapack(matrix, definite)
     has_large_factor = fill > max(_UMFPACK_FROM_FILL * matrix.shape[0], _UMFPACK_FROM_ENTRIES)
     engine: Engine

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..support.arrays import Array, Csr, degrees, entries_at, inverse_permutation
 from ..support.memory import require_memory
+from .full import Blocks
 
 Solve = Callable[[Array], Array]
 # An engine keeps up to this much of a finished task's storage, which the next need not touch anew.
@@ -45,8 +46,8 @@ class Factor:
     solve: Solve
     solve_transposed: Solve
     triangle: Callable[[], Triangle] | None = None
-    # Gives the upper triangle of the inverse of a dense definite matrix, and uses the factor up.
-    invert: Callable[[], Array] | None = None
+    # Gives the inverse of a dense matrix, and uses the factor up.
+    invert: Callable[[], Blocks] | None = None
 
 
 class Engine(ABC):

@@ -1,4 +1,4 @@
-"""Dense Cholesky and LU, for weights that link most pairs."""
+"""Dense Cholesky and LU, for weights that link most pairs within each component."""
 
 import weakref
 from functools import cached_property
@@ -8,66 +8,110 @@ from scipy.linalg import lapack
 
 from ..support.arrays import Array, Csr
 from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
+from .full import Blocks, Rows, flat_blocks, sizes_of, split_blocks
+
+# A square of this side, and its mirror image, fit in the processor's cache.
+_TILE = 128
+
+
+def _mirror_upper(array: Array) -> None:
+    for start in range(0, len(array), _TILE):
+        own = slice(start, start + _TILE)
+        array[own, :start] = array[:start, own].T
+        array[own, own] = np.triu(array[own, own]) + np.triu(array[own, own], 1).T
+
+
+class _Cholesky:
+    """LAPACK reads by columns, so both kinds of factor are of the transpose, made in its place."""
+
+    def __init__(self, array: Array) -> None:
+        self._lower, failed = lapack.dpotrf(array.T, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise FactorError("the matrix is not positive definite")
+        self.logdet = 2 * log_of_pivots(self._lower.diagonal())
+
+    def solve(self, right: Array, transposed: bool) -> Array:
+        return lapack.dpotrs(self._lower, right, lower=1)[0]
+
+    def invert(self) -> Array:
+        inverse = lapack.dpotri(self._lower, lower=1, overwrite_c=1)[0].T
+        _mirror_upper(inverse)
+        return inverse
+
+
+class _LU:
+    def __init__(self, array: Array) -> None:
+        self._lu, self._swaps, _ = lapack.dgetrf(array.T, overwrite_a=1)
+        self.logdet = log_of_pivots(np.abs(self._lu.diagonal()))
+
+    def solve(self, right: Array, transposed: bool) -> Array:
+        return lapack.dgetrs(self._lu, self._swaps, right, trans=0 if transposed else 1)[0]
+
+    def invert(self) -> Array:
+        return lapack.dgetri(self._lu, self._swaps, lwork=64 * len(self._lu), overwrite_lu=1)[0].T
 
 
 class Lapack(Engine):
-    """The dense engine. Its pattern is the whole square, by rows."""
+    """The dense engine. Its pattern is the whole square of each group of rows, by rows."""
 
     name = "LAPACK"
     flops_per_second = 5e10
 
-    def __init__(self, matrix: Csr, definite: bool) -> None:
-        self._n = n = matrix.shape[0]
-        self._definite = definite
-        self.flops = n**3 / 3 * (1 if definite else 2)
-        require_factor(32.0 * n * n)
-        self.entries = self.values_of(matrix)
+    def __init__(self, matrix: Csr, definite: bool, groups: list[Rows] | None = None) -> None:
+        self._n = matrix.shape[0]
+        self._kind = _Cholesky if definite else _LU
+        self._groups = groups or [slice(0, self._n)]
+        self._sizes = sizes_of(self._groups)
+        self.flops = float((self._sizes**3.0).sum() / 3 * (1 if definite else 2))
         self._idle = []
-        self._idle_bytes = 8.0 * n * n
+        self._idle_bytes = 8.0 * np.square(self._sizes).sum()
+        require_factor(4 * self._idle_bytes)
+        self.entries = self.values_of(matrix)
+
+    @property
+    def _members(self) -> list[Array]:
+        return [np.arange(self._n, dtype=np.int32)[rows] for rows in self._groups]
 
     @cached_property
     def rows(self) -> Array:  # type: ignore[override]
-        return np.repeat(np.arange(self._n, dtype=np.int32), self._n)
+        return np.concatenate([np.repeat(own, len(own)) for own in self._members])
 
     @cached_property
     def cols(self) -> Array:  # type: ignore[override]
-        return np.tile(np.arange(self._n, dtype=np.int32), self._n)
+        return np.concatenate([np.tile(own, len(own)) for own in self._members])
 
     @cached_property
     def identity(self) -> Array:  # type: ignore[override]
-        return np.eye(self._n, dtype=bool).ravel()
+        return np.concatenate([np.eye(size, dtype=bool).ravel() for size in self._sizes])
 
     def values_of(self, matrix: Csr) -> Array:
-        return matrix.toarray().ravel()
+        return flat_blocks(matrix, self._groups)
 
     def factor_shifted(self, rho: float) -> Factor:
         flat = np.multiply(self.entries, -rho, out=self._take_idle())
-        flat[:: self._n + 1] += 1
+        for array in split_blocks(flat, self._sizes):
+            array.ravel()[:: len(array) + 1] += 1
         return self._in_place(flat)
 
     def factor(self, values: Array) -> Factor:
         return self._in_place(np.positive(values, out=self._take_idle(), dtype=float))
 
     def _in_place(self, flat: Array) -> Factor:
-        # LAPACK reads by columns, so it is handed the transpose.
-        transpose = flat.reshape(self._n, self._n).T
-        if not self._definite:
-            lu, swaps, _ = lapack.dgetrf(transpose, overwrite_a=1)
-            return Factor(
-                log_of_pivots(np.abs(lu.diagonal())),
-                lambda right: lapack.dgetrs(lu, swaps, right, trans=1)[0],
-                lambda right: lapack.dgetrs(lu, swaps, right)[0],
-            )
-        lower, failed = lapack.dpotrf(transpose, lower=1, clean=0, overwrite_a=1)
-        if failed:
-            raise FactorError("the matrix is not positive definite")
+        factors: list[_Cholesky | _LU] = list(map(self._kind, split_blocks(flat, self._sizes)))
 
-        def solve(right: Array) -> Array:
-            return lapack.dpotrs(lower, right, lower=1)[0]
-
-        def invert(solve: object = solve) -> Array:
-            return lapack.dpotri(lower, lower=1, overwrite_c=1)[0].T
+        def solve(right: Array, transposed: bool = False) -> Array:
+            result = np.empty(right.shape)
+            for rows, factor in zip(self._groups, factors, strict=True):
+                result[rows] = factor.solve(right[rows], transposed)
+            return result
 
         # Fresh memory costs a third as much as the factorisation, so it is used again.
-        weakref.finalize(solve, self._idle.append, flat).atexit = False
-        return Factor(2 * log_of_pivots(lower.diagonal()), solve, solve, invert=invert)
+        reuse = weakref.finalize(solve, self._idle.append, flat)
+        reuse.atexit = False
+
+        def invert(solve: object = solve) -> Blocks:
+            reuse.detach()
+            return Blocks(self._groups, [factor.invert() for factor in factors])
+
+        logdet = sum(factor.logdet for factor in factors)
+        return Factor(logdet, solve, lambda right: solve(right, True), invert=invert)

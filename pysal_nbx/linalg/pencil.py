@@ -29,6 +29,7 @@ from ..support.threads import map_together, one_blas_thread
 from .engines import definite_engine
 from .extremes import dominant_modulus
 from .factor import Factor
+from .full import sparse_product
 from .selected_inverse import selected_inverse
 
 # Up to this size, dense algebra is quicker than differences of sparse factors, and exact.
@@ -137,7 +138,7 @@ def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = quie
         return np.linalg.inv(matrix.toarray())[rows, cols]
     factor = Pencil([matrix], from_edges(n, rows, cols), inverted=True).factor([1.0])
     if factor.invert is not None:
-        return factor.invert()[np.minimum(rows, cols), np.maximum(rows, cols)]
+        return factor.invert().entries_at(rows, cols)
     assert factor.triangle is not None
     triangle = factor.triangle()
     del factor
@@ -165,7 +166,7 @@ def inverse_forms(matrix: Csr, vectors: Csr) -> Array:
     if np.square(lengths).sum() > _DENSE_PAIRS * count * width:
         filled = vectors.toarray().T
         return (filled * Pencil([matrix]).factor([1.0]).solve(filled)).sum(axis=0)
-    pairs = canonical(binary(vectors).T @ binary(vectors))
+    pairs = canonical(sparse_product(binary(vectors).T, binary(vectors)))
     inverse = with_data(pairs, inverse_entries(matrix, entry_rows(pairs), pairs.indices))
     forms = []
     rows_at_once = max(1, int(_PAIRS_AT_ONCE / max(np.square(lengths).mean(), 1)))

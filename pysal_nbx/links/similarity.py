@@ -4,11 +4,13 @@ Such a D exists when d_i w_ij = d_j w_ji for all links (Ord, 1975; Kolmogorov's 
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..linalg.full import diagonal_block, diagonal_runs
 from ..support.arrays import (
     Array,
     Csr,
@@ -65,6 +67,8 @@ def find_similarity(matrix: Csr) -> Similarity | Obstacle:
         return found
     if (found := _of_all_pairs(matrix)) is not None:
         return found
+    if (of_runs := _run_by_run(matrix)) is not None:
+        return of_runs
     mirror = transposed(matrix)
     if not same_pattern(matrix, mirror):
         one_way = binary(matrix) - binary(mirror)
@@ -131,6 +135,27 @@ def _of_all_pairs(matrix: Csr) -> Similarity | None:
     # Without its diagonal, a flat square array is n - 1 runs of n entries.
     data = full.ravel()[1:].reshape(n - 1, n + 1)[:, :-1].ravel()
     return Similarity(with_data(matrix, data), 2 * np.log(root))
+
+
+def _run_by_run(matrix: Csr) -> Similarity | Obstacle | None:
+    """A short cut for large full blocks along the diagonal, as a panel with holes has them."""
+    if matrix.nnz < _ALL_PAIRS_FROM * matrix.shape[0]:
+        return None
+    starts = diagonal_runs(matrix).tolist()
+    if not 2 < len(starts) < matrix.shape[0] / _ALL_PAIRS_FROM:
+        return None
+    data = []
+    log_scales = []
+    for start, stop in pairwise(starts):
+        found = find_similarity(diagonal_block(matrix, slice(start, stop)))
+        if isinstance(found, Obstacle):
+            return Obstacle(found.row + start, found.col + start, found.reason)
+        data.append(found.symmetric.data)
+        log_scales.append(np.zeros(stop - start) if found.log_scale is None else found.log_scale)
+    log_scale = np.concatenate(log_scales)
+    return Similarity(
+        with_data(matrix, np.concatenate(data)), log_scale if log_scale.any() else None
+    )
 
 
 def _obstacle(matrix: Csr, wrong: Array, reason: str) -> Obstacle:

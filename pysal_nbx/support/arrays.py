@@ -4,6 +4,7 @@ A *canonical* CSR array has sorted indices, no duplicates and no stored zeros. F
 ``linalg`` and ``links`` take and return canonical arrays and never change their arguments.
 """
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -138,3 +139,16 @@ def same_matrix(first: Csr, second: Csr) -> bool:
     return first is second or (
         same_pattern(first, second) and np.allclose(first.data, second.data, 1e-12, 0)
     )
+
+
+def block_diagonal(blocks: Sequence[Csr]) -> Csr:
+    """Square canonical blocks along the diagonal. SciPy's would sort all their entries again."""
+    first_rows = np.cumsum([0, *(block.shape[0] for block in blocks)]).tolist()
+    kind = index_type(max(first_rows[-1], sum(block.nnz for block in blocks)))
+    indices = [
+        block.indices.astype(kind, copy=False) + first
+        for block, first in zip(blocks, first_rows, strict=False)
+    ]
+    indptr = np.cumsum(np.concatenate([[0], *map(degrees, blocks)]), dtype=kind)
+    data = np.concatenate([block.data for block in blocks])
+    return sparse.csr_array((data, np.concatenate(indices), indptr), shape=(first_rows[-1],) * 2)

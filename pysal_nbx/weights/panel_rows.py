@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..links.edits import submatrix
-from ..support.arrays import Array, Csr, canonical, degrees
+from ..support.arrays import Array, Csr, block_diagonal, degrees
 from ..support.messages import list_ids
 from .ids import as_floats, how_to_match, positions_of
 from .periods import read_periods
@@ -47,7 +46,7 @@ class Cells(NamedTuple):
             else store.with_links(submatrix(store.links, regions), self.ids[regions]).matrix
             for regions, _ in self.by_period()
         ]
-        return canonical(sparse.block_diag(blocks, format="csr"))
+        return block_diagonal(blocks)
 
     def refuse_islands(self, matrix_over_rows: Csr, style: str) -> None:
         islands = self.filled[degrees(matrix_over_rows) == 0]

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ...jacobian.interface import Jacobian
 from ...linalg.factor import Factor
+from ...linalg.full import sparse_product
 from ...linalg.pencil import Pencil, inverse_forms
 from ...support.arrays import Array, Csr, canonical
 from ..multipliers import Multiplier, TraceMoments, multiplier_at
@@ -278,4 +279,4 @@ class Absorbing(Projection):
             return 0.0
         chosen = row_dummies(sample.lacks_y)
         filtered = sample.weighted(chosen - rho * sample.lag_of_sparse(chosen))
-        return Pencil([canonical(filtered.T @ filtered)]).factor([1.0]).logdet
+        return Pencil([canonical(sparse_product(filtered.T, filtered))]).factor([1.0]).logdet

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...linalg.full import sparse_product
 from ...linalg.independent import independent_columns
 from ...linalg.pencil import Pencil
 from ...support.arrays import Array, Csr, canonical
@@ -136,14 +137,14 @@ class SparseColumns:
     @cached_property
     def _at_zero(self) -> Pencil:
         columns = self.at(0.0)
-        return Pencil([canonical(columns.T @ columns)], inverted=True)
+        return Pencil([canonical(sparse_product(columns.T, columns))], inverted=True)
 
     @cached_property
     def _at_any(self) -> Pencil:
         """C'C is quadratic in rho."""
         plain, lagged = map(self._sample.weighted, (self.plain, self.lagged))
-        mixed = plain.T @ lagged
-        parts = [plain.T @ plain, mixed + mixed.T, lagged.T @ lagged]
+        mixed = sparse_product(plain.T, lagged)
+        parts = [sparse_product(plain.T, plain), mixed + mixed.T, sparse_product(lagged.T, lagged)]
         return Pencil([canonical(part) for part in parts], inverted=bool(self.any_rho))
 
     def pencil(self, rho: float) -> Pencil:

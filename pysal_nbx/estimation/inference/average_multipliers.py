@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...jacobian.interface import Jacobian
 from ...linalg.extremes import is_small
+from ...linalg.full import sparse_product
 from ...linalg.moments import power_traces
 from ...support.arrays import Array, Csr, row_sums
 from ..results import FitRecord, Term
@@ -115,5 +116,5 @@ def _power_diagonals(matrix: Csr, order: int) -> list[Array]:
     """The diagonal of W^k for k = 0 to ``order``, from products of half that order."""
     powers = [sparse.eye_array(matrix.shape[0], format="csr")]
     while 2 * (len(powers) - 1) < order:
-        powers.append(powers[-1] @ matrix)
+        powers.append(sparse_product(powers[-1], matrix))
     return [row_sums(powers[k // 2].multiply(powers[k - k // 2].T)) for k in range(order + 1)]

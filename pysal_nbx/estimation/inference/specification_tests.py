@@ -24,7 +24,6 @@ from ..tools.least_squares import (
     times,
     triangle,
 )
-from .average_multipliers import direct_multipliers
 from .information import inverse_of
 from .tests import Test, chi_squared, contrast_test
 
@@ -45,10 +44,10 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     steps: list[Callable[[], Any]] = [
         lambda: jacobian.link_trace(rho) if allowance.needs_traces else np.nan,
         partial(link_moments, structure.matrix, symmetric),
-        partial(direct_multipliers, matrix, rho, estimate.record.traces, 2),
+        partial(jacobian.lagged_trace, rho, estimate.record.traces[0]),
     ]
-    link_trace, of_links, direct = run_together(steps, sample.regions >= _TWO_CORES_FROM_ROWS)
-    between = link_trace + sample.regions * direct[0, 2]
+    link_trace, of_links, lagged_trace = run_together(steps, sample.regions >= _TWO_CORES_FROM_ROWS)
+    between = link_trace + lagged_trace
     of_one_period = TraceMoments(
         traces=np.append(of_lag.traces, of_links.traces),
         pairs=np.array([[of_lag.pairs[0, 0], between], [between, of_links.pairs[0, 0]]]),

@@ -10,6 +10,7 @@ from scipy.fft import dct
 from ...jacobian.interface import Jacobian, Traces
 from ...jacobian.traces.gram_trace import digits_lost, warn_if_few_digits
 from ...linalg.extremes import dominant_modulus, norm_bound
+from ...linalg.full import product, sparse_product
 from ...linalg.pencil import AMPLIFICATION, Pencil, coupled_traces, largest_ratio
 from ...support.arrays import Array, Csr, canonical
 
@@ -31,7 +32,11 @@ class Between:
         self._jacobian = jacobian
         structure = jacobian.structure
         self._matrix = matrix = structure.matrix
-        parts = [sparse.eye_array(jacobian.n, format="csr"), matrix + matrix.T, matrix.T @ matrix]
+        parts = [
+            sparse.eye_array(jacobian.n, format="csr"),
+            matrix + matrix.T,
+            sparse_product(matrix.T, matrix),
+        ]
         self._pencil = Pencil([canonical(part) for part in parts])
         self.parallel = self._pencil.engine.parallel
         # Cross-products are taken of orthonormal columns, so that X's condition is not squared.
@@ -42,7 +47,9 @@ class Between:
         """A few rows with the cross-products of the means under P K^-1, and log det K."""
         factor = self._pencil.factor(_IDENTITY + theta * _precision(lam))
         solved = factor.solve(self._basis)
-        products = (self._basis - lam * self._lagged).T @ (solved - lam * (self._matrix @ solved))
+        products = (self._basis - lam * self._lagged).T @ (
+            solved - lam * product(self._matrix, solved)
+        )
         sizes, axes = np.linalg.eigh((products + products.T) / 2)
         return (axes * np.sqrt(np.maximum(sizes, 0))).T @ self._r, factor.logdet
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...support.arrays import Array
 from ..remembered import RememberedValues
 from ..series import Curve, Find, Window
-from ..solves.solver import Inverted, Solver
+from ..solves.solver import Solver
 from ..structure import DENSE_UP_TO, Structure
 
 
@@ -33,7 +33,7 @@ class Backend(ABC):
         series = self.structure.series_approximation(window)
         return None if series is None else series.locate(find, solver.progress.step)
 
-    def invert(self, solver: Solver, rho: float) -> Inverted | None:
+    def invert(self, solver: Solver, rho: float) -> Array | None:
         """L, L' and L'' from a whole inverse, where that is cheaper than more values."""
         return None
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ...support.arrays import Array
 from ...support.threads import run_together
 from ..remembered import RememberedValues
-from ..solves.solver import Inverted, Solver
+from ..solves.solver import Solver
 from .base import Backend
 
 # From here on, the analysis of the pattern takes long enough to hide the approximation's set-up.
@@ -38,6 +38,9 @@ class SparseLU(Backend):
     def values(self, solver: Solver, rhos: Array) -> Array:
         return solver.logdets(rhos, self._symmetric)
 
+    def invert(self, solver: Solver, rho: float) -> Array | None:
+        return None if self.structure.blocks is None else solver.full_multiplier(rho).expansion
+
     def remembered_values(self) -> RememberedValues:
         return self.structure.logdets
 
@@ -51,6 +54,3 @@ class Cholesky(SparseLU):
             "Method 'cholesky' needs that; use 'sparse_lu' or 'auto'."
         )
         super().__init__(solver)
-
-    def invert(self, solver: Solver, rho: float) -> Inverted | None:
-        return solver.invert(rho)

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
 
 from ...linalg.factor import Factor, FactorError
+from ...linalg.full import product
 from ...linalg.ordering import has_long_rows
 from ...support.arrays import Array
 from ...support.progress import Progress
 from ...support.threads import map_together
 from ..structure import DENSE_UP_TO, Structure
+from .full_multiplier import FullMultiplier
 from .polynomial_solves import Polynomial, polynomial_for, solve_by_polynomial
 
 # A factor serves any rho within this share of the distance to a singularity: each round of
@@ -19,23 +20,14 @@ _REFINED_WITHIN = 0.01
 _MOST_REFINEMENTS = 8
 # The refinement stops once its next term is expected below this share of the result.
 _NEXT_TERM = 1e-9
-# The diagonal of G is that of the inverse less 1, over rho, which loses digits closer to 0.
-_INVERTED_FROM = 1e-3
-_ROWS_AT_ONCE = 32
+# From this many columns on, a new factor costs less than refining each of them.
+_OWN_FACTOR_FROM = 16
 _EXACT = 1e-11
 _ROUGH = 1e-4
 # What a solve and a factorisation cost, in terms of a polynomial. Small ones cost little anyway.
 _TERMS_FOR_ONE_SOLVE = 18
 _TERMS_FOR_A_FACTOR = 150
 _POLYNOMIAL_FROM_ENTRIES = 20_000
-
-
-class Inverted(NamedTuple):
-    """What a dense inverse gives: L with two derivatives, and tr G'G."""
-
-    rho: float
-    expansion: Array
-    gram: float
 
 
 class _KeptFactor(NamedTuple):
@@ -49,7 +41,6 @@ class Solver:
         self.structure = structure
         self.progress = progress
         self.factorisations = 0
-        self.inverted: Inverted | None = None
         self._kept: _KeptFactor | None = None
 
     def count(self, factorisations: int) -> None:
@@ -75,47 +66,31 @@ class Solver:
             del factors
         return np.array(values)
 
-    def invert(self, rho: float, scale: Array | None = None) -> Inverted | None:
-        """L, its derivatives and tr G'G from a whole inverse, or None unless W is dense.
+    def kept_multiplier(self, rho: float, within: float) -> FullMultiplier | None:
+        """One at a rho within that share of the distance to a singularity."""
+        radius = within * self.structure.distance(rho)
+        near = [one for one in self.structure.multipliers if abs(one.rho - rho) <= radius]
+        return min(near, key=lambda one: abs(one.rho - rho), default=None)
 
-        For dense W = D^(-1/2) S D^(1/2), from H = S(I - rho*S)^-1. The inverse serves ``solve``.
-
-        tr G and tr G^2 are those of H, and tr G'G is the sum of H_ij^2 d_i / d_j.
-        """
+    def full_multiplier(self, rho: float, within: float = 0.0) -> FullMultiplier:
+        """G of weights that are nearly full. The latest two are kept, as SAC needs them."""
         structure = self.structure
-        root = self.structure.root_scale
-        if (
-            root is None
-            or not structure.is_dense_definite
-            or abs(rho) < _INVERTED_FROM * structure.unit
-        ):
-            return None
-        self.release()
-        self.count(1)
-        factor = self.factor(rho, symmetric=True)
-        assert factor.invert is not None
-        upper = factor.invert()
-        d = np.square(root if scale is None else root / scale)
-        diagonal = upper.diagonal() - 1
-        square = gram = float(np.square(diagonal).sum())
-        for start in range(0, len(d), _ROWS_AT_ONCE):
-            own = slice(start, start + _ROWS_AT_ONCE)
-            later = slice(start, None)
-            squares = np.square(upper[own, later])
-            squares[:, :_ROWS_AT_ONCE] = np.triu(squares[:, :_ROWS_AT_ONCE], 1)
-            square += 2 * squares.sum()
-            for side in (d, 1 / d):
-                gram += np.einsum("ij,j->i", squares, side[later]) @ (1 / side[own])
-
-        def solve(right: Array, storage: Factor = factor) -> Array:
-            return blas.dsymm(1.0, upper.T, right, lower=1)
-
-        self._kept = _KeptFactor(rho, True, Factor(factor.logdet, solve, solve))
-        expansion = np.array([factor.logdet, -diagonal.sum() / rho, -square / rho**2])
-        inverted = Inverted(rho=rho, expansion=expansion, gram=gram / rho**2)
-        if scale is None:
-            self.inverted = inverted
-        return inverted
+        assert structure.blocks is not None
+        multiplier = self.kept_multiplier(rho, within)
+        if multiplier is None:
+            self.release()
+            self.count(1)
+            structure.multipliers = structure.multipliers[:1]
+            root = structure.root_scale
+            try:
+                factor = self.factor(rho, symmetric=root is not None)
+            except FactorError:  # outside the interval, the matrix may still be regular
+                root = None
+                factor = self.factor(rho, symmetric=False)
+            multiplier = FullMultiplier(factor, rho, structure.unit, structure.blocks, root)
+        others = [one for one in structure.multipliers if one is not multiplier]
+        structure.multipliers = [multiplier, *others[:1]]
+        return multiplier
 
     def release(self) -> None:
         self._kept = None
@@ -170,13 +145,16 @@ class Solver:
         polynomial = self._quicker_polynomial(rho, right.shape[1], _ROUGH if rough else _EXACT)
         if polynomial is not None:
             return solve_by_polynomial(matrix, rho, polynomial, right)
+        if right.shape[1] >= _OWN_FACTOR_FROM and self._kept and self._kept.rho != rho:
+            self.release()
         near, symmetric, factor = self._factor_near(rho)
         result = term = self.apply(factor, symmetric, right, transposed)
         if near == rho:
             return result
         for _ in range(_MOST_REFINEMENTS):
             before = np.abs(term).max(axis=0)
-            term = self.apply(factor, symmetric, (rho - near) * (matrix @ term), transposed)
+            lagged = product(self.structure.matrix, term, transposed)
+            term = self.apply(factor, symmetric, (rho - near) * lagged, transposed)
             result = result + term
             size = np.abs(result).max(axis=0)
             if (

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ...linalg.engines import definite_engine, general_engine
 from ...linalg.factor import Engine
-from ...support.arrays import Csr, binary, canonical, identity_minus, rescaled_by
+from ...support.arrays import Csr, binary, block_diagonal, canonical, identity_minus, rescaled_by
 from ...support.columns import scale_rows
 from ...support.threads import map_together
 from ..structure import Structure
@@ -63,7 +63,7 @@ class Bordered:
             side = np.sqrt(step) * columns
             borders = [(side, side.T), (side, -side.T)]
             gap = 2 * step
-        filters = sparse.block_diag([identity_minus(rho, matrix)] * self._periods, format="csr")
+        filters = block_diagonal([identity_minus(rho, matrix)] * self._periods)
         layouts: list[Any] = [[[filters, right], [below, gram]] for right, below in borders]
         both = [canonical(sparse.block_array(layout, format="csr")) for layout in layouts]
         if self._engine is None:

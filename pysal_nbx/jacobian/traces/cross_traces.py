@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...linalg.factor import FactorError
+from ...linalg.full import product
 from ...linalg.ordering import has_long_rows
 from ...linalg.pencil import coupled_traces, inverse_products
 from ...support.arrays import Array, canonical, identity_minus
@@ -81,8 +82,8 @@ def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> Cro
     except FactorError:
         return _by_columns(first, rho, second, lam)
     warn_if_few_digits(error)
-    gram, transposed_product, product = (float(diagonal.sum()) for diagonal in diagonals)
-    return CrossTraces(gram=gram, transposed_product=transposed_product, product=product)
+    gram, transposed_product, plain = (float(diagonal.sum()) for diagonal in diagonals)
+    return CrossTraces(gram=gram, transposed_product=transposed_product, product=plain)
 
 
 def _by_columns(first: Solver, rho: float, second: Solver, lam: float) -> CrossTraces:
@@ -96,8 +97,8 @@ def _by_columns(first: Solver, rho: float, second: Solver, lam: float) -> CrossT
     total = np.zeros(3)
     for span, units in column_blocks(first, sparse.eye_array(w.shape[0], format="csr")):
         unfiltered = solve(second, lam, units)
-        g = w @ solve(first, rho, unfiltered)
-        lagged = m @ g
+        g = product(w, solve(first, rho, unfiltered))
+        lagged = product(m, g)
         f = g - lam * lagged
-        total += [np.square(f).sum(), ((m @ unfiltered) * f).sum(), np.trace(lagged[span])]
+        total += [np.square(f).sum(), (product(m, unfiltered) * f).sum(), np.trace(lagged[span])]
     return CrossTraces(*total.tolist())

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...linalg.engines import general_engine
 from ...linalg.extremes import is_small, norm_bound
-from ...linalg.ordering import has_long_rows
+from ...linalg.full import is_dense
 from ...linalg.pencil import DENSE_UP_TO, inverse_products
 from ...support.arrays import Array, binary, canonical, identity_minus, row_sums
 from ...support.threads import map_together
@@ -28,7 +28,7 @@ _ONE_SIDED_STEP = 2e-7
 def needs_columns(solver: Solver, lost: float) -> bool:
     """Whether solving for every column beats a selected inverse with the error ``lost``."""
     structure = solver.structure
-    poor = has_long_rows(structure.matrix) or lost > TOLERANCE / 100
+    poor = is_dense(structure.matrix) or lost > TOLERANCE / 100
     return structure.n <= DENSE_UP_TO or (poor and structure.n <= BY_COLUMNS_AT_MOST)
 
 

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ...linalg.engines import definite_engine, is_dense
+from ...linalg.engines import definite_engine
 from ...linalg.factor import FactorError
+from ...linalg.full import is_dense
 from ...linalg.ordering import has_long_rows
 from ...linalg.pencil import Pencil, inverse_products, largest_ratio
 from ...support.arrays import Array, Csr, canonical, identity_minus, rescaled_by
@@ -64,13 +65,6 @@ def gram_trace(
         return square_trace
     if scale is not None or structure.n <= DENSE_UP_TO:
         return _computed(solver, rho, square_trace, scale, None)
-    inverted = solver.inverted
-    if inverted is not None:
-        # The part of the trace that tr G^2 lacks changes by about twice the move, relatively.
-        ratio = -inverted.gram / inverted.expansion[2]
-        move = abs(rho - inverted.rho) / structure.distance(rho)
-        if 2 * move * (1 - 1 / ratio) <= TOLERANCE and move < _STEP:
-            return float(ratio * square_trace)
     trace = _remembered(structure, rho)
     if trace is None:
         trace = _computed(solver, rho, square_trace, None, logdet)
@@ -118,8 +112,6 @@ def _computed(
     n = solver.structure.n
     if n <= DENSE_UP_TO:
         return _by_columns(solver, rho, scale)
-    if (inverted := solver.invert(rho, scale)) is not None:
-        return inverted.gram
     if (result := _by_scaled_rows(solver, rho, square_trace, scale)) is not None:
         return result
     if is_dense(matrix) or (has_long_rows(matrix) and n <= _LONG_ROWS_BY_COLUMNS):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...estimation.results import Estimate
+from ...linalg.full import sparse_product
 from ...linalg.pencil import Pencil, inverse_entries
 from ...support.arrays import Array, canonical, identity_minus
 from ..result.fitted_values import estimated_effects, residuals_with_effects
@@ -48,7 +49,7 @@ def _of_random_error(estimate: Estimate) -> tuple[Array, Array]:
     variance = estimate.parameters["sigma2_u"]
     b = identity_minus(estimate.spatial_parameter, sample.matrix)
     theta = sample.periods * variance / estimate.sigma2
-    k = canonical(sparse.eye_array(sample.regions) + theta * (b.T @ b))
+    k = canonical(sparse.eye_array(sample.regions) + theta * (sparse_product(b.T, b)))
     means = sample.means(residuals_with_effects(estimate))
     regions = np.arange(sample.regions)
     effects = means - Pencil([k]).factor([1.0]).solve(means)

@@ -15,8 +15,9 @@ from ...estimation.effects.choice import projection_of
 from ...estimation.results import Estimate
 from ...estimation.sample import Sample
 from ...estimation.tools.least_squares import times
+from ...linalg.full import sparse_product
 from ...support.aliases import Data
-from ...support.arrays import Array, canonical, identity_minus
+from ...support.arrays import Array, block_diagonal, identity_minus
 from ...support.columns import dense
 from ...support.messages import list_ids
 from ...weights.access import store_of
@@ -60,10 +61,10 @@ def _each_given_the_rest(estimate: Estimate) -> Array:
     without_effects = replace(estimate.specification, effects=None, absorbs=False)
     rho = estimate.spatial_parameter
     unknowns = Absorbing(without_effects, sample, rho)
-    filters = sparse.block_diag([identity_minus(rho, sample.matrix)] * sample.periods)
-    columns = sparse.csr_array(sample.weighted(canonical(filters)).T)
+    filters = block_diagonal([identity_minus(rho, sample.matrix)] * sample.periods)
+    columns = sparse.csr_array(sample.weighted(filters).T)
     whole = columns.multiply(columns).sum(axis=1)
-    precisions = whole - unknowns.variances_of(columns @ unknowns.matrix)
+    precisions = whole - unknowns.variances_of(sparse_product(columns, unknowns.matrix))
     precisions = np.where(precisions > _NO_PRECISION * whole, precisions, np.nan)
     return np.array(
         [sample.y - columns @ estimate.errors / precisions, estimate.sigma2 / precisions]

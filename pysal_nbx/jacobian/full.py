@@ -1,0 +1,75 @@
+"""The Jacobian of weights that are nearly full, whose G is at hand as dense arrays."""
+
+import numpy as np
+
+from ..linalg.full import Blocks
+from ..support.arrays import Array
+from .interface import Jacobian, Traces
+from .solves.full_multiplier import FullMultiplier
+
+# In distances to a singularity: G at a rho this near gives traces to the digits that a fit needs,
+# and solves by a series of a few terms.
+_SERVES_TRACES = 2e-7
+_SERVES_SOLVES = 1e-3
+# From this share of the rows on, columns are quicker by an inverse than by a factor.
+_MANY_COLUMNS = 0.1
+
+
+class FullJacobian(Jacobian):
+    def _at(self, rho: float) -> FullMultiplier:
+        return self._solver.full_multiplier(rho, _SERVES_TRACES)
+
+    @property
+    def _weights(self) -> Blocks:
+        assert self.structure.blocks is not None
+        return self.structure.blocks
+
+    def lag_solve(
+        self, rho: float, right: Array, transposed: bool = False, rough: bool = False
+    ) -> Array:
+        structure = self.structure
+        is_wide = right.shape[1] * len(self._weights.groups) >= _MANY_COLUMNS * self.n
+        radius = _SERVES_TRACES if is_wide else _SERVES_SOLVES
+        multiplier = self._solver.full_multiplier(rho, radius)
+        near = multiplier.rho if is_wide else rho
+        product = multiplier.times(near, structure.to_inner(right), transposed, self.distance(rho))
+        return structure.to_outer(product)
+
+    def solve(
+        self, rho: float, right: Array, transposed: bool = False, rough: bool = False
+    ) -> Array:
+        is_wide = right.shape[1] * len(self._weights.groups) >= _MANY_COLUMNS * self.n
+        if is_wide or self._solver.kept_multiplier(rho, _SERVES_SOLVES):
+            return right + rho * self.lag_solve(rho, right, transposed)
+        return super().solve(rho, right, transposed)
+
+    def traces(self, rho: float, expansion: Array, scale: Array | None = None) -> Traces:
+        square = float(-expansion[2])
+        similarity = self.structure.similarity
+        gram = square
+        if scale is not None or similarity is None or similarity.log_scale is not None:
+            gram = self._at(rho).gram_trace(
+                None if scale is None else self.structure.to_inner(scale)
+            )
+        return Traces(plain=float(-expansion[1]), square=square, gram=gram)
+
+    def transposed_product(self, rho: float, lam: float) -> float:
+        return self._at(lam).blocks.inner(self._at(rho).blocks)
+
+    def lag_diagonal(self, rho: float) -> Array:
+        return self.structure.to_outer(self._at(rho).diagonal)
+
+    def weighted_trace(self, rho: float, weights: Array) -> float:
+        return float(np.einsum("i,i", weights, self.lag_diagonal(rho)))
+
+    def link_trace(self, rho: float) -> float:
+        return self._weights.inner(self._at(rho).blocks)
+
+    def lagged_trace(self, rho: float, trace: float) -> float:
+        return self._weights.inner(self._at(rho).blocks, transposed=True)
+
+    def _can_find_link_trace_ahead(self, rho: float) -> bool:
+        return False
+
+    def needs_columns(self, lost: float) -> bool:
+        return True

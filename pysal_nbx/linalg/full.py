@@ -1,0 +1,196 @@
+"""Sparse matrices that are nearly full, as a whole or within each component, as dense arrays.
+
+All products go through SciPy's BLAS, as the factorisations do: the idle threads of NumPy's would
+spin beside them.
+"""
+
+import weakref
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
+from scipy.sparse import csgraph
+
+from ..support.arrays import Array, Csr, degrees, entry_rows, ranges
+from ..support.memory import fits
+
+# Above this share of all pairs, a sparse factor fills in so far that dense kernels win.
+DENSE_SHARE = 0.15
+# With fewer links for each row, calls for each component would cost more than they save.
+_LEAST_LINKS = 30
+# A dense product does about so many operations in the time of a sparse one's.
+_DENSE_SPEED = 60
+Rows = Array | slice
+
+
+def is_dense(matrix: Csr) -> bool:
+    return matrix.nnz > DENSE_SHARE * matrix.shape[0] ** 2
+
+
+def dense_product(left: Array, right: Array) -> Array:
+    """``left @ right``, without a copy of either in any order of memory."""
+    first, second = ((one, 1) if one.flags.f_contiguous else (one.T, 0) for one in (right, left))
+    return blas.dgemm(1.0, first[0], second[0], trans_a=first[1], trans_b=second[1]).T
+
+
+class Blocks(NamedTuple):
+    """A square array for each group of rows, outside which the matrix is 0. They never change."""
+
+    groups: list[Rows]
+    arrays: list[Array]
+
+    def times(self, right: Array, transposed: bool = False) -> Array:
+        columns = right.reshape(len(right), -1)
+        result = np.empty(columns.shape)
+        for rows, array in zip(self.groups, self.arrays, strict=True):
+            result[rows] = dense_product(array.T if transposed else array, columns[rows])
+        return result.reshape(right.shape)
+
+    def by_row(self, function: Callable[[Array], Array]) -> Array:
+        """The values that a function of each array gives for its rows."""
+        result = np.empty(sum(map(len, self.arrays)))
+        for rows, array in zip(self.groups, self.arrays, strict=True):
+            result[rows] = function(array)
+        return result
+
+    def entries_at(self, rows: Array, cols: Array) -> Array:
+        """For pairs that each lie within one group."""
+        if len(self.arrays) == 1:
+            return self.arrays[0][rows, cols]
+        sizes = sizes_of(self.groups)
+        start, place = _flat_places(self.groups, int(sizes.sum()))
+        return np.concatenate([array.ravel() for array in self.arrays])[start[rows] + place[cols]]
+
+    def inner(self, other: "Blocks", transposed: bool = False) -> float:
+        """tr X'Y, or if ``transposed`` tr XY, for matrices with the same groups."""
+        pairs = zip(self.arrays, other.arrays, strict=True)
+        return sum(
+            _with_transpose(*pair) if transposed else float(np.einsum("ij,ij", *pair))
+            for pair in pairs
+        )
+
+
+def _with_transpose(first: Array, second: Array, height: int = 64) -> float:
+    """In strips, since a whole transpose would miss the cache at every entry."""
+    strips = (slice(start, start + height) for start in range(0, len(first), height))
+    return sum(float(np.einsum("ij,ji", first[strip], second[:, strip])) for strip in strips)
+
+
+def diagonal_runs(matrix: Csr) -> Array:
+    """The starts of the runs of rows that link only among themselves, and last the row count."""
+    rows = np.arange(matrix.shape[0])
+    is_linked = degrees(matrix) > 0
+    first, last = rows.copy(), rows.copy()
+    first[is_linked] = matrix.indices[matrix.indptr[:-1][is_linked]]
+    last[is_linked] = matrix.indices[matrix.indptr[1:][is_linked] - 1]
+    reaches_on = np.maximum.accumulate(last)[:-1] > rows[:-1]
+    reaches_back = np.minimum.accumulate(first[::-1])[::-1][1:] < rows[1:]
+    return np.flatnonzero(np.concatenate([[True], ~(reaches_on | reaches_back), [True]]))
+
+
+def diagonal_block(matrix: Csr, rows: slice) -> Csr:
+    """The part of a run of rows that links only within itself. It shares the values."""
+    entries = slice(matrix.indptr[rows.start], matrix.indptr[rows.stop])
+    indptr = matrix.indptr[rows.start : rows.stop + 1] - entries.start
+    size = rows.stop - rows.start
+    indices = matrix.indices[entries] - rows.start if rows.start else matrix.indices[entries]
+    return sparse.csr_array((matrix.data[entries], indices, indptr), shape=(size, size))
+
+
+def full_groups(matrix: Csr) -> list[Rows] | None:
+    """The rows of each component of a matrix, if together they are nearly full."""
+    n = matrix.shape[0]
+    if matrix.nnz <= _LEAST_LINKS * n or not matrix.has_sorted_indices:
+        return [slice(0, n)] if is_dense(matrix) else None
+    starts = diagonal_runs(matrix)
+    if matrix.nnz > DENSE_SHARE * np.square(np.diff(starts)).sum() and len(starts) < n / 8:
+        return [slice(*ends) for ends in zip(starts.tolist(), starts[1:].tolist(), strict=False)]
+    labels = csgraph.connected_components(matrix, directed=False)[1]
+    sizes = np.bincount(labels)
+    if matrix.nnz <= DENSE_SHARE * np.square(sizes).sum() or len(sizes) > n / 8:
+        return [slice(0, n)] if is_dense(matrix) else None
+    return list(np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1]))
+
+
+def _flat_places(groups: list[Rows], n: int) -> tuple[Array, Array]:
+    """Where each row starts among the flat blocks, and its place within its group."""
+    sizes = sizes_of(groups)
+    order = np.concatenate([np.arange(n)[rows] for rows in groups])
+    start, place = np.empty((2, n), np.int64)
+    start[order] = np.append(0, np.cumsum(sizes.repeat(sizes))[:-1])
+    place[order] = ranges(0 * sizes, sizes)
+    return start, place
+
+
+def flat_blocks(matrix: Csr, groups: list[Rows]) -> Array:
+    """The square array of each group, by rows, one after the other."""
+    sizes = sizes_of(groups)
+    flat = np.zeros(np.square(sizes).sum())
+    if all(isinstance(rows, slice) for rows in groups):
+        for rows, array in zip(groups, split_blocks(flat, sizes), strict=True):
+            diagonal_block(matrix, rows).toarray(out=array)  # type: ignore[arg-type]
+    else:
+        start, place = _flat_places(groups, matrix.shape[0])
+        flat[start[entry_rows(matrix)] + place[matrix.indices]] = matrix.data
+    return flat
+
+
+def split_blocks(flat: Array, sizes: Array) -> list[Array]:
+    parts = np.split(flat, np.cumsum(np.square(sizes))[:-1])
+    return [part.reshape(size, size) for part, size in zip(parts, sizes, strict=True)]
+
+
+def sizes_of(groups: list[Rows]) -> Array:
+    return np.array(
+        [len(rows) if isinstance(rows, np.ndarray) else rows.stop - rows.start for rows in groups]
+    )
+
+
+_twins: dict[int, Blocks | None] = {}
+
+
+def blocks_of(matrix: Csr) -> Blocks | None:
+    """The dense form of a nearly full matrix with long rows, kept while the matrix lives."""
+    if matrix.nnz <= _LEAST_LINKS * matrix.shape[0] or not matrix.has_canonical_format:
+        return None
+    if id(matrix) not in _twins:
+        groups = full_groups(matrix)
+        twin = None
+        if groups is not None and fits(24.0 * np.square(sizes_of(groups)).sum()):
+            twin = Blocks(groups, split_blocks(flat_blocks(matrix, groups), sizes_of(groups)))
+        weakref.finalize(matrix, _twins.pop, id(matrix), None).atexit = False
+        _twins[id(matrix)] = twin
+    return _twins[id(matrix)]
+
+
+def product(matrix: Csr, right: Array, transposed: bool = False) -> Array:
+    """A square sparse matrix that never changes, or its transpose, times an array."""
+    blocks = blocks_of(matrix) if right.size > len(right) or id(matrix) in _twins else None
+    if blocks is not None:
+        return blocks.times(right, transposed)
+    return (matrix.T if transposed else matrix) @ right
+
+
+def from_dense(array: Array) -> Csr:
+    is_stored = array != 0
+    kind = np.int32 if array.size < 2**31 else np.int64
+    indices = np.broadcast_to(np.arange(array.shape[1], dtype=kind), array.shape)[is_stored]
+    indptr = np.append(0, np.cumsum(is_stored.sum(axis=1))).astype(kind)
+    return sparse.csr_array((array[is_stored], indices, indptr), shape=array.shape)
+
+
+def sparse_product(left: Csr | sparse.csc_array, right: Csr) -> Csr:
+    """The product of two sparse matrices, by dense kernels where it would fill in."""
+    (rows, inner), columns = left.shape, right.shape[1]
+    in_columns = (
+        np.diff(left.indptr) if left.format == "csc" else np.bincount(left.indices, minlength=inner)
+    )
+    operations = in_columns.astype(float) @ degrees(right)
+    entries = float(rows * inner + inner * columns + 3 * rows * columns)
+    if _DENSE_SPEED * operations > float(rows) * inner * columns + 10 * entries and fits(
+        16 * entries
+    ):
+        return from_dense(dense_product(left.toarray(), right.toarray()))
+    return sparse.csr_array(left @ right)
