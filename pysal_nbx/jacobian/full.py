@@ -1,8 +1,12 @@
 """The Jacobian of weights that are nearly full, whose G is at hand as dense arrays."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
 from ..linalg.full import Blocks
+from ..linalg.lapack import Tridiagonal
 from ..support.arrays import Array
 from .interface import Jacobian, Traces
 from .solves.full_multiplier import FullMultiplier
@@ -42,6 +46,24 @@ class FullJacobian(Jacobian):
         if is_wide or self._solver.kept_multiplier(rho, _SERVES_SOLVES):
             return right + rho * self.lag_solve(rho, right, transposed)
         return super().solve(rho, right, transposed)
+
+    def solve_each(
+        self, rhos: Array, right: Array, use: Callable[[float, Array], float]
+    ) -> list[float]:
+        root = self.structure.root_scale
+        if root is None or len(self._weights.groups) > 1:
+            return super().solve_each(rhos, right, use)
+        form = self._tridiagonal
+        turned = form.turned(self.structure.to_inner(right) * root[:, None])
+        logdets, solutions = zip(*(form.solve_turned(rho, turned) for rho in rhos), strict=True)
+        solved = form.turned(np.hstack(solutions), back=True) / root[:, None]
+        return list(map(use, logdets, np.hsplit(solved, len(rhos))))
+
+    @cached_property
+    def _tridiagonal(self) -> Tridiagonal:
+        root = self.structure.root_scale
+        assert root is not None
+        return Tridiagonal(self._weights.arrays[0] * root[:, None] / root)
 
     def traces(self, rho: float, expansion: Array, scale: Array | None = None) -> Traces:
         square = float(-expansion[2])

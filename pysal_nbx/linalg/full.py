@@ -48,6 +48,11 @@ class Blocks(NamedTuple):
             result[rows] = dense_product(array.T if transposed else array, columns[rows])
         return result.reshape(right.shape)
 
+    def times_within(self, matrix: Csr) -> "Blocks":
+        """The product with a matrix that is 0 outside the same groups."""
+        others = split_blocks(flat_blocks(matrix, self.groups), sizes_of(self.groups))
+        return Blocks(self.groups, list(map(dense_product, self.arrays, others)))
+
     def by_row(self, function: Callable[[Array], Array]) -> Array:
         """The values that a function of each array gives for its rows."""
         result = np.empty(sum(map(len, self.arrays)))

@@ -115,3 +115,35 @@ class Lapack(Engine):
 
         logdet = sum(factor.logdet for factor in factors)
         return Factor(logdet, solve, lambda right: solve(right, True), invert=invert)
+
+
+class Tridiagonal:
+    """A symmetric S as Q T Q', after which I - rho*S is solved at any rho without a new factor."""
+
+    def __init__(self, array: Array) -> None:
+        work = int(lapack.dsytrd_lwork(len(array), lower=1)[0])
+        reflectors, self._diagonal, self._beside, self._scales, _ = lapack.dsytrd(
+            array.T, lower=1, lwork=work, overwrite_a=1
+        )
+        self._reflectors = np.asfortranarray(reflectors[1:, :-1])
+
+    def turned(self, columns: Array, back: bool = False) -> Array:
+        """Q' times the columns, or Q times them."""
+        rest = lapack.dormqr(
+            "L",
+            "N" if back else "T",
+            self._reflectors,
+            self._scales,
+            columns[1:],
+            64 * (columns.shape[1] + 65),
+        )[0]
+        return np.vstack([columns[:1], rest])
+
+    def solve_turned(self, rho: float, turned: Array) -> tuple[float, Array]:
+        """log det(I - rho*T), and the solution."""
+        pivots, _, solution, failed = lapack.dptsv(
+            1 - rho * self._diagonal, -rho * self._beside, turned
+        )
+        if failed:
+            raise FactorError("the matrix is not positive definite")
+        return log_of_pivots(pivots), solution

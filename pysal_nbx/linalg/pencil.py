@@ -81,6 +81,11 @@ class Pencil:
             solved = np.array([np.linalg.solve(dense, matrix.toarray()) for matrix in matrices])
             return np.einsum("aii->a", solved), np.einsum("aij,bji->ab", solved, solved)
         factor = self.factor(centre)
+        if factor.invert is not None:
+            inverse = factor.invert()
+            ratios = [inverse.times_within(matrix) for matrix in matrices]
+            first = np.array([ratio.by_row(np.diagonal).sum() for ratio in ratios])
+            return first, np.array([[a.inner(b, transposed=True) for b in ratios] for a in ratios])
         sizes = np.array([largest_ratio(factor, u) for u in matrices])
         middle = factor.logdet
         units = directions / sizes[:, None]
@@ -100,6 +105,24 @@ class Pencil:
             of_mean = along((units[i] + units[j]) / 2)[1]
             second[i, j] = second[j, i] = 2 * of_mean - (squares[i] + squares[j]) / 2
         return first * sizes, second * np.outer(sizes, sizes)
+
+    def coupled_trace(self, first: Array, second: Array, coupling: Array) -> float:
+        """tr(M^-1 E N^-1 E), each given by its coefficients."""
+        matrix = canonical(self.combined(coupling))
+        ratios = []
+        sizes = []
+        for coefficients in (first, second):
+            factor = self.factor(coefficients)
+            if factor.invert is None:
+                sizes.append(largest_ratio(factor, matrix))
+            else:
+                ratios.append(factor.invert().times_within(matrix))
+            del factor
+        if ratios:
+            return ratios[0].inner(ratios[1], transposed=True)
+        self.engine.free_storage()
+        outer = [canonical(self.combined(part)) for part in (first, second)]
+        return coupled_traces(outer[0], outer[1], [matrix], np.sqrt(np.prod(sizes)))[0]
 
 
 def largest_ratio(factor: Factor, matrix: Csr) -> float:

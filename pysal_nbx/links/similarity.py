@@ -27,6 +27,7 @@ from .components import component_labels
 _TOLERANCE = 1e-10
 _ROWS_AT_A_GLANCE = 16
 _NO_LINK_BACK = "there is no link back"
+_LINKS_AT_A_GLANCE = 1024
 _ALL_PAIRS_FROM = 300
 # A square of this side, and its mirror image, fit in the processor's cache.
 _TILE = 128
@@ -52,7 +53,8 @@ class Obstacle:
 
 def early_one_way_link(matrix: Csr) -> Obstacle | None:
     """A short cut for nearest neighbours, where the first few rows nearly always show one."""
-    head = matrix[: min(_ROWS_AT_A_GLANCE, matrix.shape[0])]
+    short_rows = int(np.searchsorted(matrix.indptr, _LINKS_AT_A_GLANCE))
+    head = matrix[: min(_ROWS_AT_A_GLANCE, short_rows, matrix.shape[0])]
     rows = entry_rows(head)
     one_way = np.flatnonzero(entries_at(matrix, head.indices, rows) == 0)
     if not one_way.size:

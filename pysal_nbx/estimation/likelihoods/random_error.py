@@ -7,6 +7,7 @@ log-likelihood holds T L(lam) - log det K / 2, and each value takes one factor o
 """
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -141,7 +142,8 @@ class RandomError(Likelihood):
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         (jacobian,) = jacobians
-        with one_blas_thread():
+        # Sparse factors run side by side, and a dense one takes all cores itself.
+        with one_blas_thread() if jacobian.structure.blocks is None else nullcontext():
             return self._fit(jacobian, Between(jacobian, self._means), covariance)
 
     def _fit(self, jacobian: Jacobian, between: Between, covariance: Covariance) -> Estimate:

@@ -11,7 +11,7 @@ from ...jacobian.interface import Jacobian, Traces
 from ...jacobian.traces.gram_trace import digits_lost, warn_if_few_digits
 from ...linalg.extremes import dominant_modulus, norm_bound
 from ...linalg.full import product, sparse_product
-from ...linalg.pencil import AMPLIFICATION, Pencil, coupled_traces, largest_ratio
+from ...linalg.pencil import AMPLIFICATION, Pencil
 from ...support.arrays import Array, Csr, canonical
 
 _IDENTITY = np.array([1.0, 0, 0])
@@ -80,14 +80,8 @@ class Between:
         own = 2 * (traces.square + traces.gram)
         if theta:
             warn_if_few_digits(digits_lost(self._jacobian.structure, lam) * AMPLIFICATION)
-            matrices = [canonical(pencil.combined(part)) for part in (p, k, d)]
-            size = np.sqrt(
-                np.prod([largest_ratio(pencil.factor(part), matrices[2]) for part in (p, k)])
-            )
-            pencil.engine.free_storage()
             self._jacobian.count(5)
-            (coupled,) = coupled_traces(matrices[0], matrices[1], matrices[2:], size)
-            own += theta**2 * dd - 2 * theta * coupled
+            own += theta**2 * dd - 2 * theta * pencil.coupled_trace(p, k, d)
         d_twice = with_d - theta * dp  # tr(D K^-2)
         lam_sigma = 2 * traces.plain - theta * (with_d + d_twice)
         effect_sigma = periods * (with_p - theta * pp)

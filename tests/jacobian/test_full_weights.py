@@ -1,0 +1,126 @@
+"""Weights that are nearly full go through dense arrays. Plain NumPy is the reference."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import dense
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+import pysal_nbx as nbx
+from pysal_nbx.jacobian.full import FullJacobian
+from pysal_nbx.jacobian.logdets import jacobian_for
+from pysal_nbx.linalg.full import blocks_of, product, sparse_product
+from pysal_nbx.linalg.pencil import Pencil
+
+N = 420
+POINTS = np.random.default_rng(0).random((N, 2))
+
+
+def weights(kind):
+    rng = np.random.default_rng(1)
+    matrix = dense(nbx.distance_decay(POINTS))
+    if "blocks" in kind:
+        groups = np.arange(N) % 5 if "mixed" in kind else np.arange(N) // 70
+        matrix = matrix * (groups[:, None] == groups)
+    if "asymmetric" in kind:
+        matrix = matrix * rng.uniform(0.5, 2, (N, N))
+    return nbx.as_w(matrix).with_style("W")
+
+
+KINDS = ["all pairs", "asymmetric", "blocks", "mixed blocks", "asymmetric mixed blocks"]
+
+
+@pytest.mark.parametrize("rho", [0.0, 1e-7, -0.6, 0.97])
+@pytest.mark.parametrize("kind", KINDS)
+def test_solves_and_traces(kind, rho):
+    w = weights(kind)
+    matrix = dense(w)
+    inverse = np.linalg.inv(np.eye(N) - rho * matrix)
+    g = matrix @ inverse
+    method = "sparse_lu" if "asymmetric" in kind else "cholesky"
+    with jacobian_for(w, method).task() as jacobian:
+        assert isinstance(jacobian, FullJacobian)
+        traces = jacobian.traces(rho, jacobian.expansion(rho))
+        expected = [np.trace(g), np.trace(g @ g), np.square(g).sum()]
+        assert_allclose([traces.plain, traces.square, traces.gram], expected, 1e-6, 1e-7)
+        assert_allclose(jacobian.link_trace(rho), (matrix * g).sum(), 1e-6)
+        assert_allclose(jacobian.lag_diagonal(rho), g.diagonal(), 1e-6, 1e-9)
+        for width in (2, 60):
+            right = np.random.default_rng(2).normal(size=(N, width))
+            assert_allclose(jacobian.solve(rho, right), inverse @ right, atol=1e-8)
+            assert_allclose(jacobian.lag_solve(rho, right, True), g.T @ right, atol=1e-8)
+        found = jacobian.solve_each(
+            np.array([rho, 0.3]), right, lambda logdet, solved: logdet + np.square(solved).sum()
+        )
+        logdet = np.linalg.slogdet(inverse)[1]
+        assert_allclose(found[0], np.square(inverse @ right).sum() - logdet, 1e-10)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_traces_of_a_pencil(kind):
+    matrix = dense(weights(kind))
+    parts = [np.eye(N), matrix + matrix.T, matrix.T @ matrix]
+    pencil = Pencil([sparse.csr_array(part) for part in parts])
+    coefficients = np.array([[1, -0.5, 0.25], [3, -1, 0.5], [0, 1, -1.0]])
+    p, k, d = np.tensordot(coefficients, parts, 1)
+    with_d, with_p = np.linalg.solve(k, d), np.linalg.solve(k, p)
+    first, second = pencil.traces(coefficients[1], coefficients[[2, 0]])
+    assert_allclose(first, [np.trace(with_d), np.trace(with_p)], 1e-9)
+    assert_allclose(second[0], [np.trace(with_d @ with_d), np.trace(with_d @ with_p)], 1e-9)
+    coupled = np.trace(np.linalg.solve(p, d) @ with_d)
+    assert_allclose(pencil.coupled_trace(*coefficients), coupled, 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:The likelihood has")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"robust": True},
+        {"model": "sma"},
+        {"model": "sac"},
+        {"model": "error", "panel": ("region", "period"), "effects": "random"},
+        {"panel": ("region", "period"), "effects": "twoway", "missing": "drop"},
+    ],
+)
+@pytest.mark.parametrize("kind", ["all pairs", "asymmetric mixed blocks"])
+def test_fits_equal_those_by_eigenvalues(kind, options):
+    rng = np.random.default_rng(3)
+    w = weights(kind)
+    periods = 2 if "panel" in options else 1
+    x = rng.normal(size=(N, periods))
+    right = 2 * x + rng.normal(size=(N, periods)) + rng.normal(size=(N, 1))
+    y = np.linalg.solve(np.eye(N) - 0.5 * dense(w), right)
+    period, region = np.divmod(np.arange(N * periods), N)
+    data = pd.DataFrame({"y": y.T.ravel(), "x": x.T.ravel(), "region": region, "period": period})
+    data = data.drop([3, 500]) if "missing" in options else data
+    ours, other = (nbx.fit("y ~ x", data, w, method=m, **options) for m in ("sparse_lu", "eigen"))
+    assert_allclose(ours.betas, other.betas, atol=1e-5)
+    assert_allclose(ours.std_err, other.std_err, 1e-4)
+
+
+@given(seed=st.integers(0, 10**6), groups=st.integers(1, 3), share=st.floats(0.05, 1))
+def test_products_do_not_depend_on_the_route(seed, groups, share):
+    rng = np.random.default_rng(seed)
+    labels = rng.integers(0, groups, 150)
+    array = rng.normal(size=(150, 150)) * (rng.random((150, 150)) < share)
+    array *= labels[:, None] == labels
+    matrix = sparse.csr_array(array)
+    right = rng.normal(size=(150, 3))
+    assert_allclose(product(matrix, right, transposed=True), array.T @ right, atol=1e-11)
+    assert_allclose(sparse_product(matrix.T, matrix).toarray(), array.T @ array, atol=1e-11)
+    assert blocks_of(matrix) is None or matrix.nnz > 30 * 150
+
+
+@pytest.mark.parametrize("lonlat", [False, True])
+@pytest.mark.parametrize("kind", ["inverse", "exponential"])
+def test_all_pairs_equal_a_cutoff_beyond_them(kind, lonlat):
+    options = {"lonlat": lonlat, "silence_warnings": True, "alpha": 0.5}
+    points = np.vstack([POINTS[:70], POINTS[:1]])
+    every = dense(nbx.distance_decay(points, kind, **options))
+    assert_allclose(every, dense(nbx.distance_decay(points, kind, cutoff=1e3, **options)), 1e-12)
+    if kind == "exponential" and not lonlat:
+        assert_allclose(every + np.eye(71), np.exp(-0.5 * cdist(points, points)))
