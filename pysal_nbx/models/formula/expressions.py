@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import copy
 import inspect
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -316,7 +317,7 @@ def explained_term(label: str, error: Exception) -> str:
 def compile_factor(tree: ast.expr, columns: Collection[str], scope: Scope) -> Expression:
     label = label_of(tree)
     binder = _Binder(columns, scope)
-    bound = binder.visit(tree)
+    bound = binder.visit(copy.deepcopy(tree))  # the same tree may stand in several parts
     if not binder.columns:
         values = [name for name in binder.objects if name.isidentifier()]
         own = [name for name in values if name not in ("np", "pd")]

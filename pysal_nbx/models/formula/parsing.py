@@ -4,10 +4,10 @@ import ast
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
 from .expressions import Expression, compile_factor
@@ -39,6 +39,11 @@ class Formula:
     # The factors on both sides of each "/".
     nested: list[tuple[str, str]]
     absorbed: list[Absorbed]
+    # With brackets [p ~ z]: the terms with the instruments in place of the endogenous ones; and
+    # the terms of each of those two kinds, as their factors' labels.
+    first_stage: Any = None
+    endogenous: frozenset[frozenset[str]] = frozenset()
+    instruments: frozenset[frozenset[str]] = frozenset()
 
     def columns_of(self, factors: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(name for key in factors for name in self.factors[key].columns))
@@ -220,6 +225,77 @@ def _absorbed(
     return groups
 
 
+class _Stages(NamedTuple):
+    """The words of a right side, with each [p ~ z] read as its one side and as its other."""
+
+    second: list[str]
+    first: list[str]
+    # Just the terms within the brackets.
+    endogenous: list[str]
+    instruments: list[str]
+
+
+def _stages(words: list[str]) -> _Stages:
+    stages = _Stages([], [], [], [])
+    place = 0
+    while "[" in words[place:]:
+        start = words.index("[", place)
+        stop = words.index("]", start) if "]" in words[start:] else len(words)
+        inside = words[start + 1 : stop]
+        before = words[start - 1] if start else ""
+        after = "".join(words[stop + 1 : stop + 2])
+        is_a_summand = before in ("", "+") and after in _SIGNS and depths(words)[start] == 1
+        sides = _split(inside, "~")
+        if not is_a_summand or len(sides) != 2 or {".", "0", "1", "["} & set(inside):
+            raise ValueError(
+                "brackets must be added to the other terms, and name regressors and their "
+                "instruments, as in y ~ x + [p + p:x ~ z + z:x]"
+            )
+        left, right = (["(", *side, ")"] for side in sides)
+        stages.second.extend([*words[place:start], *left])
+        stages.first.extend([*words[place:start], *right])
+        stages.endogenous.extend(["+", *left])
+        stages.instruments.extend(["+", *right])
+        place = stop + 1
+    for whole in (stages.second, stages.first):
+        whole.extend(words[place:])
+    return stages
+
+
+def _with_instruments(formula: Formula, stages: _Stages) -> Formula:
+    """What holds an endogenous regressor is endogenous too, so it must not pass for exogenous."""
+    endogenous, instruments = (
+        Skeleton.expanded(["0", *side]) for side in (stages.endogenous, stages.instruments)
+    )
+    first_stage = Skeleton.expanded(stages.first)
+    doubts = list(formula.doubts)
+    for term, other in product(endogenous, first_stage):
+        own, others = factor_names([term]), factor_names([other])
+        label, other_label = (":".join(formula.labels(one)) for one in (term, other))
+        if set(own) <= set(others):
+            raise ValueError(
+                f"{label} is endogenous, so {other_label} can be neither an exogenous regressor "
+                "nor an instrument. Have it only on the left within the brackets"
+            )
+        present = [name for name in others if not formula.factors[name].looks_back]
+        if set(formula.columns_of(own)) <= set(formula.columns_of(present)):
+            doubts.append(
+                f"{other_label} counts as exogenous, though it is made of the same variables as "
+                f"the endogenous {label}. If it is not, put it on the left within the brackets."
+            )
+
+    def as_sets(terms: Any) -> frozenset[frozenset[str]]:
+        return frozenset(frozenset(formula.labels(term)) for term in terms)
+
+    return replace(
+        formula,
+        doubts=doubts,
+        first_stage=first_stage,
+        endogenous=as_sets(endogenous),
+        instruments=as_sets(instruments),
+    )
+
+
 def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Scope) -> Formula:
     """A dot stands for those of ``others`` that the left side does not use."""
     if not isinstance(text, str):
@@ -240,10 +316,15 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
         absorbed += _absorbed(
             *trees, factors, partial(compile_factor, columns=columns, scope=scope)
         )
-    used = {name for expression in factors.values() for name in expression.columns}
     with explained(text):
-        words = as_in_r(words, skeleton)
-        words = _with_dot(words, skeleton, [one for one in others if one not in used])
+        stages = _stages(as_in_r(words, skeleton))
+    for name in dict.fromkeys([*stages.endogenous, *stages.instruments]):
+        if name in skeleton.trees:
+            factors[name] = compile_factor(skeleton.trees[name], columns, scope)
+    used = {name for expression in factors.values() for name in expression.columns}
+    unused = [one for one in others if one not in used]
+    with explained(text):
+        words = _with_dot(stages.second, skeleton, unused)
         terms = skeleton.expanded(words)
         doubts = list(_doubts(words, skeleton))
     for name in factor_names(terms):
@@ -253,7 +334,12 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
         for outer, word, inner, _ in _in_context(words)
         if word == "/" and outer in factors and inner in factors
     ]
-    return Formula(factors=factors, terms=terms, doubts=doubts, nested=nested, absorbed=absorbed)
+    formula = Formula(factors=factors, terms=terms, doubts=doubts, nested=nested, absorbed=absorbed)
+    if not stages.endogenous:
+        return formula
+    with explained(text):
+        first = _with_dot(stages.first, skeleton, unused)
+        return _with_instruments(formula, stages._replace(first=first))
 
 
 def terms_in(text: str, columns: Collection[str]) -> list[tuple[str, ...]]:
