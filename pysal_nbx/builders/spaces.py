@@ -148,18 +148,21 @@ class PointSpace(Space):
     def nearest_among(self, rows: Array, allowed: Array) -> Array:
         return allowed[query(make_tree(self.points[allowed]), self.points[rows], 1)[1][:, 0]]
 
-    def within(self, lower: float, upper: float) -> Csr:
-        tree = self._tree
+    def pairs(self, upper: float) -> sparse.coo_array:
+        """The distance of each pair within ``upper``, one way round. Zeros are stored."""
         n = len(self.ids)
         # A little wide, so that the tree's rounding never decides a pair at the bound.
         radius = chord_of(upper) + 1e-14 if self._lonlat else upper * (1 + 1e-12)
         self._check_size(radius)
-        first, second = tree.query_pairs(radius, output_type="ndarray").T
+        first, second = self._tree.query_pairs(radius, output_type="ndarray").T
         distances = self.between(first, second)
-        keep = (distances <= upper) & (distances >= lower)
-        return (
-            from_edges(n, first, second) if keep.all() else from_edges(n, first[keep], second[keep])
-        )
+        keep = slice(None) if distances.max(initial=0) <= upper else distances <= upper
+        return sparse.coo_array((distances[keep], (first[keep], second[keep])), shape=(n, n))
+
+    def within(self, lower: float, upper: float) -> Csr:
+        pairs = self.pairs(upper)
+        keep = pairs.data >= lower if lower else slice(None)
+        return from_edges(len(self.ids), pairs.row[keep], pairs.col[keep])
 
     def _check_size(self, radius: float) -> None:
         tree = self._tree

@@ -104,6 +104,8 @@ class Robustness(NamedTuple):
     clustered_by: str | None
     # 0 if it is exact.
     probes: int
+    # What Conley's errors are by, for display.
+    kernel: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +141,11 @@ class Estimate:
     # The first is None where the estimate maximises no likelihood.
     test_log_likelihood: float | None = None
     null_log_likelihood: float | None = None
+    # For each endogenous regressor and for rho, by its place: the first-stage F, its df and its p;
+    # and the F given the others.
+    first_stages: dict[int, tuple[Any, ...]] = field(default_factory=dict)
+    # Hansen's J, its df and its p.
+    overidentification: tuple[Any, ...] | None = None
 
     @property
     def model(self) -> str:

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 Model: TypeAlias = Literal["ols", "lag", "error", "sac", "car", "sma"]
 Effects: TypeAlias = Literal["fixed", "time", "twoway", "random", "pooled"]
+Estimator: TypeAlias = Literal["ml", "gmm"]
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Specification:
     # Whether some rows of the map lack y or x, and whether an unknown x reaches its neighbours.
     has_unobserved: bool = False
     lags_x: bool = False
+    estimator: Estimator = "ml"
 
     @property
     def has_region_effects(self) -> bool:

@@ -1,4 +1,4 @@
-"""``fit``: check and align the data, maximise the likelihood, and label the result."""
+"""``fit``: check and align the data, estimate, and label the result."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,20 +13,23 @@ from ..estimation.effects.choice import projection_for
 from ..estimation.inference.information import Covariance
 from ..estimation.results import Estimate
 from ..estimation.sample import Sample
-from ..estimation.specification import Effects, Model, Specification
+from ..estimation.specification import Effects, Estimator, Model, Specification
 from ..estimation.tools.least_squares import CollinearError
 from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
 from ..support.aliases import Data, Method, WeightsLike
 from ..support.memory import claim_blas_buffers
+from ..support.messages import warn
 from ..weights.access import as_before
 from ..weights.w import as_w
 from .formula.design import DesignMatrix, evaluate
 from .formula.scope import callers_names
 from .preparation.clusters import covariance_for
 from .preparation.dynamics import warn_of_a_lag_by_hand
+from .preparation.instruments import fit_by_moments
+from .preparation.kernels import conley_for
 from .preparation.missing import check_enough_is_left, dropped_rows, warn_of_dropped_rows
-from .preparation.options import Missing, check_missing, specify, with_absorbed
+from .preparation.options import Missing, check_missing, specify, with_absorbed, with_estimator
 from .preparation.redundant import without_redundant_dummies
 from .preparation.regressors import (
     Durbin,
@@ -46,6 +49,7 @@ from .preparation.sample import absorbed_levels, known_x, sample_of
 from .preparation.subset_weights import warn_of_new_islands
 from .result.analysis import Analysis, RowsWithX, open_jacobians
 from .result.fit import Fit
+from .result.moment_notes import doubts_about_moments
 
 
 def fit(
@@ -63,11 +67,13 @@ def fit(
     dynamic: bool | Literal["time"] = False,
     robust: bool = False,
     cluster: str | None = None,
+    conley: float | WeightsLike | None = None,
+    estimator: Estimator | None = None,
     missing: Missing | None = None,
     method: Method | LogDet = "auto",
     progress: bool | None = None,
 ) -> Fit:
-    """Fit a spatial regression by exact maximum likelihood.
+    """Fit a spatial regression by exact maximum likelihood, or by GMM.
 
     It needs no ``register``.
 
@@ -75,7 +81,8 @@ def fit(
     ----------
     formula : str
         Such as ``"log(price) ~ age + C(kind)"``. Effects after a bar are absorbed and allowed for,
-        as in ``"y ~ x | zone + state:year + unit[t]"``.
+        as in ``"y ~ x | zone + state:year + unit[t]"``. Brackets mark endogenous regressors
+        and their instruments, as in ``"y ~ x + [p ~ z1 + z2]"``.
     data : DataFrame
         Its index holds the ids of ``w``, in any order.
     w : weights
@@ -104,6 +111,13 @@ def fit(
         Whether the standard errors allow for unequal variances. A panel is clustered by region.
     cluster : str, optional
         The column of clusters, within which the errors may depend on each other in any way.
+    conley : float or weights, optional
+        For standard errors that allow for spatial correlation, under "ols" and the GMM lag: the
+        distance at which Bartlett's kernel reaches 0, on the data's geometry and in the units of
+        `distance_band`; or kernel weights.
+    estimator : {"ml", "gmm"}, optional
+        By default "ml", unless the formula has instruments. "gmm" is spreg's two-stage least
+        squares for "ols" and "lag", and its moments estimators for "error" and "sac".
     missing : {"unobserved", "drop"}, optional
         What a row with a missing value, or a region without a row, stands for. "unobserved": it
         exists, and its values were not recorded. "drop": it does not exist, so the weights are
@@ -120,7 +134,8 @@ def fit(
 
     Notes
     -----
-    In R: ``lagsarlm``, ``errorsarlm``, ``sacsarlm``, ``spautolm``, ``lmSLX``, ``spml``, ``SDPDm``.
+    In R: ``lagsarlm``, ``errorsarlm``, ``sacsarlm``, ``spautolm``, ``lmSLX``, ``spml``, ``SDPDm``,
+    ``stsls``, sphet's ``spreg``.
 
     Examples
     --------
@@ -159,6 +174,19 @@ def fit(
     matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(dynamic))
     if matrix.formula.absorbed:
         specification = with_absorbed(specification, corrected)
+    specification = with_estimator(
+        specification,
+        estimator,
+        has_instruments=bool(matrix.formula.endogenous),
+        given={
+            "conley": conley is not None,
+            "cluster": cluster is not None,
+            "case_weights": case_weights is not None,
+            "w_error": w_error is not None,
+            "missing='unobserved'": missing == "unobserved",
+            "corrected=False": not corrected,
+        },
+    )
 
     if missing == "unobserved":
         rows = match_to_the_whole_map(data, matrix, whole, specification, has_lags)
@@ -187,8 +215,15 @@ def fit(
     warn_of_a_lag_by_hand(sample, specification, regressors.names)
     warn_of_new_islands(sample, specification, whole, rows.w)
 
-    covariance = covariance_for(data, matrix.design, rows, robust, cluster)
-    estimate = _maximise(specification, regressors, rows, covariance, back_end, progress)
+    covariance = (
+        covariance_for(data, matrix.design, rows, robust, cluster)
+        if conley is None
+        else conley_for(data, rows, conley)
+    )
+    if specification.estimator == "gmm":
+        estimate = fit_by_moments(matrix, regressors, rows, specification, covariance)
+    else:
+        estimate = _maximise(specification, regressors, rows, covariance, back_end, progress)
     dropped = dropped_rows(rows, whole) if missing is None else None
     if missing is None:
         warn_of_dropped_rows(dropped, matrix, estimate)
@@ -211,6 +246,8 @@ def fit(
         if specification.has_unobserved
         else None,
     )
+    for doubt in doubts_about_moments(analysis, [*regressors.names, *estimate.parameters]):
+        warn(doubt)
     return Fit(regressors.names, analysis)
 
 

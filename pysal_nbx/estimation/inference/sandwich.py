@@ -23,6 +23,8 @@ class Sandwich:
     clusters: Array | None = None
     # What they are, for the summary.
     clustered_by: str | None = None
+    # Whether, without clusters, a least-squares fit gets a factor for its regressors.
+    counts_regressors: bool = True
 
     def __call__(self, information: Information) -> tuple[Array, Robustness]:
         assert information.regressors is not None
@@ -60,6 +62,8 @@ class Sandwich:
         effects = information.effects
         if information.multipliers:
             return effects.sandwich_factor(clusters)
+        if self.clusters is None and not self.counts_regressors:
+            return effects.factor_for_effects()
         n = int(effects.counted_rows().sum())
         k = (
             len(information.triangle)

@@ -45,7 +45,7 @@ def _process(
         if analysis.estimate.specification.effects is not None:
             raise TypeError("This is defined for a cross-section, and the fit is of a panel.")
         if analysis.estimate.log_likelihood is None:
-            raise TypeError(f"A fit by {analysis.made_by} has no normal model. Pass an ML fit.")
+            raise TypeError(f"A fit by {analysis.method_name} has no normal model. Pass an ML fit.")
         if dense:
             require_dense(analysis.w.n, dense, "Choose pairs=.", copies=2)
         return process_of(

@@ -111,7 +111,7 @@ def _table(values: Array, variances: Array, labels: pd.Index) -> pd.DataFrame:
 def _check_predicts(analysis: Analysis, kind: PredictionKind) -> None:
     if analysis.estimate.specification.effects is not None:
         raise TypeError("predict takes a panel only from nbx.fit, and not from spreg.")
-    if analysis.estimate.log_likelihood is None and kind == "best":
+    if analysis.design is None and analysis.estimate.log_likelihood is None and kind == "best":
         raise TypeError(
             f"A fit by {analysis.made_by} has no normal model, which kind='best' needs. Pass "
             "kind='reduced' or kind='trend'."

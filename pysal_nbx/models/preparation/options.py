@@ -4,12 +4,13 @@ from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
 from ...estimation.catalogue import MODELS
-from ...estimation.specification import Effects, Model, Specification
+from ...estimation.specification import Effects, Estimator, Model, Specification
 from ...support.messages import check_option, list_ids
 from ...weights.panel_rows import Cells
 
 Missing: TypeAlias = Literal["unobserved", "drop"]
 _DYNAMIC_EFFECTS = ("fixed", "twoway")
+_OF_TWO_STAGES = ("conley", "cluster")
 
 
 def models_that(accept: str) -> str:
@@ -115,3 +116,46 @@ def check_balance(specification: Specification, cells: Cells) -> None:
     else:
         return
     cells.require_balance(f"{needs} Add those rows, or drop their regions or periods.")
+
+
+def with_estimator(
+    specification: Specification,
+    estimator: Estimator | None,
+    *,
+    has_instruments: bool,
+    given: dict[str, bool],
+) -> Specification:
+    """``given`` says which of the options that GMM may lack were passed, by their names."""
+    if estimator is None:
+        estimator = "gmm" if has_instruments else "ml"
+    estimator = check_option("estimator", estimator, get_args(Estimator))
+    model = specification.model
+    if estimator == "ml" and has_instruments:
+        raise not_offered("estimator='ml' with instruments", "Leave estimator out, for GMM.")
+    if given["conley"] and not (model == "ols" or (model == "lag" and estimator == "gmm")):
+        way_out = "It goes with model='ols', and with model='lag' under estimator='gmm'."
+        raise not_offered(f"model={model!r} by {estimator.upper()} with conley", way_out)
+    if given["conley"] and given["cluster"]:
+        raise not_offered("conley with cluster", "Choose one of them.")
+    if estimator == "ml" or (model == "ols" and not has_instruments):
+        return specification
+    by_ml = "Leave it out, or use estimator='ml', which takes no instruments."
+    lacked = {
+        f"model={model!r}": model in ("car", "sma"),
+        "effects='random'": specification.effects == "random",
+        "dynamic": bool(specification.time_lags),
+    }
+    lacked |= {name: is_given for name, is_given in given.items() if name not in _OF_TWO_STAGES}
+    for asked, is_asked in lacked.items():
+        if is_asked:
+            raise not_offered(f"GMM with {asked}", by_ml)
+    needs_two_stages = {
+        "a panel": specification.effects is not None,
+        "effects after |": specification.absorbs,
+        "cluster": given["cluster"],
+    }
+    for asked, is_asked in needs_two_stages.items():
+        if is_asked and model in ("error", "sac"):
+            way_out = "Under GMM it goes with 'ols' and 'lag'. Use one of those, or estimator='ml'."
+            raise not_offered(f"GMM for model={model!r} with {asked}", way_out)
+    return replace(specification, estimator="gmm")

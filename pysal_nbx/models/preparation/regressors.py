@@ -35,22 +35,22 @@ class Regressors(NamedTuple):
 
 
 def check_finite(matrix: DesignMatrix, labels: pd.Index) -> None:
-    sides: list[tuple[list[str], Columns]] = [
-        (["The left of the formula"], matrix.y[:, None]),
-        (matrix.layout.names, matrix.x),
-    ]
-    for names, values in sides:
-        if is_sparse(values):
-            faulty = values.indices[~np.isfinite(values.data)]
-        else:
-            faulty = np.flatnonzero(~np.isfinite(values).all(axis=0))
-        if faulty.size:
-            place = int(faulty.min())
-            is_finite = np.isfinite(dense(values[:, [place]])[:, 0])
-            raise ValueError(
-                f"{names[place]} is infinite at {list_ids(labels[~is_finite])}, as the log of 0 "
-                "is. Change the formula, or make those values NaN to drop their rows."
-            )
+    require_finite(["The left of the formula"], matrix.y[:, None], labels)
+    require_finite(matrix.layout.names, matrix.x, labels)
+
+
+def require_finite(names: list[str], values: Columns, labels: pd.Index) -> None:
+    if is_sparse(values):
+        faulty = values.indices[~np.isfinite(values.data)]
+    else:
+        faulty = np.flatnonzero(~np.isfinite(values).all(axis=0))
+    if faulty.size:
+        place = int(faulty.min())
+        is_finite = np.isfinite(dense(values[:, [place]])[:, 0])
+        raise ValueError(
+            f"{names[place]} is infinite at {list_ids(labels[~is_finite])}, as the log of 0 "
+            "is. Change the formula, or make those values NaN to drop their rows."
+        )
 
 
 def with_lags(
@@ -121,6 +121,8 @@ def _computed_lags_of_y(matrix: DesignMatrix) -> Iterator[str]:
 
 
 def warn_of_a_spatial_lag_by_hand(regressors: Regressors, matrix: DesignMatrix) -> None:
+    if matrix.formula.endogenous:  # it may well be instrumented
+        return
     sample = regressors.sample
     suspects = list(_computed_lags_of_y(matrix))
     count = min(_COMPARED_ROWS, sample.regions)

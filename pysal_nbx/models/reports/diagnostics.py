@@ -11,7 +11,7 @@ from ..result.fit_tests import allows_spatial_tests, tests_of
 def diagnostics(fit: Fit) -> pd.DataFrame:
     """Tests of a fit's residuals and of its spatial parameters.
 
-    Except for ``wald``, they assume independent errors of equal variance under the null.
+    Except for ``wald`` and those of GMM, they assume independent errors of equal variance.
 
     Parameters
     ----------
@@ -26,6 +26,8 @@ def diagnostics(fit: Fit) -> pd.DataFrame:
         and for lagged regressors ``lm_wx``, ``robust_lm_wx``, ``robust_lm_lag_wx``, ``lm_durbin``
         and ``lm_durbin_error``. For a spatial model: ``likelihood_ratio`` or ``wald``; ``lm_error``
         after a lag model and ``hausman`` after an error model. Last, ``breusch_pagan``.
+        For GMM: ``wald``, a ``first_stage`` F for each endogenous regressor and for rho, and
+        ``overidentification``, all with the fit's kind of errors.
 
     Notes
     -----
@@ -43,13 +45,13 @@ def diagnostics(fit: Fit) -> pd.DataFrame:
     """
     require_fits("diagnostics", [fit])
     analysis = analysis_in(fit)
-    if fit.model == "ols":
+    if fit.model == "ols" and analysis.estimate.specification.estimator == "ml":
         usable_store(analysis.w, strict=True)
         if not allows_spatial_tests(analysis) and analysis.w_rows is not None:
             raise ValueError(
                 "The missing rows leave islands. To give them a lag of 0, fit with "
                 f"w.with_style({analysis.w.style!r}, zero_policy=True)."
             )
-    tests = tests_of(analysis, is_brief=False)
+    tests = tests_of(analysis, list(fit.coefficients.index), is_brief=False)
     values = np.array(list(tests.values()), float).reshape(-1, 3)
     return pd.DataFrame(values, pd.Index(list(tests), name="test"), ["statistic", "df", "p"])

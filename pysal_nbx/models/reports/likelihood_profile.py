@@ -70,7 +70,7 @@ def profile_of(
 ) -> pd.Series | pd.DataFrame:
     estimate = analysis.estimate
     if estimate.log_likelihood is None or estimate.model == "ols":
-        kind = "model='ols'" if estimate.model == "ols" else analysis.made_by
+        kind = "model='ols'" if estimate.model == "ols" else analysis.method_name
         raise TypeError(
             f"A fit by {kind} has no likelihood over a spatial parameter. Pass an ML fit that has "
             "one."

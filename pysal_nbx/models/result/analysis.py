@@ -59,6 +59,10 @@ class Analysis(FittedWeights):
     made_by: str = "Fit"
     omitted: float = 0.0
 
+    @property
+    def method_name(self) -> str:
+        return "GMM" if self.estimate.specification.estimator == "gmm" else self.made_by
+
 
 @contextmanager
 def open_jacobians(

@@ -22,22 +22,24 @@ from .stored import LAYOUT, as_plain, from_plain
 from .summary import Text, summarise
 
 
+class NoLikelihoodError(AttributeError, ValueError):
+    """An AttributeError too, so that tools which list a fit's attributes pass over it."""
+
+
 class Fit:
     """The result of ``fit``.
 
     Attributes
     ----------
     coefficients : DataFrame
-        The estimate, se, z and p of each term. Under "ols" and with clusters, p is from the t
+        The estimate, se, z and p of each term. Under plain "ols" and with clusters, p is from the t
         distribution.
     betas, std_err, vm : ndarray
         As in spreg: the constant first; then rho, lambda and the random effects' parameter.
     rho, lam : float or None
         The parameters of the lag and of the errors.
-    sig2, logll : float
-        The variance of the errors, and the log-likelihood.
-    aic : float
-        It counts sigma squared and each fixed effect, as R does.
+    sig2 : float
+        The variance of the errors.
     residuals : Series
         The errors made independent, with the data's labels.
     formula, model, effects, n : str or int
@@ -56,9 +58,8 @@ class Fit:
     def __init__(self, names: list[str], analysis: Analysis) -> None:
         self._analysis = analysis
         estimate = analysis.estimate
-        assert analysis.design is not None and estimate.log_likelihood is not None
+        assert analysis.design is not None
         values = np.append(estimate.beta, list(estimate.parameters.values()))
-        count = parameter_count(estimate)
         self.formula: str = analysis.design.formula
         self.model: Model = estimate.specification.model
         self.effects: Effects | None = estimate.specification.effects
@@ -69,8 +70,6 @@ class Fit:
         self.rho: float | None = estimate.rho
         self.lam: float | None = estimate.lam
         self.sig2: float = estimate.sigma2
-        self.logll: float = estimate.log_likelihood
-        self.aic: float = 2 * count - 2 * self.logll
         self.logdet: FitRecord | None = estimate.record
         self.residuals: pd.Series = pd.Series(
             estimate.errors[analysis.places], analysis.labels, name="residual"
@@ -106,13 +105,29 @@ class Fit:
 
     @cached_property
     def summary(self) -> Text:
-        """A short report, as text that a notebook shows as tables.
+        """A short report, as text that a notebook shows as tables. ``summary()`` is the same.
 
         Notes
         -----
         In R: ``summary``.
         """
-        return summarise(self._analysis, self.coefficients, self.formula, self.aic)
+        return summarise(self._analysis, self.coefficients, self.formula)
+
+    @cached_property
+    def logll(self) -> float:
+        """The log-likelihood. A fit by GMM has none."""
+        log_likelihood = self._analysis.estimate.log_likelihood
+        if log_likelihood is None:
+            raise NoLikelihoodError(
+                "A fit by GMM has no likelihood, so no logll, aic or bic. Test it by nbx.wald, or "
+                "fit with estimator='ml'."
+            )
+        return log_likelihood
+
+    @cached_property
+    def aic(self) -> float:
+        """Akaike's criterion. It counts sigma squared and each fixed effect, as R does."""
+        return 2 * parameter_count(self._analysis.estimate) - 2 * self.logll
 
     @property
     def bic(self) -> float:
@@ -163,10 +178,8 @@ class Fit:
 
     def __repr__(self) -> str:
         effects = f", {self.effects} effects" if self.effects else ""
-        return (
-            f"<pysal_nbx.Fit: {self.model}{effects}, {self.formula!r}, {self.n:,} rows, "
-            f"log-likelihood {self.logll:.4f}>"
-        )
+        how = f"log-likelihood {self.logll:.4f}" if hasattr(self, "logll") else "GMM"
+        return f"<pysal_nbx.Fit: {self.model}{effects}, {self.formula!r}, {self.n:,} rows, {how}>"
 
     def _repr_html_(self) -> str:
         return self.summary._repr_html_()

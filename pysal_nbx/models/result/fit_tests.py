@@ -1,5 +1,7 @@
 """The tests of a fit, as its summary and ``diagnostics`` show them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...estimation.catalogue import MODELS, SpecificationTest
@@ -13,6 +15,7 @@ from ...weights.access import store_of
 from ..preparation.regressors import redundant_lags
 from .analysis import Analysis
 
+FIRST_STAGE = "first_stage: "
 _COSTLY_COLUMNS = 64
 _COSTLY_ENTRIES = 2**22
 _COSTLY_LEVERAGE_ROWS = 300_000
@@ -48,9 +51,14 @@ def costly_tests(estimate: Estimate) -> list[str]:
     return rows + ["breusch_pagan"] * (needs_leverage and count >= _COSTLY_LEVERAGE_ROWS)
 
 
-def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
-    """The tests that apply to a fit, by name. If ``is_brief``, only those of a summary."""
+def tests_of(analysis: Analysis, names: Sequence[str], is_brief: bool) -> dict[str, Test]:
+    """The tests that apply to a fit, by name. If ``is_brief``, only those of a summary.
+
+    ``names`` are those of the coefficients.
+    """
     estimate = analysis.estimate
+    if estimate.specification.estimator == "gmm":
+        return _of_instruments(estimate, names)
     if estimate.model != "ols":
         tests = _of_dependence(estimate) | _of_specification(analysis, is_brief)
     elif allows_spatial_tests(analysis):
@@ -62,6 +70,15 @@ def tests_of(analysis: Analysis, is_brief: bool) -> dict[str, Test]:
     if MODELS[estimate.specification.model].has_independent_errors and not is_left_out:
         tests["breusch_pagan"] = breusch_pagan(estimate)
     return {name: test for name, test in tests.items() if test.df != 0}
+
+
+def _of_instruments(estimate: Estimate, names: Sequence[str]) -> dict[str, Test]:
+    tests = _of_dependence(estimate) if estimate.parameters else {}
+    for place, stage in estimate.first_stages.items():
+        tests[f"{FIRST_STAGE}{names[place]}"] = Test(*stage[:3])
+    if estimate.overidentification is not None:
+        tests["overidentification"] = Test(*estimate.overidentification)
+    return tests
 
 
 def _to_lag(analysis: Analysis) -> list[int]:

@@ -26,7 +26,7 @@ _NOTABLE_BIAS = 0.5
 def _has_bent_likelihood(analysis: Analysis) -> bool:
     """Whether it is a SAC fit that leaves rho or lambda loose."""
     estimate = analysis.estimate
-    if estimate.model != "sac":
+    if estimate.model != "sac" or estimate.log_likelihood is None:
         return False
     errors = np.sqrt(estimate.inverse_information.diagonal()[-3:-1])
     of_errors = analysis.w if analysis.w_error is None else analysis.w_error

@@ -1,11 +1,14 @@
 """The summary of a fit."""
 
 import textwrap
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ...estimation.catalogue import MODELS
+from ...estimation.effects.choice import parameter_count
 from ...estimation.inference.long_run import is_stable
 from ...estimation.inference.tests import Test, residual_freedom
 from ...estimation.results import Estimate, describe
@@ -14,9 +17,11 @@ from ...weights.access import store_of
 from ...weights.w import W
 from ..preparation.missing import cost_of_dropping
 from .analysis import Analysis
-from .fit_tests import allows_spatial_tests, costly_tests, tests_of
+from .fit_tests import FIRST_STAGE, allows_spatial_tests, costly_tests, tests_of
+from .fitted_values import squared_correlation
 from .intervals import doubts_about_intervals
 from .layout import Cells, as_html, as_text, format_p
+from .moment_notes import doubts_about_moments
 
 _LEVEL = 0.05
 _WIDTH = 100
@@ -37,6 +42,10 @@ class Text(str):
     """Text that shows without quotes, and in a notebook as HTML."""
 
     html = ""
+
+    def __call__(self) -> Self:
+        """Users of statsmodels type ``fit.summary()``."""
+        return self
 
     def __repr__(self) -> str:
         return str(self)
@@ -82,7 +91,7 @@ def _panel_facts(analysis: Analysis) -> dict[str, str]:
     return facts
 
 
-def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
+def _facts(analysis: Analysis, formula: str) -> Cells:
     estimate = analysis.estimate
     sample = estimate.sample
     effects = estimate.specification.effects
@@ -96,7 +105,10 @@ def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
     if analysis.absorbed:
         groups = (f"{name} ({len(levels):,})" for name, levels in analysis.absorbed.items())
         facts["Absorbed"] = ", ".join(groups)
-    if estimate.specification.has_fixed_effects:
+    if estimate.specification.estimator == "gmm":
+        has_lambda = estimate.lam is not None
+        facts["Estimator"] = "GMM" if has_lambda else "two-stage least squares"
+    elif estimate.specification.has_fixed_effects:
         facts["Correction"] = _correction(estimate)
     if estimate.specification.has_unobserved:
         lacking = f"y in {sample.count_lacking_y:,} and x in {sample.count_lacking_x:,}"
@@ -115,8 +127,10 @@ def _facts(analysis: Analysis, formula: str, aic: float) -> Cells:
     if estimate.record:
         facts["Log-determinant"] = describe(estimate.record)
     facts["Standard errors"] = _errors_in_detail(estimate)
-    facts["Log-likelihood"] = f"{estimate.log_likelihood:.4f}"
-    facts["AIC"] = f"{aic:.4f}"
+    if estimate.log_likelihood is not None:
+        facts["Log-likelihood"] = f"{estimate.log_likelihood:.4f}"
+        facts["AIC"] = f"{2 * parameter_count(estimate) - 2 * estimate.log_likelihood:.4f}"
+    facts["R2"] = f"{squared_correlation(estimate):.4f}"
     facts["sigma2"] = f"{estimate.sigma2:.6g}"
     return [list(fact) for fact in facts.items()]
 
@@ -132,7 +146,10 @@ def _null_model(estimate: Estimate) -> str:
 def describe_errors(estimate: Estimate) -> str:
     robustness = estimate.robustness
     if robustness is None:
-        return "classical" if estimate.model == "ols" else "information matrix"
+        is_by_likelihood = estimate.model != "ols" and estimate.specification.estimator == "ml"
+        return "information matrix" if is_by_likelihood else "classical"
+    if robustness.kernel is not None:
+        return robustness.kernel
     if robustness.clusters is None:
         return "robust"
     return f"clustered by {robustness.clustered_by}"
@@ -150,6 +167,10 @@ def _errors_in_detail(estimate: Estimate) -> str:
 
 
 def _test_title(name: str, estimate: Estimate) -> str:
+    if name.startswith(FIRST_STAGE):
+        return f"First-stage F of {name.removeprefix(FIRST_STAGE)}"
+    if name == "overidentification":
+        return f"Overidentification ({'Sargan' if estimate.robustness is None else 'Hansen'})"
     if name == "likelihood_ratio":
         return f"Likelihood ratio against {_null_model(estimate)}"
     if name == "lm_error" and estimate.model != "ols":
@@ -157,13 +178,21 @@ def _test_title(name: str, estimate: Estimate) -> str:
     return _TEST_TITLES[name]
 
 
-def _notes(analysis: Analysis, tests: dict[str, Test]) -> list[str]:
+def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> list[str]:
     estimate = analysis.estimate
     notes = doubts_about_intervals(analysis)
     if (dropped := analysis.dropped) is not None:
         cost = cost_of_dropping(dropped, estimate)
         notes.append(
             textwrap.fill(f"Dropped {dropped.rows:,} of {dropped.whole:,} rows. {cost}", _WIDTH)
+        )
+    if estimate.specification.estimator == "gmm":
+        return notes + [textwrap.fill(one, _WIDTH) for one in doubts_about_moments(analysis, names)]
+    has_kernel = estimate.robustness is not None and estimate.robustness.kernel is not None
+    if "moran" in tests and tests["moran"].p < _LEVEL and not has_kernel:
+        notes.append(
+            "The residuals are spatially correlated, which robust=True does not allow for.\n"
+            "Consider a spatial model, or conley=."
         )
     if estimate.model == "ols" and not allows_spatial_tests(analysis):
         notes.append("The spatial tests need links, and with islands zero_policy=True.")
@@ -180,20 +209,23 @@ def _notes(analysis: Analysis, tests: dict[str, Test]) -> list[str]:
     return notes
 
 
-def summarise(analysis: Analysis, coefficients: pd.DataFrame, formula: str, aic: float) -> Text:
+def summarise(analysis: Analysis, coefficients: pd.DataFrame, formula: str) -> Text:
     estimate = analysis.estimate
-    facts = _facts(analysis, formula, aic)
+    facts = _facts(analysis, formula)
     estimates = [["", "estimate", "se", "z" if np.isinf(residual_freedom(estimate)) else "t", "p"]]
     for name, value, error, z, p in coefficients.itertuples():
         estimates.append([str(name), f"{value:.6g}", f"{error:.4g}", f"{z:.2f}", format_p(p)])
-    tests = tests_of(analysis, is_brief=True)
+    names = list(coefficients.index)
+    tests = tests_of(analysis, names, is_brief=True)
     results = [["", "statistic", "df", "p"]]
     for name, test in tests.items():
         cells = [f"{test.statistic:.4f}", str(test.df or ""), format_p(test.p)]
         results.append([_test_title(name, estimate), *cells])
     tables = [estimates, results] if tests else [estimates]
     title = MODELS[estimate.specification.model].title
-    notes = _notes(analysis, tests)
+    if estimate.model == "ols" and estimate.specification.estimator == "gmm":
+        title = "Instrumental variables"
+    notes = _notes(analysis, names, tests)
     texts = [as_text(rows, str.rjust) for rows in tables]
     summary = Text("\n\n".join([title, as_text(facts, str.ljust), *texts, *notes]))
     summary.html = f"<p><b>{title}</b></p>" + as_html(facts, "left")
