@@ -16,6 +16,7 @@ from ...support.arrays import same_matrix
 from ...support.messages import warn
 from ...weights.access import store_of
 from ..result.fit import Fit, analysis_in, require_fits
+from .rival_weights import rival_weights
 
 Row = dict[str, Any]
 
@@ -36,7 +37,8 @@ def compare(*fits: Fit) -> pd.DataFrame:
         A row for each fit, with parameters, logll, aic and bic; and with against, lr, df and p for
         its test against the nearest fit that it nests. If it is robust, or has no likelihood to
         test by, p is that of the column wald. A fit with fixed effects is tested against one with
-        random effects in the column hausman. ``attrs["tests"]`` has every pair.
+        random effects in the column hausman. ``attrs["tests"]`` has every pair. Where the fits'
+        weights differ, the column weights has their style and mean number of neighbours.
 
     Notes
     -----
@@ -54,8 +56,14 @@ def compare(*fits: Fit) -> pd.DataFrame:
     9.407
     """
     require_fits("compare", fits)
+    for number, fit in enumerate(fits, 1):
+        if not hasattr(fit, "logll"):
+            raise ValueError(
+                f"Fit {number} is by GMM and has no likelihood to compare. Set it beside the "
+                "others by nbx.table, and test it by nbx.wald."
+            )
     estimates = [_like(fits[0], fit, number) for number, fit in enumerate(fits, 1)]
-    names = names_of(fits)
+    names = numbered([name_of(fit) for fit in fits])
     _warn_of_mixed_corrections(estimates)
     rows = []
     pairs = []
@@ -72,6 +80,8 @@ def compare(*fits: Fit) -> pd.DataFrame:
     others = [name for name in ("wald", "hausman") if any(name in row for row in rows)]
     columns = ["parameters", "logll", "aic", "bic", "against", "lr", *others, "df", "p"]
     table = pd.DataFrame(rows, pd.Index(names, name="model"), columns)
+    if (weights := rival_weights([analysis_in(fit) for fit in fits])) is not None:
+        table["weights"] = weights
     table.attrs["tests"] = pairs
     return table
 
@@ -115,17 +125,19 @@ def _warn_of_mixed_corrections(estimates: list[Estimate]) -> None:
         warn("Fits with corrected=True and False are not tested against each other. Choose one.")
 
 
-def _name(fit: Fit) -> str:
+def name_of(fit: Fit) -> str:
     durbin = "durbin" if analysis_in(fit).lagged else None
     dynamic = "dynamic" if analysis_in(fit).estimate.specification.time_lags else None
     absorbed = " + ".join(analysis_in(fit).absorbed)
+    by_moments = "gmm" if analysis_in(fit).estimate.specification.estimator == "gmm" else None
+    model = ["2sls"] if by_moments and fit.model == "ols" else [fit.model, by_moments]
     return " ".join(
-        filter(None, [dynamic, fit.model, durbin, fit.effects, absorbed and f"| {absorbed}"])
+        filter(None, [dynamic, *model, durbin, fit.effects, absorbed and f"| {absorbed}"])
     )
 
 
-def names_of(fits: tuple[Fit, ...]) -> list[str]:
-    plain = [_name(fit) for fit in fits]
+def numbered(plain: list[str]) -> list[str]:
+    """The names, with its place added to each that repeats."""
     return [
         name if plain.count(name) == 1 else f"{name} ({number})"
         for number, name in enumerate(plain, 1)

@@ -7,41 +7,47 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.inference.long_run import is_stable
-from ...support.messages import check_count
+from ...support.aliases import WeightsLike
+from ...support.messages import check_count, list_ids
 from ...weights.access import store_of
 from ..effects.impacts import EFFECTS
 from ..effects.impacts import impacts as impacts_of
 from ..result.analysis import design_matrix_of
-from ..result.fit import Fit, analysis_in, require_fits
+from ..result.any_fit import AnyFit, spreg_model
+from ..result.fit import Fit, analysis_in
 from ..result.summary import describe_errors
-from .compare import names_of
+from .compare import name_of, numbered
 from .model_table import Cell, ModelTable, Section
+from .rival_weights import rival_weights
+from .spreg_columns import Column, Entry, column_of_spreg, is_from_spreg
 
 _MOST_ADDED_DECIMALS = 8
 _LEVELS = (0.1, 0.05, 0.01)
 _EFFECT_NAMES = {None: "none", "fixed": "regions", "time": "periods", "twoway": "regions, periods"}
-# A name, an estimate, its error and its p.
-Entry = tuple[str, float, float, float]
+_FACTS = ("n", "R2", "Log-likelihood", "AIC", "Effects", "Weights", "Standard errors")
 
 
 def table(
-    *fits: Fit,
+    *fits: AnyFit,
     names: Sequence[str] | None = None,
     impacts: bool | str | Sequence[str] = False,
     digits: int = 3,
+    w: WeightsLike | None = None,
 ) -> ModelTable:
     """Fits side by side: estimates with errors and stars, and then the facts of each fit.
 
     Parameters
     ----------
-    *fits : Fit
-        A column each.
+    *fits : Fit or fit by spreg
+        A column each. spreg's OLS, TSLS, GM and ML fits get our names for the constant and for rho.
     names : sequence of str, optional
         The columns' headings. By default the models' names.
     impacts : bool, str or sequence of str, default False
         Whether to add the effects of every regressor, or the variables to add those of.
     digits : int, default 3
         The decimals. A small number gets more, to show two digits.
+    w : weights, optional
+        Those of spreg's spatial fits, for their impacts.
 
     Returns
     -------
@@ -60,47 +66,64 @@ def table(
     >>> w = nbx.contiguity(columbus).with_style("W")
     >>> fits = [nbx.fit("CRIME ~ INC", columbus, w, model) for model in ("ols", "lag")]
     >>> nbx.table(*fits).shape
-    (11, 2)
+    (12, 2)
     """
-    require_fits("table", fits)
+    if not fits or not all(isinstance(fit, Fit) or is_from_spreg(fit) for fit in fits):
+        kinds = list_ids([type(fit).__name__ for fit in fits]) or "nothing"
+        raise TypeError(
+            f"table takes fits by nbx.fit or by spreg, each as an argument of its own, not {kinds}."
+        )
     digits = check_count("digits", digits, 0)
-    headings = names_of(fits) if names is None else list(map(str, names))
+    columns = [
+        _column(fit) if isinstance(fit, Fit) else column_of_spreg(spreg_model(fit)) for fit in fits
+    ]
+    headings = numbered([one.name for one in columns]) if names is None else list(map(str, names))
     if isinstance(names, str) or len(headings) != len(fits):
         raise ValueError(f"names must be a list with one for each of {len(fits)} fits.")
-    coefficients = [list(_coefficients(fit)) for fit in fits]
-    counts = [len(analysis_in(fit).estimate.beta) for fit in fits]
-    betas = [entries[:count] for entries, count in zip(coefficients, counts, strict=True)]
-    others = [entries[count:] for entries, count in zip(coefficients, counts, strict=True)]
-    sections = [_estimates(betas, digits) + _estimates(others, digits)]
+    betas = _estimates([column.betas for column in columns], digits)
+    sections = [betas + _estimates([column.others for column in columns], digits)]
     if impacts:
         wanted = _variables_of_each(fits, impacts)
-        sections.append(
-            _estimates([list(_impacts(*pair)) for pair in zip(fits, wanted, strict=True)], digits)
-        )
-    facts = [_facts(fit) for fit in fits]
-    sections.append([(name, [Cell(own[name]) for own in facts]) for name in facts[0]])
+        effects = [list(_impacts(*pair, w)) for pair in zip(fits, wanted, strict=True)]
+        sections.append(_estimates(effects, digits))
+    ours = [place for place, fit in enumerate(fits) if isinstance(fit, Fit)]
+    rivals = rival_weights([analysis_in(fit) for fit in fits if isinstance(fit, Fit)])
+    for place, weights in zip(ours, rivals or [], strict=False):
+        columns[place].facts["Weights"] = weights
+    facts = [(name, [Cell(one.facts.get(name, "")) for one in columns]) for name in _FACTS]
+    sections.append([(name, cells) for name, cells in facts if any(cell.text for cell in cells)])
     return ModelTable(headings, [section for section in sections if section])
 
 
-def _coefficients(fit: Fit) -> Iterator[Entry]:
-    for name, value, error, _, p in fit.coefficients.itertuples():
-        yield str(name), value, error, p
+def _column(fit: Fit) -> Column:
+    entries = [
+        (str(name), value, error, p) for name, value, error, _, p in fit.coefficients.itertuples()
+    ]
+    count = len(analysis_in(fit).estimate.beta)
+    return Column(name_of(fit), entries[:count], entries[count:], _facts(fit))
 
 
 def _variables_of_each(
-    fits: Sequence[Fit], wanted: bool | str | Sequence[str]
+    fits: Sequence[AnyFit], wanted: bool | str | Sequence[str]
 ) -> list[list[str] | None]:
     """A fit gets those that it uses. One that no fit uses is left in, to be reported."""
     if isinstance(wanted, bool):
         return [None] * len(fits)
     names = list(map(str, [wanted] if isinstance(wanted, str | int) else wanted))
-    used = [design_matrix_of(analysis_in(fit)).formula.regressor_columns for fit in fits]
+    used = [
+        design_matrix_of(analysis_in(fit)).formula.regressor_columns if isinstance(fit, Fit) else []
+        for fit in fits
+    ]
     unknown = set(names).difference(*used)
     return [[name for name in names if name in own or name in unknown] for own in used]
 
 
-def _impacts(fit: Fit, of: list[str] | None) -> Iterator[Entry]:
+def _impacts(fit: AnyFit, of: list[str] | None, w: WeightsLike | None) -> Iterator[Entry]:
     if of == []:
+        return
+    if not isinstance(fit, Fit):
+        if hasattr(fit, "rho") or hasattr(fit, "e_filtered"):
+            yield from _effects(impacts_of(fit, w), "")
         return
     yield from _effects(impacts_of(fit, of=of), "")
     analysis = analysis_in(fit)
@@ -132,7 +155,7 @@ def _estimates(by_fit: list[list[Entry]], digits: int) -> Section:
             blanks = [Cell("")] * len(by_fit)
             values, errors = rows.setdefault((name, seen[name]), (blanks, blanks.copy()))
             values[column] = Cell(_number(value, digits), stars=sum(p < level for level in _LEVELS))
-            errors[column] = Cell(f"({_number(error, digits)})")
+            errors[column] = Cell("" if np.isnan(error) else f"({_number(error, digits)})")
     return [
         row
         for (name, _), (values, errors) in rows.items()
@@ -148,10 +171,12 @@ def _effect_names(fit: Fit) -> str:
 
 
 def _facts(fit: Fit) -> dict[str, str]:
-    return {
+    facts = {
         "n": f"{fit.n:,}",
-        "Log-likelihood": f"{fit.logll:.2f}",
-        "AIC": f"{fit.aic:.2f}",
+        "R2": f"{fit.r2:.3f}",
         "Effects": _effect_names(fit),
         "Standard errors": describe_errors(analysis_in(fit).estimate),
     }
+    if hasattr(fit, "logll"):
+        facts |= {"Log-likelihood": f"{fit.logll:.2f}", "AIC": f"{fit.aic:.2f}"}
+    return facts

@@ -1,0 +1,314 @@
+"""GMM, instruments and Conley's errors, against spreg, R, linearmodels and dense sandwiches."""
+
+import pickle
+
+import geopandas
+import libpysal
+import numpy as np
+import pandas as pd
+import pytest
+import spreg
+from helpers import dense, from_rows, reference
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+
+import pysal_nbx as nbx
+
+N = 240
+XY = np.random.default_rng(0).random((N, 2)) * 100
+IDS = pd.Index([f"r{i}" for i in range(N)])
+W = nbx.delaunay(XY, ids=IDS).with_style("W")
+IV = "y ~ x + [p ~ z1 + z2]"
+
+
+def simulate(seed=1, rho=0.4):
+    rng = np.random.default_rng(seed)
+    x, z1, z2, z3, shared, own, other = rng.normal(size=(7, N))
+    p = z1 + z2 + shared
+    q = z3 - z1 + other
+    y = np.linalg.solve(np.eye(N) - rho * dense(W), 1 + 2 * x + p + shared + own)
+    columns = {"y": y, "x": x, "p": p, "q": q, "z1": z1, "z2": z2, "z3": z3}
+    columns |= {"zone": np.arange(N) % 12, "group": rng.integers(0, 40, N)}
+    return geopandas.GeoDataFrame(columns, IDS, geometry=geopandas.points_from_xy(*XY.T))
+
+
+DATA = simulate()
+SHUFFLED = DATA.sample(frac=1, random_state=0)
+
+
+def arrays(*groups):
+    return [DATA[group.split()].to_numpy() for group in groups]
+
+
+def assert_same(fit, betas, covariance, tolerance=1e-8):
+    assert_allclose(fit.betas.ravel(), np.ravel(betas), tolerance)
+    assert_allclose(fit.std_err, np.sqrt(np.diag(covariance)), tolerance)
+
+
+@pytest.mark.parametrize("style", ["W", "B"])
+@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("has_instruments", [False, True])
+@pytest.mark.parametrize("model", ["lag", "error", "sac"])
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_spregs_classes_on_shuffled_rows(model, has_instruments, robust, style):
+    w = W.with_style(style)
+    y, x, yend, q = arrays("y", "x", "p", "z1 z2")
+    options = {"w": w} | ({"yend": yend, "q": q} if has_instruments else {})
+    kind = "Het" if robust else "Hom"
+    if model == "lag":
+        theirs = spreg.GM_Lag(y, x, w_lags=2, robust="white" if robust else None, **options)
+    elif model == "sac":
+        theirs = getattr(spreg, f"GM_Combo_{kind}")(y, x, w_lags=2, **options)
+    else:
+        theirs = getattr(spreg, f"GM_{'Endog_' * has_instruments}Error_{kind}")(y, x, **options)
+    formula = IV if has_instruments else "y ~ x"
+    ours = nbx.fit(formula, SHUFFLED, w, model, estimator="gmm", robust=robust)
+    assert_same(ours, theirs.betas, theirs.vm)
+    errors = getattr(theirs, "e_filtered", theirs.u).ravel()
+    assert_allclose(ours.residuals[IDS], errors, atol=1e-7)
+
+
+def test_the_order_of_terms_and_the_scale_of_weights_change_nothing():
+    plain = nbx.fit(IV, DATA, W, "sac").coefficients
+    turned = nbx.fit("y ~ [p ~ z2 + z1] + x", DATA, W, "sac").coefficients
+    assert_allclose(turned.loc[plain.index], plain, 1e-4)
+    scaled = nbx.fit(IV, DATA, nbx.as_w(dense(W) / 500, IDS), "sac").coefficients
+    assert_allclose(scaled.estimate, plain.estimate * [1, 1, 1, 500, 500], 1e-4)
+    assert_allclose(scaled.z, plain.z, 1e-4)
+
+
+def test_durbin_terms():
+    theirs = spreg.GM_Lag(*arrays("y", "x p"), w=W, w_lags=2, slx_lags=1)
+    ours = nbx.fit("y ~ x + p", SHUFFLED, W, durbin=True, estimator="gmm")
+    assert_same(ours, theirs.betas, theirs.vm)
+    lagged = DATA.assign(**{f"W_{name}": W.lag(DATA[name]) for name in ("x", "p", "z1", "z2")})
+    by_hand = nbx.fit("y ~ x + W_x + [p + W_p ~ z1 + z2 + W_z1 + W_z2]", lagged, W, "ols")
+    ours = nbx.fit(IV, SHUFFLED, W, "ols", durbin=True).coefficients
+    assert_allclose(ours, by_hand.coefficients.loc[ours.index], 1e-9)
+
+
+@pytest.mark.parametrize("kind", ["classical", "robust"])
+def test_stsls(kind):
+    r = reference("instruments")
+    w = from_rows(r["neighbours"]).with_style("W")
+    options = {"estimator": "gmm", "robust": kind == "robust"}
+    fit = nbx.fit("CRIME ~ INC + HOVAL", pd.DataFrame(r["data"]), w, **options)
+    assert_allclose(fit.betas.ravel(), np.roll(r[kind]["estimate"], -1), 1e-9)
+    # R divides the classical variance by n - k, and spreg by n.
+    factor = np.sqrt(45 / 49) if kind == "classical" else 1
+    assert_allclose(fit.std_err, np.roll(r[kind]["se"], -1) * factor, 1e-9)
+
+
+@pytest.mark.parametrize("kind", ["unadjusted", "robust", "clustered"])
+def test_linearmodels(kind):
+    iv = pytest.importorskip("linearmodels.iv")
+    table = pd.DataFrame(DATA).assign(one=1.0)
+    model = iv.IV2SLS(table.y, table[["one", "x"]], table[["p", "q"]], table[["z1", "z2", "z3"]])
+    theirs = {"cov_type": kind} | ({"clusters": table.group} if kind == "clustered" else {})
+    options = {"robust": kind == "robust", "cluster": "group" if kind == "clustered" else None}
+    ours = nbx.fit("y ~ x + [p + q ~ z1 + z2 + z3]", SHUFFLED, W, "ols", **options)
+    fit = model.fit(debiased=kind == "clustered", **theirs)
+    assert_same(ours, fit.params, fit.cov)
+    tests = nbx.diagnostics(ours).statistic
+    for name in ("p", "q"):
+        stage = iv.IV2SLS(table[name], table[["one", "x", "z1", "z2", "z3"]], None, None)
+        wald = stage.fit(debiased=True, **theirs).wald_test(np.eye(5)[2:], np.zeros(3)).stat
+        assert_allclose(tests[f"first_stage: {name}"], wald / 3)
+    if kind != "clustered":
+        test = fit.wooldridge_overid if kind == "robust" else fit.sargan
+        assert_allclose(tests["overidentification"], test.stat)
+
+
+def two_stages(y, z, h):
+    explained = h @ np.linalg.lstsq(h, z)[0]
+    bread = np.linalg.inv(explained.T @ explained)
+    betas = bread @ explained.T @ y
+    return betas, bread, explained * (y - z @ betas)[:, None], y - z @ betas
+
+
+@pytest.mark.parametrize("effects", ["absorbed", "twoway", "holes"])
+@pytest.mark.parametrize("model", ["ols", "lag"])
+def test_effects_are_dummies_that_count(model, effects):
+    long = pd.concat([pd.DataFrame(simulate(t)).assign(t=t) for t in range(3)])
+    long = long.rename_axis("id").reset_index()
+    matrix = np.kron(np.eye(3), dense(W))
+    if effects == "holes":
+        long = long.drop([5, 300])
+        matrix = matrix[np.ix_(long.index, long.index)] > 0
+        matrix = matrix / matrix.sum(axis=1, keepdims=True)
+    if effects == "absorbed":
+        long, matrix, factors = DATA, dense(W), ["zone"]
+        fit = nbx.fit(f"{IV} | zone", SHUFFLED, W, model)
+    else:
+        factors = ["id", "t"]
+        options = {"panel": ("id", "t"), "effects": "twoway", "missing": "drop"}
+        fit = nbx.fit(IV, long.sample(frac=1, random_state=0), W, model, **options)
+    dummies = pd.get_dummies(long[factors].astype(str)).to_numpy(float)
+    dummies = dummies[:, : np.linalg.matrix_rank(dummies)]
+    y, z, h = long.y.to_numpy(), long[["x", "p"]].to_numpy(), long[["x", "z1", "z2"]].to_numpy()
+    if model == "lag":
+        z, h = np.column_stack([z, matrix @ y]), np.hstack([h, matrix @ h, matrix @ matrix @ h])
+    betas, bread, _, errors = two_stages(y, np.hstack([z, dummies]), np.hstack([h, dummies]))
+    k = z.shape[1]
+    assert_same(fit, betas[:k], bread[:k, :k] * (errors @ errors) / (len(y) - dummies.shape[1]))
+    assert_allclose(fit.fixed_effects.size, dummies.shape[1] + len(factors) - 1)
+
+
+@given(reach=st.floats(3, 25), model=st.sampled_from(["ols", "lag"]))
+def test_conley_against_a_dense_sandwich(reach, model):
+    y, x = arrays("y", "x p")
+    lag = dense(W)
+    z = h = np.column_stack([np.ones(N), x])
+    if model == "lag":
+        z, h = np.hstack([z, lag @ y]), np.hstack([h, lag @ x, lag @ lag @ x])
+    betas, bread, scores, _ = two_stages(y.ravel(), z, h)
+    kernel = np.maximum(1 - cdist(XY, XY) / reach, 0)
+    for conley in (reach, pd.DataFrame(kernel, IDS, IDS).iloc[::-1, ::-1]):
+        fit = nbx.fit("y ~ x + p", SHUFFLED, W, model, conley=conley, estimator="gmm")
+        assert_same(fit, betas, bread @ scores.T @ kernel @ scores @ bread)
+
+
+def test_conley_by_libpysals_kernel_equals_spregs_hac():
+    kernel = libpysal.weights.Kernel(XY, k=12, fixed=False, diagonal=True, ids=list(IDS))
+    theirs = spreg.OLS(*arrays("y", "x"), robust="hac", gwk=kernel)
+    assert_same(nbx.fit("y ~ x", SHUFFLED, W, "ols", conley=kernel), theirs.betas, theirs.vm)
+
+
+def test_conley_in_a_panel_sums_each_region_first():
+    long = pd.concat([simulate(t).assign(t=t) for t in range(3)]).rename_axis("id").reset_index()
+    fit = nbx.fit("y ~ x", long[::-1], W, "ols", panel=("id", "t"), conley=15)
+    y, x = ((long[name] - long.groupby("id")[name].transform("mean")).to_numpy() for name in "yx")
+    betas, bread, scores, _ = two_stages(y, x[:, None], x[:, None])
+    kernel = np.kron(np.ones((3, 3)), np.maximum(1 - cdist(XY, XY) / 15, 0))
+    assert_same(fit, betas, bread @ scores.T @ kernel @ scores @ bread * 3 / 2)
+
+
+@pytest.mark.parametrize("model", ["ols", "lag", "error", "sac"])
+def test_what_follows_a_fit(model):
+    fit = pickle.loads(pickle.dumps(nbx.fit("y ~ x + I(x^2) + [p ~ z1 + z2]", SHUFFLED, W, model)))
+    estimate = fit.coefficients.estimate
+    inverse = np.linalg.inv(np.eye(N) - (fit.rho or 0) * dense(W))
+    assert_allclose(nbx.impacts(fit).direct["p"], estimate["p"] * np.trace(inverse) / N)
+    slopes = estimate["x"] + 2 * estimate.iloc[2] * DATA.x
+    assert_allclose(nbx.impacts(fit, of="x").total["x"], (inverse @ slopes).mean())
+    assert_allclose(nbx.wald(fit, "p = 0").statistic, fit.coefficients.z["p"] ** 2)
+    trend = np.column_stack([np.ones(N), DATA.x, DATA.x**2, DATA.p]) @ estimate[:4]
+    predicted = nbx.predict(fit, newdata=DATA[["x", "p"]], kind="reduced").prediction
+    assert_allclose(predicted[IDS], inverse @ trend)
+    assert nbx.predict(fit).se.gt(0).all()
+    assert fit.confidence_intervals().lower.lt(estimate).all()
+    assert "First-stage F of p" in fit.summary()
+    assert "Overidentification (Sargan)" in fit.summary
+    assert "GMM" in repr(fit)
+    for needs_a_likelihood in (lambda one: one.logll, lambda one: one.bic, nbx.compare):
+        with pytest.raises(ValueError, match="no likelihood"):
+            needs_a_likelihood(fit)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        (IV, {"estimator": "ml"}, "Leave estimator out"),
+        (IV, {"estimator": "2sls"}, "Unknown estimator"),
+        (IV, {"model": "sma"}, "GMM with model='sma'"),
+        (IV, {"missing": "unobserved"}, "GMM with missing"),
+        (IV, {"model": "ols", "case_weights": np.ones(N)}, "GMM with case_weights"),
+        (IV, {"model": "error", "cluster": "group"}, "goes with 'ols' and 'lag'"),
+        (f"{IV} | zone", {"model": "error"}, "goes with 'ols' and 'lag'"),
+        ("y ~ x", {"conley": 10}, "under estimator='gmm'"),
+        ("y ~ x", {"model": "ols", "conley": 10, "cluster": "group"}, "Choose one"),
+        ("y ~ x", {"model": "ols", "conley": W}, "must fall from 1"),
+        ("y ~ x", {"model": "ols", "conley": 0}, "positive"),
+        ("y ~ 1", {"estimator": "gmm"}, "do not identify 'rho'"),
+        ("y ~ [p + q ~ z1]", {"model": "ols"}, "do not identify 'p', 'q'"),
+        ("y ~ p + [p ~ z1]", {}, "p is endogenous"),
+        ("y ~ p:x + [p ~ z1]", {}, "p is endogenous, so p:x"),
+        ("y ~ x * [p ~ z1]", {}, "brackets must be added"),
+        ("y ~ x + [p]", {}, "brackets must be added"),
+    ],
+)
+def test_what_is_refused(formula, options, message):
+    with pytest.raises(ValueError, match=message):
+        nbx.fit(formula, DATA, W, **options)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("y ~ [p ~ z3]", {}, "instruments for p are weak"),
+        ("y ~ [p + I(p + z3 / 50) ~ z1 + z2 + x]", {}, "given the other endogenous"),
+        ("y ~ I(p^2) + [p ~ z1]", {}, r"I\(p.*counts as exogenous"),
+        ("y ~ [p ~ z1 + I(2 * z1)]", {}, "are left out"),
+        ("y ~ x", {"conley": 0.01}, "No two regions"),
+        ("y ~ x", {"conley": 60}, "far too small"),
+    ],
+)
+def test_what_is_doubted(formula, options, message):
+    with pytest.warns(UserWarning) as caught:
+        nbx.fit(formula, DATA, W, "ols", **options)
+    assert pd.Series([str(one.message) for one in caught]).str.contains(message).any()
+
+
+@pytest.mark.filterwarnings("ignore:The instruments for")
+def test_a_rho_outside_its_interval():
+    with pytest.warns(UserWarning, match="outside its interval"):
+        fit = nbx.fit(IV, simulate(rho=1.2), W)
+    with pytest.raises(ValueError, match="interval"):
+        nbx.impacts(fit)
+
+
+def test_a_dot_leaves_out_instruments_and_categories_can_be_instruments():
+    data = pd.DataFrame(DATA[["y", "x", "p", "z1"]]).assign(side=np.where(DATA.z2 > 0, "a", "b"))
+    fit = nbx.fit("y ~ . + [p ~ z1 + side]", data, W, "ols")
+    by_hand = nbx.fit("y ~ x + [p ~ z1 + b]", data.assign(b=1.0 * (data.side == "b")), W, "ols")
+    pd.testing.assert_frame_equal(fit.coefficients, by_hand.coefficients)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::RuntimeWarning")
+def test_a_table_gives_spregs_fits_the_rows_of_ours():
+    y, x, yend, q = arrays("y", "x", "p", "z1 z2")
+    names = {"name_y": "y", "name_x": ["x"]}
+    pairs = [
+        (spreg.OLS(y, x, **names), nbx.fit("y ~ x", DATA, W, "ols")),
+        (spreg.TSLS(y, x, yend, q, name_yend=["p"], **names), nbx.fit(IV, DATA, W, "ols")),
+        (spreg.GM_Lag(y, x, w=W, w_lags=2, **names), nbx.fit("y ~ x", DATA, W, estimator="gmm")),
+        (
+            spreg.GM_Combo_Het(y, x, w=W, w_lags=2, **names),
+            nbx.fit("y ~ x", DATA, W, "sac", estimator="gmm", robust=True),
+        ),
+        (spreg.ML_Lag(y, x, W, **names), nbx.fit("y ~ x", DATA, W)),
+        (spreg.ML_Error(y, x, W, **names), nbx.fit("y ~ x", DATA, W, "error")),
+    ]
+    for theirs, ours in pairs:
+        cells = nbx.table(theirs, ours, impacts=ours.model != "ols", w=W).to_frame()
+        assert cells.iloc[:, 0].tolist() == cells.iloc[:, 1].tolist()
+    cells = nbx.table(spreg.GM_Error(y, x, W, **names)).to_frame()
+    assert cells.index.tolist()[:6:2] == ["Intercept", "x", "lambda"]
+    assert cells.iloc[5, 0] == ""
+
+
+def test_rival_weights_are_told_apart():
+    decays = [nbx.distance_decay(XY, alpha=alpha, ids=IDS).with_style() for alpha in (2, 3)]
+    nearest = nbx.knn(XY, 4, ids=IDS).with_style("B")
+    fits = [nbx.fit("y ~ x", DATA, w) for w in (W, nearest, *decays)]
+    expected = [f"style W, {W.sparse.nnz / N:.1f} neighbours", "style B, 4.0 neighbours"]
+    assert nbx.compare(*fits[:2]).weights.tolist() == expected
+    assert nbx.table(*fits[:2]).to_frame().loc["Weights"].tolist() == expected
+    assert nbx.compare(*fits[2:]).weights.str[:2].tolist() == ["W1", "W2"]
+    reordered = nbx.fit("y ~ x", DATA, nbx.as_w(W, IDS[::-1]), "error")
+    assert "weights" not in nbx.compare(fits[0], reordered)
+
+
+def test_the_summary_says_what_robust_does_not_allow_for():
+    assert "robust=True does not allow" in nbx.fit("y ~ x", DATA, W, "ols", robust=True).summary
+    assert "robust=True does not allow" not in nbx.fit("y ~ x", DATA, W, "ols", conley=9).summary
+
+
+def test_a_call_may_stand_in_several_parts_of_a_formula():
+    fit = nbx.fit("y ~ C(zone):x + [exp(p / 9) ~ z1 + z2] | C(zone)", DATA, W, "ols")
+    named = nbx.fit(
+        "y ~ C(zone):x + [e ~ z1 + z2] | zone", DATA.assign(e=np.exp(DATA.p / 9)), W, "ols"
+    )
+    assert_allclose(fit.betas, named.betas)
