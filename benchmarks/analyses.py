@@ -28,6 +28,8 @@ PANEL = Sample(periods=10)
 CASES = [
     _case("robust lag", Sample(), 3, robust=True),
     _case("OLS with `diagnostics`", Sample(), 1, model="ols", with_diagnostics=True),
+    _case("GMM lag", Sample(), 2, estimator="gmm"),
+    _case("OLS, Conley errors over 50 neighbours", Sample(), 2, model="ols", within_reach=50),
     _case("lag and error (SAC)", Sample(model="sac"), None),
     _case("1,000 zones, lag", Sample(), 3, 1, zones=1000),
     _case("1,000 zones, error", Sample(model="error"), 8, 1.5, zones=1000),
@@ -37,7 +39,7 @@ CASES = [
     _case("20% of y unobserved, error", Sample(model="error"), 6, 1, lost=0.2, **UNOBSERVED),
     _case("5% of rows unobserved, lag", Sample(), 8, 1.5, absent=0.05, **UNOBSERVED),
     _case("5% of y unobserved, two-way lag", PANEL, 25, 3, lost=0.05, **UNOBSERVED, **TWO_WAY),
-    _case("20 nearest, lag", Sample("20 nearest"), 9, 3),
+    _case("20 nearest, lag", Sample("20 nearest"), 7, 3),
     _case("30 nearest, lag", Sample("30 nearest"), 16, 3),
     _case("two-way lag", PANEL, 4, 1.5, **TWO_WAY),
     _case("two-way error", Sample(model="error", periods=10), 4, 1.5, **TWO_WAY),

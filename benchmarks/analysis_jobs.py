@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import formulaic  # noqa: F401  (imports are not timed)
+import geopandas
 import maps
 import numpy as np
 import pandas as pd
+import spreg  # noqa: F401
 from harness import Run, timed
 from samples import load
 
@@ -35,6 +37,11 @@ def analyse(stem: Path, options: dict[str, Any]) -> Run:
     if zones := options.pop("zones", 0):
         frame["zone"] = _zones(w.n, zones)
         formula += " | zone" if options.pop("absorbed", False) else " + C(zone)"
+    if neighbours := options.pop("within_reach", 0):
+        frame = geopandas.GeoDataFrame(
+            frame, geometry=geopandas.points_from_xy(*maps.points(w.n).T)
+        )
+        options["conley"] = np.sqrt(neighbours / np.pi / w.n)
     with_diagnostics = options.pop("with_diagnostics", False)
 
     def work() -> nbx.Fit:
