@@ -30,7 +30,8 @@ def _bartlett(data: pd.DataFrame, first_rows: Array, reach: float) -> tuple[spar
     if not 0 < check_length("conley", reach) < np.inf:
         raise ValueError(f"conley must be a positive, finite distance, not {reach!r}.")
     geometry = geopandas.GeoSeries(data.geometry.iloc[first_rows])
-    geometry = geometry if geometry.index.is_unique else geometry.reset_index(drop=True)
+    if not geometry.index.is_unique:
+        geometry.index = pd.RangeIndex(len(geometry))
     space = read_space(geometry, None, False, None)
     assert isinstance(space, PointSpace)
     pairs = space.pairs(reach)
