@@ -25,6 +25,7 @@ from .terms import Layout, columns_of, layout_of, measured_layout, terms_of
 _BY_MOMENTS = (
     "BaseGM_Lag",
     "GM_Lag_Regimes",
+    "GM_Combo",
     "BaseGM_Combo",
     "BaseGM_Combo_Het",
     "BaseGM_Combo_Hom",
@@ -53,6 +54,8 @@ class Reading(NamedTuple):
 
 
 def _base_of(fit: object) -> str:
+    if type(fit).__name__ == "GMM_Error" and hasattr(fit, "rho"):  # it inherits from every kind
+        return "GM_Combo"
     for kind in type(fit).__mro__:
         if kind.__name__ in _KINDS and kind.__module__.startswith("spreg"):
             return kind.__name__

@@ -312,3 +312,15 @@ def test_a_call_may_stand_in_several_parts_of_a_formula():
         "y ~ C(zone):x + [e ~ z1 + z2] | zone", DATA.assign(e=np.exp(DATA.p / 9)), W, "ols"
     )
     assert_allclose(fit.betas, named.betas)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    ("name", "options", "errors"),
+    [("GM_Combo", {}, "classical"), ("GMM_Error", {"add_wy": True}, "robust")],
+)
+def test_spregs_other_combos(name, options, errors):
+    fit = getattr(spreg, name)(*arrays("y", "x"), w=W, **options)
+    _, slope, rho, _ = fit.betas.ravel()
+    assert_allclose(nbx.impacts(fit, W).total, slope / (1 - rho))
+    assert nbx.table(fit).to_frame().loc["Standard errors"].item() == errors

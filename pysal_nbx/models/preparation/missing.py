@@ -54,6 +54,8 @@ def cost_of_dropping(dropped: Dropped, estimate: Estimate) -> str:
             f" If those regions exist, that pulls {name} towards 0 by roughly {bias:.2g} "
             "standard errors."
         )
+    if estimate.specification.estimator == "gmm":
+        return f"{text} GMM cannot keep them; missing='drop' says that this is meant."
     return (
         f"{text} Pass missing='unobserved' if they exist and were not recorded, or "
         "missing='drop' if they do not."

@@ -53,7 +53,9 @@ def _facts(fit: SpregModel) -> dict[str, str]:
             # spreg's own AIC leaves sigma2 out of the count.
             facts["AIC"] = f"{2 * (len(fit.betas) + 1) - 2 * log_likelihood:.2f}"
         facts["Effects"] = "none"
-    plain = "information matrix" if "ML" in kind else "robust" if "Het" in kind else "classical"
+    plain = "information matrix" if "ML" in kind else "classical"
+    if "(HET)" in getattr(fit, "title", ""):
+        plain = "robust"
     facts["Standard errors"] = _ERRORS.get(str(getattr(fit, "robust", None)).lower(), plain)
     return facts
 

@@ -122,7 +122,8 @@ def _impacts(fit: AnyFit, of: list[str] | None, w: WeightsLike | None) -> Iterat
     if of == []:
         return
     if not isinstance(fit, Fit):
-        if hasattr(fit, "rho") or hasattr(fit, "e_filtered"):
+        has_errors_alone = hasattr(fit, "e_filtered") and not hasattr(fit, "yend")
+        if hasattr(fit, "rho") or has_errors_alone:
             yield from _effects(impacts_of(fit, w), "")
         return
     yield from _effects(impacts_of(fit, of=of), "")
