@@ -10,6 +10,7 @@ from ..linalg.lapack import Tridiagonal
 from ..support.arrays import Array
 from .interface import Jacobian, Traces
 from .solves.full_multiplier import FullMultiplier
+from .traces.gram_trace import TOLERANCE
 
 # In distances to a singularity: G at a rho this near gives traces to the digits that a fit needs,
 # and solves by a series of a few terms.
@@ -17,6 +18,8 @@ _SERVES_TRACES = 2e-7
 _SERVES_SOLVES = 1e-3
 # From this share of the rows on, columns are quicker by an inverse than by a factor.
 _MANY_COLUMNS = 0.1
+# In units of rho: from here on, a difference of traces may be divided by it.
+_CLEAR_OF_ZERO = 1e-3
 
 
 class FullJacobian(Jacobian):
@@ -69,11 +72,35 @@ class FullJacobian(Jacobian):
         square = float(-expansion[2])
         similarity = self.structure.similarity
         gram = square
-        if scale is not None or similarity is None or similarity.log_scale is not None:
-            gram = self._at(rho).gram_trace(
-                None if scale is None else self.structure.to_inner(scale)
-            )
+        if scale is not None:
+            gram = self._at(rho).gram_trace(self.structure.to_inner(scale))
+        elif similarity is None or similarity.log_scale is not None:
+            near = self._near(rho)
+            gram = near.gram_trace()
+            if abs(rho - near.rho) > _SERVES_TRACES * self.distance(rho):
+                gram *= square / near.square_trace
         return Traces(plain=float(-expansion[1]), square=square, gram=gram)
+
+    def _near(self, rho: float) -> FullMultiplier:
+        """A G for traces with a transpose, which follow those without but for a small part.
+
+        That part changes by about twice the move, relatively.
+        """
+        near = self._solver.kept_multiplier(rho, _SERVES_SOLVES / 2)
+        if near is not None and near.square_trace > 0 and abs(rho) > _CLEAR_OF_ZERO * self.unit:
+            part = 1 - near.square_trace / near.gram_trace()
+            if 2 * part * abs(rho - near.rho) <= TOLERANCE * self.distance(rho):
+                return near
+        return self._at(rho)
+
+    def _with_weights(self, rho: float, transposed: bool) -> float:
+        """tr W'G or tr WG. The slope of the latter is (tr G^2 - tr WG) / rho."""
+        near = self._near(rho)
+        lagged = self._weights.inner(near.blocks, transposed=True)
+        value = self._weights.inner(near.blocks) if transposed else lagged
+        if abs(rho) <= _CLEAR_OF_ZERO * self.unit:
+            return value
+        return value + (rho - near.rho) * (near.square_trace - lagged) / near.rho
 
     def transposed_product(self, rho: float, lam: float) -> float:
         return self._at(lam).blocks.inner(self._at(rho).blocks)
@@ -85,10 +112,10 @@ class FullJacobian(Jacobian):
         return float(np.einsum("i,i", weights, self.lag_diagonal(rho)))
 
     def link_trace(self, rho: float) -> float:
-        return self._weights.inner(self._at(rho).blocks)
+        return self._with_weights(rho, transposed=True)
 
     def lagged_trace(self, rho: float, trace: float) -> float:
-        return self._weights.inner(self._at(rho).blocks, transposed=True)
+        return self._with_weights(rho, transposed=False)
 
     def _can_find_link_trace_ahead(self, rho: float) -> bool:
         return False

@@ -124,3 +124,17 @@ def test_all_pairs_equal_a_cutoff_beyond_them(kind, lonlat):
     assert_allclose(every, dense(nbx.distance_decay(points, kind, cutoff=1e3, **options)), 1e-12)
     if kind == "exponential" and not lonlat:
         assert_allclose(every + np.eye(71), np.exp(-0.5 * cdist(points, points)))
+
+
+def test_an_inverse_nearby_serves_traces():
+    w = weights("all pairs")
+    matrix = dense(w)
+    rho = 0.5 + 1e-6
+    g = matrix @ np.linalg.inv(np.eye(N) - rho * matrix)
+    with jacobian_for(w, "cholesky").task() as jacobian:
+        jacobian.lag_diagonal(0.5)
+        expansion = np.array([0, -np.trace(g), -np.trace(g @ g)])
+        assert_allclose(jacobian.traces(rho, expansion).gram, np.square(g).sum(), 1e-7)
+        assert_allclose(jacobian.link_trace(rho), (matrix * g).sum(), 1e-7)
+        assert_allclose(jacobian.lagged_trace(rho, np.trace(g)), np.trace(matrix @ g), 1e-9)
+        assert jacobian.factorisations == 1

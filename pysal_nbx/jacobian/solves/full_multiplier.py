@@ -52,10 +52,14 @@ class FullMultiplier:
     def expansion(self) -> Array:
         return np.array([self.logdet, -self.diagonal.sum(), -self.square_trace])
 
+    @cached_property
+    def _plain_gram_trace(self) -> float:
+        return self.blocks.inner(self.blocks)
+
     def gram_trace(self, scale: Array | None = None) -> float:
         """tr G'G, for diag(scale) G diag(scale)^-1."""
         if scale is None:
-            return self.blocks.inner(self.blocks)
+            return self._plain_gram_trace
         squares = Blocks(self.blocks.groups, list(map(np.square, self.blocks.arrays)))
         return float(np.square(scale) @ squares.times(scale**-2))
 
