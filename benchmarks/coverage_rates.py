@@ -242,7 +242,7 @@ def _true_nulls(design: Design, fit: nbx.Fit, seed: int) -> pd.Series:
     return pd.concat(tests)
 
 
-def rates(design: Design, count: int) -> tuple[pd.Series, pd.Series]:
+def rates(design: Design, count: int, with_tests: bool = True) -> tuple[pd.Series, pd.Series]:
     """Of 95% intervals that cover, and of 5% tests that reject a true null."""
     covered = []
     rejected = []
@@ -250,7 +250,8 @@ def rates(design: Design, count: int) -> tuple[pd.Series, pd.Series]:
         for seed in range(count):
             fit = _fit(design, draw(design, design.dependence, seed))
             covered.append(_covers(design, fit))
-            rejected.append(_true_nulls(design, fit, seed) < 0.05)
+            if with_tests:
+                rejected.append(_true_nulls(design, fit, seed) < 0.05)
     return pd.DataFrame(covered).mean(), pd.DataFrame(rejected).mean()
 
 

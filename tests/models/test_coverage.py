@@ -8,8 +8,11 @@ from scipy import stats
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "coverage_rates.py"))
 COUNT = 60
-# A rate of 5% passes this once in a thousand runs.
-MOST_MISSES = stats.binom.isf(1e-3, COUNT, 0.05)
+
+
+def most_misses(count):
+    """A rate of 5% passes this once in a thousand runs."""
+    return stats.binom.isf(1e-3, count, 0.05)
 
 
 def case(design):
@@ -19,10 +22,20 @@ def case(design):
 
 
 # Under spatial errors, least squares is known to cover less, whatever its standard errors.
-@pytest.mark.parametrize(
-    "design", [case(one) for one in SCRIPT["DESIGNS"] if one.errors != "spatial"]
-)
+WHOLE = [one for one in SCRIPT["DESIGNS"] if one.errors != "spatial" and not one.lost]
+
+
+@pytest.mark.parametrize("design", [case(design) for design in WHOLE])
 def test_intervals_cover_and_tests_keep_their_size(design):
     covered, rejected = SCRIPT["rates"](design, COUNT)
-    assert round(COUNT * (1 - covered.min())) <= MOST_MISSES
-    assert round(COUNT * rejected.max()) <= MOST_MISSES
+    assert round(COUNT * (1 - covered.min())) <= most_misses(COUNT)
+    assert round(COUNT * rejected.max()) <= most_misses(COUNT)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", [case(one) for one in SCRIPT["DESIGNS"] if one.lost])
+def test_intervals_cover_where_values_are_lost(design):
+    """The sizes of tests take two more fits each, and are left to the script."""
+    count = 150 if design.periods == 1 else COUNT
+    covered, _ = SCRIPT["rates"](design, count, with_tests=False)
+    assert round(count * (1 - covered.min())) <= most_misses(count)
