@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..linalg.extremes import norm_bound
-from ..support.arrays import Array
+from ..support.arrays import Array, inverse_permutation
 from .effects.projection import Projection
 from .inference.information import Covariance, inverse_information
 from .inference.instrument_tests import InstrumentTests, asymptotic, second_stage
@@ -160,7 +160,8 @@ class Moments:
                 "estimator='ml'."
             ) from error
         # spreg has the exogenous columns first, and lambda last.
-        own = np.append(np.argsort(np.argsort(self._is_endogenous, kind="stable")), z.shape[1])
+        spregs_order = np.argsort(self._is_endogenous, kind="stable")
+        own = np.append(inverse_permutation(spregs_order), z.shape[1])
         units = np.append(np.ones(z.shape[1]), 1 / scale)
         values = np.asarray(model.betas).ravel()[own] * units
         covariance = np.asarray(model.vm)[np.ix_(own, own)] * np.outer(units, units)

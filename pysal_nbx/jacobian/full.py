@@ -31,11 +31,14 @@ class FullJacobian(Jacobian):
         assert self.structure.blocks is not None
         return self.structure.blocks
 
+    def _is_wide(self, right: Array) -> bool:
+        return bool(right.shape[1] * len(self._weights.groups) >= _MANY_COLUMNS * self.n)
+
     def lag_solve(
         self, rho: float, right: Array, transposed: bool = False, rough: bool = False
     ) -> Array:
         structure = self.structure
-        is_wide = right.shape[1] * len(self._weights.groups) >= _MANY_COLUMNS * self.n
+        is_wide = self._is_wide(right)
         radius = _SERVES_TRACES if is_wide else _SERVES_SOLVES
         multiplier = self._solver.full_multiplier(rho, radius)
         near = multiplier.rho if is_wide else rho
@@ -45,8 +48,7 @@ class FullJacobian(Jacobian):
     def solve(
         self, rho: float, right: Array, transposed: bool = False, rough: bool = False
     ) -> Array:
-        is_wide = right.shape[1] * len(self._weights.groups) >= _MANY_COLUMNS * self.n
-        if is_wide or self._solver.kept_multiplier(rho, _SERVES_SOLVES):
+        if self._is_wide(right) or self._solver.kept_multiplier(rho, _SERVES_SOLVES):
             return right + rho * self.lag_solve(rho, right, transposed)
         return super().solve(rho, right, transposed)
 

@@ -218,7 +218,7 @@ def fit(
     covariance = (
         covariance_for(data, matrix.design, rows, robust, cluster)
         if conley is None
-        else conley_for(data, rows, conley)
+        else conley_for(data, rows, sample.region_codes, conley)
     )
     if specification.estimator == "gmm":
         estimate = fit_by_moments(matrix, regressors, rows, specification, covariance)

@@ -10,7 +10,7 @@ from ...estimation.moments import Moments
 from ...estimation.results import Estimate
 from ...estimation.specification import Specification
 from ...estimation.tools.least_squares import CollinearError
-from ...support.arrays import Array
+from ...support.arrays import Array, inverse_permutation
 from ...support.columns import dense
 from ...support.messages import list_ids, warn
 from ...weights.access import usable_store
@@ -40,7 +40,7 @@ def _named_instruments(matrix: DesignMatrix, rows: MatchedRows) -> tuple[list[st
     names = [layout.names[place] for place in places]
     values = dense(layout.compact_matrix(matrix.values, len(matrix.y))[:, places])
     require_finite(names, values, rows.labels)
-    return names, values[np.argsort(rows.places_of(matrix.design.kept))]
+    return names, values[inverse_permutation(rows.places_of(matrix.design.kept))]
 
 
 def _endogenous_places(

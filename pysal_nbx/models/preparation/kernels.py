@@ -65,12 +65,12 @@ def _given_kernel(kernel: WeightsLike, ids: pd.Index) -> sparse.coo_array:
     return entries
 
 
-def conley_for(data: pd.DataFrame, rows: MatchedRows, conley: float | WeightsLike) -> Conley:
-    count = len(rows.source)
-    of_rows = np.arange(count) % rows.w.n if rows.cells is None else rows.cells[:, 0]
+def conley_for(
+    data: pd.DataFrame, rows: MatchedRows, region_codes: Array, conley: float | WeightsLike
+) -> Conley:
     places = np.sort(rows.places_of(rows.kept))
-    used, first, numbers = np.unique(of_rows[places], return_index=True, return_inverse=True)
-    regions = np.full(count, -1)
+    used, first, numbers = np.unique(region_codes[places], return_index=True, return_inverse=True)
+    regions = np.full(len(region_codes), -1)
     regions[places] = numbers
     if isinstance(conley, bool | np.bool_ | str):
         raise TypeError(f"conley must be a distance or kernel weights, not {conley!r}.")

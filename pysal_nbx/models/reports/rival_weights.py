@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 
-from ...support.arrays import permuted, same_matrix
-from ...weights.access import store_of
+from ...support.arrays import same_matrix
+from ...weights.access import following, store_of
+from ...weights.ids import is_shuffle
 from ...weights.w import W
 from ..result.analysis import Analysis
 
 
 def _are_the_same(first: W, second: W) -> bool:
-    one, other = store_of(first), store_of(second)
-    if one is other or first.n != second.n:
-        return one is other
-    order = other.ids.get_indexer(one.ids)
-    if order.min() < 0:
+    ids, other_ids = store_of(first).ids, store_of(second).ids
+    if not (other_ids.equals(ids) or is_shuffle(other_ids, ids)):
         return False
-    return same_matrix(one.matrix, permuted(other.matrix, order).sorted_indices())
+    return same_matrix(store_of(first).matrix, store_of(following(second, ids)).matrix)
 
 
 def _describe(w: W) -> str:

@@ -111,7 +111,9 @@ class Fit:
         -----
         In R: ``summary``.
         """
-        return summarise(self._analysis, self.coefficients, self.formula)
+        return summarise(
+            self._analysis, self.coefficients, self.formula, getattr(self, "aic", None)
+        )
 
     @cached_property
     def logll(self) -> float:

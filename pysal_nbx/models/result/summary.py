@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.catalogue import MODELS
-from ...estimation.effects.choice import parameter_count
 from ...estimation.inference.long_run import is_stable
 from ...estimation.inference.tests import Test, residual_freedom
 from ...estimation.results import Estimate, describe
@@ -91,7 +90,7 @@ def _panel_facts(analysis: Analysis) -> dict[str, str]:
     return facts
 
 
-def _facts(analysis: Analysis, formula: str) -> Cells:
+def _facts(analysis: Analysis, formula: str, aic: float | None) -> Cells:
     estimate = analysis.estimate
     sample = estimate.sample
     effects = estimate.specification.effects
@@ -129,7 +128,7 @@ def _facts(analysis: Analysis, formula: str) -> Cells:
     facts["Standard errors"] = _errors_in_detail(estimate)
     if estimate.log_likelihood is not None:
         facts["Log-likelihood"] = f"{estimate.log_likelihood:.4f}"
-        facts["AIC"] = f"{2 * parameter_count(estimate) - 2 * estimate.log_likelihood:.4f}"
+        facts["AIC"] = f"{aic:.4f}"
     facts["R2"] = f"{squared_correlation(estimate):.4f}"
     facts["sigma2"] = f"{estimate.sigma2:.6g}"
     return [list(fact) for fact in facts.items()]
@@ -209,9 +208,11 @@ def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> 
     return notes
 
 
-def summarise(analysis: Analysis, coefficients: pd.DataFrame, formula: str) -> Text:
+def summarise(
+    analysis: Analysis, coefficients: pd.DataFrame, formula: str, aic: float | None
+) -> Text:
     estimate = analysis.estimate
-    facts = _facts(analysis, formula)
+    facts = _facts(analysis, formula, aic)
     estimates = [["", "estimate", "se", "z" if np.isinf(residual_freedom(estimate)) else "t", "p"]]
     for name, value, error, z, p in coefficients.itertuples():
         estimates.append([str(name), f"{value:.6g}", f"{error:.4g}", f"{z:.2f}", format_p(p)])
