@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.arrays import Csr, index_type
 from .cholmod_library import address_of, library
-from .factor import Ordering
+from .factor import Ordering, out_of_memory
 
 # Places in its array of statistics: the factor's entries below the diagonal, and its products.
 _STATISTICS = 20
@@ -31,7 +31,7 @@ def minimum_degree(pattern: Csr) -> Ordering:
     function = library().amd_order if order.dtype == np.int32 else library().amd_l_order
     arrays = map(address_of, (indptr, indices, order))
     if function(ctypes.c_int64(n), *arrays, None, address_of(statistics)) < 0:
-        raise MemoryError("The ordering ran out of memory. Use 'chebyshev' or 'monte_carlo'.")
+        raise out_of_memory("AMD")
     below = statistics[_ENTRIES]
     # The sum of the columns' squared lengths, with their diagonal.
     flops = statistics[_PRODUCTS_OF_LU] + 2 * below + n

@@ -15,7 +15,16 @@ from scipy import sparse
 from ..support.arrays import Array, Csr, index_type, ranges
 from ..support.memory import fits
 from .cholmod_library import Common, DenseMatrix, SparseMatrix, StoredFactor, claim_buffers, library
-from .factor import Engine, Factor, FactorError, Ordering, Triangle, log_of_pivots, require_factor
+from .factor import (
+    Engine,
+    Factor,
+    FactorError,
+    Ordering,
+    Triangle,
+    log_of_pivots,
+    out_of_memory,
+    require_factor,
+)
 
 _LONG_INDICES = 2
 _PATTERN = 0
@@ -60,7 +69,7 @@ class _Workspace:
         self._borrowed: list[Array] = []
         weakref.finalize(self, _free, self.pointer, self.common, self._borrowed).atexit = False
         if not self.pointer:
-            raise MemoryError("CHOLMOD ran out of memory. Use 'chebyshev' or 'monte_carlo'.")
+            raise out_of_memory("CHOLMOD")
         self.factor = self.pointer.contents
 
     def lend_storage(self) -> None:
@@ -122,7 +131,7 @@ class DirectCholmod(Engine):
         values = np.ascontiguousarray(values, np.float64)
         matrix = _symmetric(self._indptr, self._indices, values)
         if not library().cholmod_l_factorize(ctypes.byref(matrix), space.pointer, space.common):
-            raise MemoryError("CHOLMOD ran out of memory. Use 'chebyshev' or 'monte_carlo'.")
+            raise out_of_memory("CHOLMOD")
         numeric = space.factor
         if numeric.minor < self._n:
             raise FactorError("the matrix is not positive definite")
@@ -183,7 +192,7 @@ def _solve(space: _Workspace, right: Array) -> Array:
     dense = DenseMatrix(n, block.size // n, block.size, n, block.ctypes.data, None, _REAL, 0)
     answer = library().cholmod_l_solve(_SOLVE_A, space.pointer, ctypes.byref(dense), space.common)
     if not answer:
-        raise MemoryError("CHOLMOD ran out of memory in a solve.")
+        raise out_of_memory("CHOLMOD")
     result = (
         _view(answer.contents.x, block.size, ctypes.c_double).copy().reshape(block.shape, order="F")
     )

@@ -15,6 +15,9 @@ from .full import Blocks
 Solve = Callable[[Array], Array]
 # An engine keeps up to this much of a finished task's storage, which the next need not touch anew.
 _KEPT_BYTES = 2**27
+_WITHOUT_A_FACTOR = (
+    "Use an approximate method, 'chebyshev' or 'monte_carlo', or weights with fewer links."
+)
 
 
 class FactorError(ArithmeticError):
@@ -125,11 +128,12 @@ class Engine(ABC):
 
 
 def require_factor(needed: float) -> None:
-    require_memory(
-        needed,
-        "An exact factor of I - rho*W",
-        "Use an approximate method, 'chebyshev' or 'monte_carlo', or weights with fewer links.",
-    )
+    require_memory(needed, "An exact factor of I - rho*W", _WITHOUT_A_FACTOR)
+
+
+def out_of_memory(library: str) -> MemoryError:
+    """The error for a library that ran out where ``require_factor`` had seen room."""
+    return MemoryError(f"{library} ran out of memory for an exact factor. {_WITHOUT_A_FACTOR}")
 
 
 def log_of_pivots(pivots: Array) -> float:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from ..support.arrays import Array, Csr
 from ..support.memory import fits
-from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
+from .factor import Engine, Factor, FactorError, log_of_pivots, out_of_memory, require_factor
 
 # L and U with their indices, and the copy of both that SciPy makes to show U's diagonal.
 _BYTES_PER_FILL = 48
@@ -29,6 +29,12 @@ class SuperLU(Engine):
         self._layout = self._lay_out(matrix, order, lower=False)
 
     def factor(self, values: Array) -> Factor:
+        try:
+            return self._factor(values)
+        except MemoryError:  # SciPy's has no text
+            raise out_of_memory(self.name) from None
+
+    def _factor(self, values: Array) -> Factor:
         layout = self._layout
         try:
             lu = splu(
@@ -41,7 +47,7 @@ class SuperLU(Engine):
             )
         except RuntimeError as error:
             if "malloc" in str(error).lower():
-                raise MemoryError("SuperLU ran out of memory. Use 'monte_carlo'.") from None
+                raise MemoryError from None
             if "singular" not in str(error):
                 raise
             raise FactorError("the matrix is singular") from None

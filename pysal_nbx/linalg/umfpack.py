@@ -14,7 +14,7 @@ from ..support.arrays import Array, Csr
 from ..support.memory import fits
 from . import cholmod_library
 from .cholmod_library import address_of
-from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
+from .factor import Engine, Factor, FactorError, log_of_pivots, out_of_memory, require_factor
 
 # Places in its array of options, and their values.
 _STRATEGY = 5
@@ -44,7 +44,7 @@ def _check(status: int) -> None:
     if status == _SINGULAR:
         raise FactorError("the matrix is singular")
     if status:
-        raise MemoryError("UMFPACK ran out of memory. Use method='monte_carlo'.")
+        raise out_of_memory("UMFPACK")
 
 
 class _Handle:

@@ -1,4 +1,4 @@
-"""A fit with so many megabytes of address space to spare. It prints rho, or "refused"."""
+"""A fit with so many megabytes of address space to spare. It prints rho, or the refusal."""
 
 import resource
 import sys
@@ -20,6 +20,7 @@ cap = psutil.Process().memory_info().vms + spare * 10**6
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 try:
     fit = nbx.fit("y ~ x", data, w)
-    print(fit.rho if fit.summary else "")
-except MemoryError:
-    print("refused")
+    assert fit.summary
+    print("rho:", fit.rho)
+except MemoryError as error:
+    print("refused:", error)

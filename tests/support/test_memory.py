@@ -1,5 +1,6 @@
 """The memory guard, on mock control groups."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -76,8 +77,11 @@ def test_a_fit_runs_or_is_refused_under_any_cap(kind):
         subprocess.check_output([sys.executable, script, str(spare), "6000", "40", kind], text=True)
         for spare in (20, 150, 300, 450, 1000, 3000)
     ]
-    rhos = [float(line) for line in printed if line != "refused\n"]
-    assert printed[0] == "refused\n" and len(rhos) >= 2
+    # SuperLU prints a line of its own when it runs out.
+    rhos = list(map(float, re.findall(r"^rho: (.+)", "".join(printed), re.MULTILINE)))
+    reasons = re.findall(r"^refused: (.+)", "".join(printed), re.MULTILINE)
+    assert len(rhos) + len(reasons) == len(printed)
+    assert "refused:" in printed[0] and len(rhos) >= 2
     assert rhos == pytest.approx([rhos[-1]] * len(rhos))
 
 
