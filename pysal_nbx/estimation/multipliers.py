@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jacobian.interface import Jacobian, Traces
-from ..linalg.full import blocks_of, product
+from ..linalg.full import Blocks, blocks_of, product
 from ..support.arrays import Array, Csr
 
 
@@ -19,9 +19,23 @@ class Multiplier(NamedTuple):
     matrix: Csr | None = None
     # The same to four digits, where that is quicker.
     rough: "Multiplier | None" = None
+    # Gives it as dense arrays, if the weights are nearly full.
+    blocks: Callable[[], Blocks | None] = lambda: None
 
     def to_precision(self, is_rough: bool) -> "Multiplier":
         return self.rough if is_rough and self.rough else self
+
+    def plus_transposed(self) -> "Multiplier":
+        """G + G'."""
+        if (blocks := self.blocks()) is not None:
+            summed = blocks.plus_transposed()
+            return Multiplier(times=summed.times, transposed_times=summed.times)
+
+        def both(block: Array) -> Array:
+            return self.times(block) + self.transposed_times(block)
+
+        rough = self.rough and self.rough.plus_transposed()
+        return Multiplier(times=both, transposed_times=both, rough=rough)
 
     def scaled(self, scale: Array | None) -> "Multiplier":
         """diag(scale) G diag(scale)^-1, which case weights call for."""
@@ -40,6 +54,7 @@ def multiplier_at(jacobian: Jacobian, rho: float, rough: bool = False) -> Multip
         times=lambda block: jacobian.lag_solve(rho, block, rough=rough),
         transposed_times=lambda block: jacobian.lag_solve(rho, block, True, rough),
         rough=None if rough else multiplier_at(jacobian, rho, rough=True),
+        blocks=lambda: jacobian.lag_blocks(rho),
     )
 
 
@@ -49,6 +64,7 @@ def multiplier_of(matrix: Csr) -> Multiplier:
         times=lambda block: product(matrix, block),
         transposed_times=lambda block: product(matrix, block, transposed=True),
         matrix=matrix,
+        blocks=lambda: blocks_of(matrix),
     )
 
 

@@ -1,4 +1,7 @@
-"""The Jacobian of weights that are nearly full, whose G is at hand as dense arrays."""
+"""The Jacobian of weights that are nearly full, whose G is at hand as dense arrays.
+
+Their rows keep their order, so the inner one is the outer one.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -16,6 +19,8 @@ from .traces.gram_trace import TOLERANCE
 # and solves by a series of a few terms.
 _SERVES_TRACES = 2e-7
 _SERVES_SOLVES = 1e-3
+# The same for its diagonal, whose slope is that of G^2.
+_SERVES_DIAGONAL = 1e-4
 # From this share of the rows on, columns are quicker by an inverse than by a factor.
 _MANY_COLUMNS = 0.1
 # In units of rho: from here on, a difference of traces may be divided by it.
@@ -37,13 +42,14 @@ class FullJacobian(Jacobian):
     def lag_solve(
         self, rho: float, right: Array, transposed: bool = False, rough: bool = False
     ) -> Array:
-        structure = self.structure
         is_wide = self._is_wide(right)
         radius = _SERVES_TRACES if is_wide else _SERVES_SOLVES
         multiplier = self._solver.full_multiplier(rho, radius)
         near = multiplier.rho if is_wide else rho
-        product = multiplier.times(near, structure.to_inner(right), transposed, self.distance(rho))
-        return structure.to_outer(product)
+        return multiplier.times(near, right, transposed, self.distance(rho))
+
+    def lag_blocks(self, rho: float) -> Blocks:
+        return self._at(rho).blocks
 
     def solve(
         self, rho: float, right: Array, transposed: bool = False, rough: bool = False
@@ -59,7 +65,7 @@ class FullJacobian(Jacobian):
         if root is None or len(self._weights.groups) > 1:
             return super().solve_each(rhos, right, use)
         form = self._tridiagonal
-        turned = form.turned(self.structure.to_inner(right) * root[:, None])
+        turned = form.turned(right * root[:, None])
         logdets, solutions = zip(*(form.solve_turned(rho, turned) for rho in rhos), strict=True)
         solved = form.turned(np.hstack(solutions), back=True) / root[:, None]
         return list(map(use, logdets, np.hsplit(solved, len(rhos))))
@@ -75,7 +81,7 @@ class FullJacobian(Jacobian):
         similarity = self.structure.similarity
         gram = square
         if scale is not None:
-            gram = self._at(rho).gram_trace(self.structure.to_inner(scale))
+            gram = self._at(rho).gram_trace(scale)
         elif similarity is None or similarity.log_scale is not None:
             near = self._near(rho)
             gram = near.gram_trace()
@@ -108,7 +114,8 @@ class FullJacobian(Jacobian):
         return self._at(lam).blocks.inner(self._at(rho).blocks)
 
     def lag_diagonal(self, rho: float) -> Array:
-        return self.structure.to_outer(self._at(rho).diagonal)
+        near = self._solver.full_multiplier(rho, _SERVES_DIAGONAL)
+        return near.diagonal + (rho - near.rho) * near.square_diagonal
 
     def weighted_trace(self, rho: float, weights: Array) -> float:
         return float(np.einsum("i,i", weights, self.lag_diagonal(rho)))

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from ..linalg.extremes import is_small
 from ..linalg.factor import FactorError
-from ..linalg.full import product
+from ..linalg.full import Blocks, product
 from ..linalg.moments import power_traces
 from ..linalg.ordering import has_long_rows
 from ..support.arrays import Array, degrees, rescaled_by
@@ -203,6 +203,10 @@ class Jacobian:
         if transposed:
             return self.solve(rho, product(self.matrix, right, transposed), transposed, rough)
         return product(self.matrix, self.solve(rho, right, rough=rough))
+
+    def lag_blocks(self, rho: float) -> Blocks | None:
+        """G as dense arrays, if the weights are nearly full."""
+        return None
 
     def solve_each(
         self, rhos: Array, right: Array, use: Callable[[float, Array], float]

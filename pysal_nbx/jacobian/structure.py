@@ -13,7 +13,7 @@ import numpy as np
 from ..linalg.engines import definite_engine, general_engine, order_ahead
 from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine, Ordering
-from ..linalg.full import Blocks, blocks_of
+from ..linalg.full import blocks_of
 from ..linalg.lapack import Lapack
 from ..linalg.ordering import locality_order
 from ..links.similarity import Obstacle, Similarity, early_one_way_link
@@ -60,7 +60,9 @@ class Structure:
         self.outer_matrix = store.matrix
         spectrum = store.spectrum
         self.n = len(store.ids)
-        self._order = locality_order(store.matrix)
+        # The weights as dense arrays, if they are nearly full. A whole inverse is then cheap.
+        self.blocks = blocks_of(store.matrix) if self.n > DENSE_UP_TO else None
+        self._order = locality_order(store.matrix) if self.blocks is None else None
         if self._order is not None:
             matrix = permuted(store.matrix, self._order)
             matrix.sort_indices()
@@ -117,11 +119,6 @@ class Structure:
             return np.ones(self.n)
         safe = np.ptp(log_scale) < _WIDEST_LOG_RANGE
         return np.exp((log_scale - log_scale.max()) / 2) if safe else None
-
-    @cached_property
-    def blocks(self) -> Blocks | None:
-        """The weights as dense arrays, if they are nearly full. A whole inverse is then cheap."""
-        return blocks_of(self.matrix) if self.n > DENSE_UP_TO else None
 
     @property
     def is_dense_definite(self) -> bool:

@@ -48,6 +48,13 @@ class Blocks(NamedTuple):
             result[rows] = dense_product(array.T if transposed else array, columns[rows])
         return result.reshape(right.shape)
 
+    def both_ways(self, right: Array) -> Array:
+        """(X + X') right."""
+        return self.times(right) + self.times(right, transposed=True)
+
+    def plus_transposed(self) -> "Blocks":
+        return Blocks(self.groups, list(map(plus_transposed, self.arrays)))
+
     def times_within(self, matrix: Csr) -> "Blocks":
         """The product with a matrix that is 0 outside the same groups."""
         others = split_blocks(flat_blocks(matrix, self.groups), sizes_of(self.groups))
@@ -72,15 +79,26 @@ class Blocks(NamedTuple):
         """tr X'Y, or if ``transposed`` tr XY, for matrices with the same groups."""
         pairs = zip(self.arrays, other.arrays, strict=True)
         return sum(
-            _with_transpose(*pair) if transposed else float(np.einsum("ij,ij", *pair))
+            float(product_diagonal(*pair).sum() if transposed else np.einsum("ij,ij", *pair))
             for pair in pairs
         )
 
 
-def _with_transpose(first: Array, second: Array, height: int = 64) -> float:
-    """In strips, since a whole transpose would miss the cache at every entry."""
-    strips = (slice(start, start + height) for start in range(0, len(first), height))
-    return sum(float(np.einsum("ij,ji", first[strip], second[:, strip])) for strip in strips)
+def _strips(size: int, height: int = 64) -> list[slice]:
+    """Runs of rows to work on in turn: a whole transpose would miss the cache at every entry."""
+    return [slice(start, start + height) for start in range(0, size, height)]
+
+
+def product_diagonal(first: Array, second: Array) -> Array:
+    strips = _strips(len(first))
+    return np.concatenate([np.einsum("ij,ji->i", first[one], second[:, one]) for one in strips])
+
+
+def plus_transposed(array: Array) -> Array:
+    result = np.empty(array.shape)
+    for strip in _strips(len(array)):
+        np.add(array[:, strip], array[strip].T, out=result[:, strip])
+    return result
 
 
 def diagonal_runs(matrix: Csr) -> Array:

@@ -11,10 +11,13 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import pysal_nbx as nbx
+from pysal_nbx.estimation.effects.choice import projection_of
+from pysal_nbx.estimation.multipliers import multiplier_at, multiplier_of
 from pysal_nbx.jacobian.full import FullJacobian
 from pysal_nbx.jacobian.logdets import jacobian_for
 from pysal_nbx.linalg.full import blocks_of, product, sparse_product
 from pysal_nbx.linalg.pencil import Pencil
+from pysal_nbx.models.result.any_fit import analysis_of
 
 N = 420
 POINTS = np.random.default_rng(0).random((N, 2))
@@ -138,3 +141,50 @@ def test_an_inverse_nearby_serves_traces():
         assert_allclose(jacobian.link_trace(rho), (matrix * g).sum(), 1e-7)
         assert_allclose(jacobian.lagged_trace(rho, np.trace(g)), np.trace(matrix @ g), 1e-9)
         assert jacobian.factorisations == 1
+
+
+def gappy_table(w, periods):
+    rng = np.random.default_rng(4)
+    x = rng.normal(size=(N, periods))
+    right = 2 * x + rng.normal(size=(N, periods)) + rng.normal(size=(N, 1)) * (periods > 1)
+    y = np.linalg.solve(np.eye(N) - 0.5 * dense(w), right).T.ravel()
+    period, region = np.divmod(np.arange(N * periods), N)
+    table = pd.DataFrame({"y": y, "x": x.T.ravel(), "region": region, "period": period})
+    table["zone"] = rng.integers(0, 12, len(table))
+    return table.assign(y=table.y.mask(rng.random(len(table)) < 0.1))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ x", {"effects": "twoway", "missing": "drop"}),
+        ("y ~ x", {"effects": "fixed", "missing": "drop"}),
+        ("y ~ x", {"effects": "time", "missing": "drop", "model": "error"}),
+        ("y ~ x", {"effects": "twoway", "missing": "drop", "model": "error"}),
+        ("y ~ x | zone", {"effects": "twoway", "missing": "drop"}),
+        ("y ~ x", {"effects": "twoway", "missing": "unobserved"}),
+        ("y ~ x", {"effects": "twoway", "missing": "unobserved", "model": "error"}),
+        ("y ~ x | zone", {"missing": "unobserved"}),
+    ],
+)
+@pytest.mark.parametrize("kind", ["all pairs", "asymmetric mixed blocks"])
+def test_moments_under_any_projection(kind, formula, options):
+    """Against QGQ written out, with Q from its products with every unit vector."""
+    w = weights(kind)
+    is_panel = "effects" in options
+    table = gappy_table(w, 3 if is_panel else 1)
+    panel = ("region", "period") if is_panel else None
+    estimate = analysis_of(nbx.fit(formula, table, w, panel=panel, **options), None).estimate
+    sample = estimate.sample
+    rho = estimate.spatial_parameter
+    effects = projection_of(estimate).after_filter(rho)
+    q = effects.remove(np.eye(len(sample.y)))
+    matrix = sample.matrix.toarray()
+    g = np.linalg.solve(np.eye(len(matrix)) - rho * matrix, matrix)
+    projected = [q @ np.kron(np.eye(sample.periods), one) @ q for one in (g, matrix)]
+    with jacobian_for(nbx.as_w(sample.matrix), "sparse_lu").task() as jacobian:
+        found = effects.moments([multiplier_at(jacobian, rho), multiplier_of(sample.matrix)], None)
+    assert_allclose(found.traces, [one.trace() for one in projected], 1e-8, 1e-9)
+    assert_allclose(
+        found.pairs, [[np.vdot(a, b + b.T) for b in projected] for a in projected], 1e-8
+    )

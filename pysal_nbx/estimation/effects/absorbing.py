@@ -22,6 +22,7 @@ from ..tools.quadratic_forms import entry_sums, mean_over_signs
 from .balanced import equal_row_sum
 from .centring import LARGE_FROM, Centring
 from .columns import SparseColumns, columns_for, dummies, row_dummies
+from .full_moments import full_moments
 from .projected_trace import ProjectedTrace
 from .projection import Projection, is_nested
 
@@ -163,16 +164,26 @@ class Absorbing(Projection):
     def has_exact_traces(self) -> bool:
         return self._trace.is_by_columns
 
+    @property
+    def _has_few_other_columns(self) -> bool:
+        """Whether C spans the regions' plain dummies, if it has any, and little else."""
+        has_holes = self.sample.cells is not None
+        is_turned = has_holes and self.has_regions and self.columns.all_move and self.rho
+        return not is_turned and self._trace.is_by_columns
+
     def moments(
-        self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments
+        self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments | None
     ) -> TraceMoments:
         """The moments from products with Q(G + G')Q, whose traces would take many factors."""
+        matrices = [blocks for one in multipliers if (blocks := one.blocks()) is not None]
+        if len(matrices) == len(multipliers) and self._has_few_other_columns:
+            return full_moments(matrices, self.sample, self.has_regions, self._trace)
+        symmetric = [multiplier.plus_transposed() for multiplier in multipliers]
 
         def products(block: Array, is_rough: bool) -> list[Array]:
             projected = self.remove(block)
             return [
-                self.symmetrised(multiplier.to_precision(is_rough), projected)
-                for multiplier in multipliers
+                self.projected_product(one.to_precision(is_rough), projected) for one in symmetric
             ]
 
         rows = len(self.sample.y)

@@ -88,8 +88,9 @@ class Balanced(Projection):
         return -self.weight * float(self._unit @ multiplier.times(self._unit[:, None])[:, 0])
 
     def moments(
-        self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments
+        self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments | None
     ) -> TraceMoments:
+        assert of_one_period is not None
         if self.has_periods:
             u = self._unit[:, None]
             both = np.hstack([g.times(u) + g.transposed_times(u) for g in multipliers])

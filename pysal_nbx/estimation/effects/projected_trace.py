@@ -65,7 +65,7 @@ class ProjectedTrace:
         self.is_by_columns = count <= _FEW_COLUMNS or is_small
         self.is_bordered = not self.is_by_columns and not is_affordable
 
-    def _without_regions(self, values: Array) -> Array:
+    def without_regions(self, values: Array) -> Array:
         return values - self._regions @ (self._means @ values) if self._regions.nnz else values
 
     @cached_property
@@ -84,14 +84,22 @@ class ProjectedTrace:
         new = slice(len(sizes) - self.rank, None)
         return others, axes[:, new] / np.sqrt(sizes[new])
 
-    def _orthonormal_blocks(self) -> Iterator[Array]:
+    def orthonormal_blocks(self) -> Iterator[Array]:
+        """A basis of what P projects on, a few columns at a time."""
+        if not self.rank:
+            return
         others, combinations = self._basis
         width = max(1, _BLOCK_ENTRIES // self._rows)
         for start in range(0, self.rank, width):
-            yield self._without_regions(others @ combinations[:, start : start + width])
+            yield self.without_regions(others @ combinations[:, start : start + width])
+
+    def coordinates(self, within: Array) -> Array:
+        """The inner products of all those blocks with columns that have no regions' means."""
+        others, combinations = self._basis
+        return combinations.T @ (others.T @ within)
 
     def _by_columns(self, multiplier: Multiplier) -> float:
-        blocks = self._orthonormal_blocks()
+        blocks = self.orthonormal_blocks()
         return sum(
             float(np.vdot(u, self._sample.in_each_period(multiplier.times, u))) for u in blocks
         )
@@ -103,7 +111,7 @@ class ProjectedTrace:
         width = max(1, _BLOCK_ENTRIES // self._rows)
         for start in range(0, count, width):
             signs = rng.choice([-1.0, 1.0], (self._rows, min(width, count - start)))
-            signs = self._without_regions(signs)
+            signs = self.without_regions(signs)
             inside = signs - self._projection.remove(signs)
             images = self._sample.in_each_period(multiplier.to_precision(True).times, inside)
             samples.append(np.einsum("ij,ij->j", inside, images) / np.square(inside).sum(axis=0))

@@ -93,13 +93,9 @@ class Projection:
         splits_regions = self.has_regions and not is_nested(self.sample.region_codes, clusters)
         return len(clusters) / self.freedom if splits_regions else 1.0
 
-    def symmetrised(self, multiplier: Multiplier, projected: Array) -> Array:
-        """Q(G + G') times columns that are projected already."""
-
-        def both(block: Array) -> Array:
-            return multiplier.times(block) + multiplier.transposed_times(block)
-
-        return self.remove(self.sample.in_each_period(both, projected))
+    def projected_product(self, multiplier: Multiplier, projected: Array) -> Array:
+        """QG times columns that are projected already."""
+        return self.remove(self.sample.in_each_period(multiplier.times, projected))
 
     def remove(self, values: Array) -> Array:
         """Q values."""
@@ -141,9 +137,10 @@ class Projection:
         return None
 
     def moments(
-        self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments
+        self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments | None
     ) -> TraceMoments:
         """The moments of each QGQ over all rows, from those of each G in one period."""
+        assert of_one_period is not None
         return TraceMoments(self.weight * of_one_period.traces, self.weight * of_one_period.pairs)
 
     def slope_excess(self, multiplier: Multiplier) -> float:

@@ -81,16 +81,17 @@ def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
     effects = information.effects
     # tr QG / m, from the column of log sigma2.
     means = information.traces[:-1, -1] / (2 * information.traces[-1, -1])
+    symmetric = [multiplier.plus_transposed() for multiplier in information.multipliers]
 
     def products(block: Array, is_rough: bool) -> list[Array]:
         projected = effects.remove(summing.T @ block)
         return [
             summing
             @ (
-                effects.symmetrised(multiplier.to_precision(is_rough), projected)
+                effects.projected_product(multiplier.to_precision(is_rough), projected)
                 - 2 * mean * projected
             )
-            for multiplier, mean in zip(information.multipliers, means, strict=True)
+            for multiplier, mean in zip(symmetric, means, strict=True)
         ]
 
     return entry_sums(products, *summing.shape)

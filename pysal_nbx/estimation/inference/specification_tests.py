@@ -31,28 +31,35 @@ _BLOCK_ENTRIES = 2**22
 _TWO_CORES_FROM_ROWS = 20_000
 
 
-def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
-    """The score test for spatial errors in a lag model (Anselin, 1988, section 8.2)."""
-    sample = estimate.sample
-    matrix = sample.matrix
-    rho = estimate.spatial_parameter
+def _moments_in_one_period(estimate: Estimate, jacobian: Jacobian) -> TraceMoments:
+    """The moments of G and of W."""
     assert estimate.record is not None
+    rho = estimate.spatial_parameter
     of_lag = TraceMoments.of(Traces(*estimate.record.traces))
-    allowance = allowance_for(estimate.specification, projection_of(estimate))
     structure = jacobian.structure
     symmetric = structure.similarity.symmetric if structure.similarity else None
     steps: list[Callable[[], Any]] = [
-        lambda: jacobian.link_trace(rho) if allowance.needs_traces else np.nan,
+        partial(jacobian.link_trace, rho),
         partial(link_moments, structure.matrix, symmetric),
         partial(jacobian.lagged_trace, rho, estimate.record.traces[0]),
     ]
-    link_trace, of_links, lagged_trace = run_together(steps, sample.regions >= _TWO_CORES_FROM_ROWS)
+    link_trace, of_links, lagged_trace = run_together(steps, jacobian.n >= _TWO_CORES_FROM_ROWS)
     between = link_trace + lagged_trace
-    of_one_period = TraceMoments(
+    return TraceMoments(
         traces=np.append(of_lag.traces, of_links.traces),
         pairs=np.array([[of_lag.pairs[0, 0], between], [between, of_links.pairs[0, 0]]]),
     )
-    multipliers = [multiplier_at(jacobian, rho), multiplier_of(matrix)]
+
+
+def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
+    """The score test for spatial errors in a lag model (Anselin, 1988, section 8.2)."""
+    sample = estimate.sample
+    allowance = allowance_for(estimate.specification, projection_of(estimate))
+    multipliers = [
+        multiplier_at(jacobian, estimate.spatial_parameter),
+        multiplier_of(sample.matrix),
+    ]
+    of_one_period = _moments_in_one_period(estimate, jacobian) if allowance.needs_traces else None
     moments = allowance.moments(multipliers, of_one_period)
     with_rho, own = moments.centred(allowance.freedom)[1]
     errors = estimate.errors

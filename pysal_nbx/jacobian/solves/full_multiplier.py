@@ -1,6 +1,6 @@
 """G = W(I - rho*W)^-1 as dense arrays, for weights that are nearly full.
 
-One inverse then serves every solve, trace and diagonal at its rho, in the inner order.
+One inverse then serves every solve, trace and diagonal at its rho.
 """
 
 from functools import cached_property
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...linalg.factor import Factor
-from ...linalg.full import Blocks, dense_product
+from ...linalg.full import Blocks, dense_product, product_diagonal
 from ...support.arrays import Array
 
 # In units of rho. G is the inverse less I, over rho, which loses digits closer to 0.
@@ -45,8 +45,12 @@ class FullMultiplier:
         return self.blocks.by_row(np.diagonal)
 
     @cached_property
+    def square_diagonal(self) -> Array:
+        return self.blocks.by_row(lambda array: product_diagonal(array, array))
+
+    @property
     def square_trace(self) -> float:
-        return self.blocks.inner(self.blocks, transposed=True)
+        return float(self.square_diagonal.sum())
 
     @property
     def expansion(self) -> Array:
