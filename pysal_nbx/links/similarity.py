@@ -22,6 +22,7 @@ from ..support.arrays import (
     transposed,
     with_data,
 )
+from ..support.threads import map_together
 from .components import component_labels
 
 _TOLERANCE = 1e-10
@@ -100,7 +101,9 @@ def _of_equal_rows(matrix: Csr) -> Similarity | None:
         return Similarity(matrix, None)
     first = matrix.data[np.minimum(matrix.indptr[:-1], matrix.nnz - 1)]
     counts = degrees(matrix)
-    if first.min() < 0 or not np.array_equal(np.repeat(first, counts), matrix.data):
+    if first.min() < 0 or np.ptp(matrix.data[: max(counts[0], 1)]):
+        return None
+    if not np.array_equal(np.repeat(first, counts), matrix.data):
         return None
     if not is_symmetric(matrix, weights=False):
         return None
@@ -148,8 +151,9 @@ def _run_by_run(matrix: Csr) -> Similarity | Obstacle | None:
         return None
     data = []
     log_scales = []
-    for start, stop in pairwise(starts):
-        found = find_similarity(diagonal_block(matrix, slice(start, stop)))
+    runs = [slice(*ends) for ends in pairwise(starts)]
+    of_runs = map_together(lambda run: find_similarity(diagonal_block(matrix, run)), runs)
+    for (start, stop), found in zip(pairwise(starts), of_runs, strict=True):
         if isinstance(found, Obstacle):
             return Obstacle(found.row + start, found.col + start, found.reason)
         data.append(found.symmetric.data)

@@ -10,9 +10,12 @@ import pandas as pd
 from ..links.edits import submatrix
 from ..support.arrays import Array, Csr, block_diagonal, degrees
 from ..support.messages import list_ids
+from ..support.threads import map_together
 from .ids import as_floats, how_to_match, positions_of
 from .periods import read_periods
 from .store import Store
+
+_TWO_CORES_FROM_LINKS = 200_000
 
 
 class Cells(NamedTuple):
@@ -40,13 +43,15 @@ class Cells(NamedTuple):
 
     def matrix_over_rows(self, store: Store) -> Csr:
         """A block for each period: the weights subset to its regions, and styled again."""
-        blocks = [
-            store.matrix
-            if len(regions) == len(self.ids)
-            else store.with_links(submatrix(store.links, regions), self.ids[regions]).matrix
-            for regions, _ in self.by_period()
-        ]
-        return block_diagonal(blocks)
+
+        def among(regions: Array) -> Csr:
+            if len(regions) == len(self.ids):
+                return store.matrix
+            return store.with_links(submatrix(links, regions), pd.RangeIndex(len(regions))).matrix
+
+        links = store.links
+        present = [regions for regions, _ in self.by_period()]
+        return block_diagonal(map_together(among, present, links.nnz >= _TWO_CORES_FROM_LINKS))
 
     def refuse_islands(self, matrix_over_rows: Csr, style: str) -> None:
         islands = self.filled[degrees(matrix_over_rows) == 0]
