@@ -83,30 +83,35 @@ class FullJacobian(Jacobian):
         if scale is not None:
             gram = self._at(rho).gram_trace(scale)
         elif similarity is None or similarity.log_scale is not None:
-            near = self._near(rho)
-            gram = near.gram_trace()
-            if abs(rho - near.rho) > _SERVES_TRACES * self.distance(rho):
-                gram *= square / near.square_trace
+            gram = square + self._near(rho)[1]
         return Traces(plain=float(-expansion[1]), square=square, gram=gram)
 
-    def _near(self, rho: float) -> FullMultiplier:
-        """A G for traces with a transpose, which follow those without but for a small part.
+    def _near(self, rho: float) -> tuple[FullMultiplier, float]:
+        """A G for traces with a transpose, and by how much tr G'G exceeds tr G^2 at rho.
 
-        That part changes by about twice the move, relatively.
+        That excess is small, and changes by up to twice the move, relatively.
         """
-        near = self._solver.kept_multiplier(rho, _SERVES_SOLVES / 2)
-        if near is not None and near.square_trace > 0 and abs(rho) > _CLEAR_OF_ZERO * self.unit:
-            part = 1 - near.square_trace / near.gram_trace()
-            if 2 * part * abs(rho - near.rho) <= TOLERANCE * self.distance(rho):
-                return near
-        return self._at(rho)
+        near = self._solver.kept_multiplier(rho, _SERVES_DIAGONAL)
+        if near is not None:
+            move = rho - near.rho
+            share = abs(move) / self.distance(rho)
+            skew = near.gram_trace() - near.square_trace
+            allowed = TOLERANCE * near.gram_trace()
+            if 2 * share * skew <= allowed:
+                return near, skew
+            slope, error = near.skew_slope
+            if abs(move) * error <= allowed:
+                return near, skew + move * slope
+        near = self._at(rho)
+        return near, near.gram_trace() - near.square_trace
 
     def _with_weights(self, rho: float, transposed: bool) -> float:
         """tr W'G or tr WG. The slope of the latter is (tr G^2 - tr WG) / rho."""
-        near = self._near(rho)
+        is_clear = abs(rho) > _CLEAR_OF_ZERO * self.unit
+        near = self._near(rho)[0] if is_clear else self._at(rho)
         lagged = self._weights.inner(near.blocks, transposed=True)
         value = self._weights.inner(near.blocks) if transposed else lagged
-        if abs(rho) <= _CLEAR_OF_ZERO * self.unit:
+        if not is_clear:
             return value
         return value + (rho - near.rho) * (near.square_trace - lagged) / near.rho
 

@@ -45,8 +45,9 @@ _LEAST_SHARE = 1e-3
 _SHARE_WITHOUT_SERIES = 300.0
 # Nodes around rho amplify rounding in the curvature by about 4 / SPACING^2; allow a few times that.
 _MOST_AMPLIFICATION = 16.0
-# In d: how far from a dense inverse its three numbers are the best that is known.
+# In d: how far from a dense inverse its three numbers may be enough, and how far they are a guide.
 _INVERSE_SERVES = 1e-4
+_INVERSE_GUIDES = 0.02
 # In spacings: where new nodes go, nearest first.
 _PLACES = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
 
@@ -106,7 +107,9 @@ class Nodes:
         # The first pair lies either side of rho, which gives the slope there to second order.
         has_pair = (np.abs(rhos - rho) < 2 * step).any()
         # For dense weights, tr G'G takes a whole inverse anyway, which gives the derivatives too.
-        inverted = self._invert(rho) if has_pair else None
+        is_near = has_pair or self._nearest_inverse(rho) is not None
+        is_near = is_near or self._structure.is_closely_approximated(rho)
+        inverted = self._invert(rho) if is_near else None
         if inverted is not None:
             self._inverted.append((rho, inverted))
             return
@@ -119,18 +122,24 @@ class Nodes:
         for remembered in (self._remembered, self._shared):
             remembered.add(new, values)
 
+    def _nearest_inverse(self, rho: float) -> tuple[float, Array] | None:
+        radius = _INVERSE_GUIDES * self._structure.distance(rho)
+        near = [one for one in self._inverted if abs(one[0] - rho) < radius]
+        return min(near, key=lambda one: abs(one[0] - rho), default=None)
+
     def around(self, rho: float) -> LocalCurve:
         distance = self._structure.distance(rho)
         approximation = self._approximation(rho)
-        for at, expansion in self._inverted[::-1]:
-            if abs(at - rho) < _INVERSE_SERVES * distance:
-                taylor = (expansion - approximation(at)) * [1, distance, distance**2 / 2]
-                share = max(abs(2 * taylor[2] / distance**2 / expansion[2]), _LEAST_SHARE)
-                # The curvature that the approximation misses changes by about twice the move.
-                settled = bool(2 * share * abs(at - rho) / distance <= _TOLERANCE)
-                curve = _corrected(approximation, taylor, at, distance)
-                return LocalCurve(curve, settled=settled, needs_no_more=settled)
-        return self._through_nodes(rho, distance, approximation)
+        if (inverse := self._nearest_inverse(rho)) is None:
+            return self._through_nodes(rho, distance, approximation)
+        at, expansion = inverse
+        move = abs(at - rho) / distance
+        taylor = (expansion - approximation(at)) * [1, distance, distance**2 / 2]
+        share = max(abs(2 * taylor[2] / distance**2 / expansion[2]), _LEAST_SHARE)
+        # The curvature that the approximation misses changes by about twice the move.
+        settled = bool(move < _INVERSE_SERVES and 2 * share * move <= _TOLERANCE)
+        curve = _corrected(approximation, taylor, at, distance)
+        return LocalCurve(curve, settled=settled, needs_no_more=settled)
 
     def _through_nodes(self, rho: float, distance: float, approximation: Curve) -> LocalCurve:
         picked = _nearest_apart((self._remembered.table[0] - rho) / distance)

@@ -1,52 +1,83 @@
-"""Approximate L for dense symmetric weights, whose few large eigenvalues make a series scatter.
+"""Approximate L for nearly full symmetric weights, whose large eigenvalues make a series scatter.
 
 A short block Krylov search finds those. The others enter through the power series, with what the
 large ones leave of tr S^k: exact for k = 1 and 2, and for 3 and 4 exact on the search's subspace
 and sampled outside it (Meyer and others, 2021).
 """
 
+from collections.abc import Sequence
+from contextlib import nullcontext
+
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import linalg
-from scipy.linalg import blas
 
+from ..linalg.full import dense_product, orthonormal
 from ..support.arrays import Array
+from ..support.threads import map_together, one_blas_thread
 from .series import Curve, Find, Report, of_eigenvalues
 
 # Together these products cost about half of one factorisation of 3,000 rows.
-_WIDTH = 16
+_WIDTH = 32
 _PRODUCTS = 3
+# Up to this many rows, all the eigenvalues cost no more.
+_EXACT_UP_TO = 400
+_ORDERS = np.arange(1, 5)
+# As a share of the largest eigenvalue: smaller ones are left to the series.
+_LARGE_FROM = 0.02
+# With a last term below this share of the curvature, a peak tends to be right to four digits.
+_CLOSE = 2e-3
+
+
+def _by_krylov(dense: Array) -> tuple[Array, Array]:
+    """The large eigenvalues, roughly, and tr S^k."""
+    start, probes = np.random.default_rng(0).standard_normal((2, len(dense), _WIDTH))
+    basis = images = np.zeros((len(dense), 0))
+    for _ in range(_PRODUCTS):
+        new = orthonormal(_off(basis, orthonormal(_off(basis, start))))
+        start = dense_product(dense, new)
+        basis = np.hstack([basis, new])
+        images = np.hstack([images, start])
+    values = linalg.eigvalsh(dense_product(basis.T, images))
+    once = np.hstack([images, dense_product(dense, _off(basis, probes)) / np.sqrt(_WIDTH)])
+    twice = dense_product(dense, once)
+    pairs = ((dense, dense), (once, twice), (twice, twice))
+    return values, np.array([dense.trace(), *(np.einsum("ij,ij", *pair) for pair in pairs)])
+
+
+def _off(basis: Array, block: Array) -> Array:
+    return block - dense_product(basis, dense_product(basis.T, block)) if basis.size else block
+
+
+def _spectrum(dense: Array) -> tuple[Array, Array]:
+    if len(dense) > _EXACT_UP_TO:
+        return _by_krylov(dense)
+    values = np.linalg.eigvalsh(dense)  # which lets other threads run
+    return values, _power_sums(values)
+
+
+def _power_sums(values: Array) -> Array:
+    return np.vander(values, len(_ORDERS) + 1, increasing=True).sum(axis=0)[1:]
 
 
 class RitzApproximation:
-    def __init__(self, dense: Array) -> None:
-        def times(block: Array) -> Array:
-            # In SciPy's BLAS: the threads of NumPy's would spin on into the factorisations.
-            return blas.dgemm(1.0, dense.T, block)
-
-        basis, probes = np.random.default_rng(0).standard_normal((2, len(dense), _WIDTH))
-        images = np.zeros((len(dense), 0))
-        for _ in range(_PRODUCTS):
-            basis = linalg.qr(np.hstack([basis, images[:, -_WIDTH:]]), mode="economic")[0]
-            images = np.hstack([images, times(basis[:, images.shape[1] :])])
-        self._values = linalg.eigvalsh(blas.dgemm(1.0, basis, images, trans_a=1))
-        probes -= blas.dgemm(1.0, basis, blas.dgemm(1.0, basis, probes, trans_a=1))
-        once = np.hstack([images, times(probes) / np.sqrt(_WIDTH)])
-        twice = times(once)
-        traces = [
-            dense.trace(),
-            *(
-                np.einsum("ij,ij", *pair)
-                for pair in ((dense, dense), (once, twice), (twice, twice))
-            ),
-        ]
-        remainder = Polynomial(
-            [0, *((np.sum(self._values**k) - trace) / k for k, trace in enumerate(traces, 1))]
-        )
+    def __init__(self, blocks: Sequence[Array]) -> None:
+        are_small = max(map(len, blocks)) <= _EXACT_UP_TO
+        with one_blas_thread() if are_small else nullcontext():
+            values, traces = zip(*map_together(_spectrum, blocks, are_small), strict=True)
+        every = np.concatenate(values)
+        self._values = every[np.abs(every) >= _LARGE_FROM * np.abs(every).max()]
+        self._left = np.sum(traces, axis=0) - _power_sums(self._values)
+        remainder = Polynomial([0, *(-self._left / _ORDERS)])
         self._remainder = [remainder.deriv(k) for k in range(3)]
 
     def _at(self, rho: float | Array) -> Array:
         return of_eigenvalues(self._values, rho) + [part(rho) for part in self._remainder]
+
+    def is_close(self, rho: float, distance: float) -> bool:
+        """Whether the series holds so little that an inverse at its peak will serve the fit."""
+        last_term = abs(self._left[-1] * rho**3)
+        return bool(last_term <= _CLOSE * distance * abs(self._at(rho)[2]))
 
     def curve_for(self, rho: float, report: Report) -> Curve:
         return self._at

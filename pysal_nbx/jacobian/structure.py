@@ -13,7 +13,7 @@ import numpy as np
 from ..linalg.engines import definite_engine, general_engine, order_ahead
 from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine, Ordering
-from ..linalg.full import blocks_of
+from ..linalg.full import blocks_of, sizes_of, split_blocks
 from ..linalg.lapack import Lapack
 from ..linalg.ordering import locality_order
 from ..links.similarity import Obstacle, Similarity, early_one_way_link
@@ -121,11 +121,9 @@ class Structure:
         return np.exp((log_scale - log_scale.max()) / 2) if safe else None
 
     @property
-    def is_dense_definite(self) -> bool:
-        """Whether I - rho*S is one dense array."""
-        return (
-            self.blocks is not None and len(self.blocks.groups) == 1 and self.root_scale is not None
-        )
+    def is_full_definite(self) -> bool:
+        """Whether I - rho*S consists of dense arrays."""
+        return self.blocks is not None and self.root_scale is not None
 
     @cached_property
     def unit(self) -> float:
@@ -155,15 +153,22 @@ class Structure:
         matrix = self.matrix if similarity is None else similarity.symmetric
         return Series(matrix, window, use_chebyshev, similarity is not None, **options)  # type: ignore[arg-type]
 
+    @cached_property
+    def _ritz_approximation(self) -> RitzApproximation:
+        assert self.blocks is not None
+        sizes = sizes_of(self.blocks.groups)
+        return RitzApproximation(split_blocks(self.engine(symmetric=True).entries, sizes))
+
+    def is_closely_approximated(self, rho: float) -> bool:
+        return self.is_full_definite and self._ritz_approximation.is_close(rho, self.distance(rho))
+
     def series_approximation(self, window: Window) -> Series | RitzApproximation | None:
         """A cheap estimate of the log-determinant on ``window``, where a series converges there."""
         symmetric = self.similarity is not None
         if not symmetric and max(-window[0], window[1]) > self.unit * (1 + 1e-9):
             return None
-        if window not in self._approximations and self.is_dense_definite:
-            self._approximations[window] = RitzApproximation(
-                self.engine(symmetric).entries.reshape(self.n, -1)
-            )
+        if window not in self._approximations and self.is_full_definite:
+            self._approximations[window] = self._ritz_approximation
         if window not in self._approximations:
             length = _SYMMETRIC_APPROXIMATION if symmetric else _GENERAL_APPROXIMATION
             probes = 8 if self.n < _FEWER_PROBES_FROM else 4
@@ -178,7 +183,7 @@ class Structure:
     def order_ahead(self) -> None:
         """Start on the symmetric engine before the similarity is known, if there may be one."""
         with self._engine_lock:
-            is_wanted = not self._engines and self._ordering is None
+            is_wanted = not self._engines and self._ordering is None and self.blocks is None
             if is_wanted and early_one_way_link(self.matrix) is None:
                 self._ordering = order_ahead(self.matrix)
 

@@ -4,17 +4,20 @@ All products go through SciPy's BLAS, as the factorisations do: the idle threads
 spin beside them.
 """
 
+import itertools
 import weakref
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.linalg import blas
 from scipy.sparse import csgraph
 
 from ..support.arrays import Array, Csr, degrees, entry_rows, ranges
 from ..support.memory import fits
+from ..support.threads import one_blas_thread
 
 # Above this share of all pairs, a sparse factor fills in so far that dense kernels win.
 DENSE_SHARE = 0.15
@@ -22,6 +25,8 @@ DENSE_SHARE = 0.15
 _LEAST_LINKS = 30
 # A dense product does about so many operations in the time of a sparse one's.
 _DENSE_SPEED = 60
+_THREADS_FROM_ROWS = 300
+_TILE = 256
 Rows = Array | slice
 
 
@@ -29,10 +34,26 @@ def is_dense(matrix: Csr) -> bool:
     return matrix.nnz > DENSE_SHARE * matrix.shape[0] ** 2
 
 
+def _by_columns(left: Array, right: Array) -> Array:
+    first, second = ((one, 0) if one.flags.f_contiguous else (one.T, 1) for one in (left, right))
+    if right.shape[1] == 1:
+        return blas.dgemv(1.0, first[0], right[:, 0], trans=first[1])[:, None]
+    return blas.dgemm(1.0, first[0], second[0], trans_a=first[1], trans_b=second[1])
+
+
 def dense_product(left: Array, right: Array) -> Array:
     """``left @ right``, without a copy of either in any order of memory."""
-    first, second = ((one, 1) if one.flags.f_contiguous else (one.T, 0) for one in (right, left))
-    return blas.dgemm(1.0, first[0], second[0], trans_a=first[1], trans_b=second[1]).T
+    is_tall = len(left) > right.shape[1]  # BLAS is quicker along the longer side
+    return _by_columns(left, right) if is_tall else _by_columns(right.T, left.T).T
+
+
+def threads_for(sizes: Array) -> AbstractContextManager[None]:
+    """One BLAS thread for small arrays, over which more would only wait for each other."""
+    return one_blas_thread() if sizes.max() < _THREADS_FROM_ROWS else nullcontext()
+
+
+def orthonormal(columns: Array) -> Array:
+    return linalg.qr(columns, mode="economic", check_finite=False)[0]
 
 
 class Blocks(NamedTuple):
@@ -53,7 +74,7 @@ class Blocks(NamedTuple):
         return self.times(right) + self.times(right, transposed=True)
 
     def plus_transposed(self) -> "Blocks":
-        return Blocks(self.groups, list(map(plus_transposed, self.arrays)))
+        return Blocks(self.groups, [array + array.T for array in self.arrays])
 
     def times_within(self, matrix: Csr) -> "Blocks":
         """The product with a matrix that is 0 outside the same groups."""
@@ -84,21 +105,13 @@ class Blocks(NamedTuple):
         )
 
 
-def _strips(size: int, height: int = 64) -> list[slice]:
-    """Runs of rows to work on in turn: a whole transpose would miss the cache at every entry."""
-    return [slice(start, start + height) for start in range(0, size, height)]
-
-
 def product_diagonal(first: Array, second: Array) -> Array:
-    strips = _strips(len(first))
-    return np.concatenate([np.einsum("ij,ji->i", first[one], second[:, one]) for one in strips])
-
-
-def plus_transposed(array: Array) -> Array:
-    result = np.empty(array.shape)
-    for strip in _strips(len(array)):
-        np.add(array[:, strip], array[strip].T, out=result[:, strip])
-    return result
+    """The diagonal of ``first @ second``, by tiles: a whole transpose would miss the cache."""
+    diagonal = np.zeros(len(first))
+    tiles = [slice(start, start + _TILE) for start in range(0, len(first), _TILE)]
+    for rows, columns in itertools.product(tiles, repeat=2):
+        diagonal[rows] += np.einsum("ij,ji->i", first[rows, columns], second[columns, rows])
+    return diagonal
 
 
 def diagonal_runs(matrix: Csr) -> Array:

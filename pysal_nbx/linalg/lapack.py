@@ -8,17 +8,19 @@ from scipy.linalg import lapack
 
 from ..support.arrays import Array, Csr
 from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
-from .full import Blocks, Rows, flat_blocks, sizes_of, split_blocks
+from .full import Blocks, Rows, flat_blocks, sizes_of, split_blocks, threads_for
 
 # A square of this side, and its mirror image, fit in the processor's cache.
 _TILE = 128
+_IS_BELOW = np.tri(_TILE, k=-1, dtype=bool)
 
 
 def _mirror_upper(array: Array) -> None:
     for start in range(0, len(array), _TILE):
         own = slice(start, start + _TILE)
         array[own, :start] = array[:start, own].T
-        array[own, own] = np.triu(array[own, own]) + np.triu(array[own, own], 1).T
+        tile = array[own, own]
+        np.copyto(tile, tile.T.copy(), where=_IS_BELOW[: len(tile), : len(tile)])
 
 
 class _Cholesky:
@@ -97,7 +99,8 @@ class Lapack(Engine):
         return self._in_place(np.positive(values, out=self._take_idle(), dtype=float))
 
     def _in_place(self, flat: Array) -> Factor:
-        factors: list[_Cholesky | _LU] = list(map(self._kind, split_blocks(flat, self._sizes)))
+        with threads_for(self._sizes):
+            factors: list[_Cholesky | _LU] = list(map(self._kind, split_blocks(flat, self._sizes)))
 
         def solve(right: Array, transposed: bool = False) -> Array:
             result = np.empty(right.shape)
@@ -111,7 +114,8 @@ class Lapack(Engine):
 
         def invert(solve: object = solve) -> Blocks:
             reuse.detach()
-            return Blocks(self._groups, [factor.invert() for factor in factors])
+            with threads_for(self._sizes):
+                return Blocks(self._groups, [factor.invert() for factor in factors])
 
         logdet = sum(factor.logdet for factor in factors)
         return Factor(logdet, solve, lambda right: solve(right, True), invert=invert)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import dense
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -37,7 +37,7 @@ def weights(kind):
 KINDS = ["all pairs", "asymmetric", "blocks", "mixed blocks", "asymmetric mixed blocks"]
 
 
-@pytest.mark.parametrize("rho", [0.0, 1e-7, -0.6, 0.97])
+@pytest.mark.parametrize("rho", [0.0, 1e-20, 1e-7, 0.009, -0.6, 0.97])
 @pytest.mark.parametrize("kind", KINDS)
 def test_solves_and_traces(kind, rho):
     w = weights(kind)
@@ -188,3 +188,33 @@ def test_moments_under_any_projection(kind, formula, options):
     assert_allclose(
         found.pairs, [[np.vdot(a, b + b.T) for b in projected] for a in projected], 1e-8
     )
+
+
+@pytest.mark.parametrize("move", [3e-6, -5e-5])
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_inverse_further_off_is_corrected_or_replaced(kind, move):
+    w = weights(kind)
+    matrix = dense(w)
+    rho = 0.4 + move
+    g = matrix @ np.linalg.inv(np.eye(N) - rho * matrix)
+    with jacobian_for(w, "sparse_lu").task() as jacobian:
+        jacobian.lag_diagonal(0.4)
+        assert_allclose(jacobian.lag_diagonal(rho), g.diagonal(), 1e-7)
+        assert jacobian.factorisations == 1
+        expansion = np.array([0, -np.trace(g), -np.trace(g @ g)])
+        assert_allclose(jacobian.traces(rho, expansion).gram, np.square(g).sum(), 1e-7)
+
+
+@given(seed=st.integers(0, 10**6), rho=st.floats(-0.9, 0.98), power=st.sampled_from([0.5, 1, 2]))
+@settings(max_examples=8)
+def test_fits_on_all_pairs_equal_dense_algebra(seed, rho, power):
+    rng = np.random.default_rng(seed)
+    w = nbx.distance_decay(rng.random((N, 2)), alpha=power).with_style("W")
+    x = rng.normal(size=N)
+    y = np.linalg.solve(np.eye(N) - rho * dense(w), 2 * x + rng.normal(size=N))
+    table = pd.DataFrame({"y": y, "x": x})
+    ours, other = (nbx.fit("y ~ x", table, w, method=m) for m in ("cholesky", "eigen"))
+    assert_allclose(ours.betas, other.betas, atol=1e-8)
+    g = np.linalg.solve(np.eye(N) - ours.rho * dense(w), dense(w))
+    expected = [g.trace(), np.vdot(g, g.T), np.vdot(g, g)]
+    assert_allclose(analysis_of(ours, None).estimate.record.traces, expected, 3e-7)

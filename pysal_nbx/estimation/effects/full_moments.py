@@ -9,16 +9,21 @@ ST links no two periods, so M meets only its diagonal. MSM sums S over each pair
 """
 
 from collections.abc import Sequence
+from functools import partial, reduce
+from operator import iadd
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ...linalg.full import Blocks, Rows, plus_transposed, sizes_of
+from ...linalg.full import Blocks, Rows, sizes_of
 from ...support.arrays import Array
+from ...support.threads import map_together
 from ..multipliers import TraceMoments
 from ..sample import Sample
 from .projected_trace import ProjectedTrace
+
+_TWO_CORES_FROM = 400
 
 
 def full_moments(
@@ -51,15 +56,16 @@ def _off_regions_with_holes(
     """tr RG for each G, and half of tr RSRT for each two S = G + G'."""
     groups = matrices[0].groups
     count = len(matrices)
-    pairs = np.zeros((count, count))
-    for members in _sharing_regions(groups, regions):
-        own_regions = np.unique(np.concatenate([regions[groups[member]] for member in members]))
+
+    def sums_over(own_regions: Array, members: Array) -> tuple[Array, Array]:
+        """Those groups' part of tr ST - 2 tr MST, and of each MSM with a row for each region."""
+        by_rows = np.zeros((count, count))
         by_regions = np.zeros((count, len(own_regions), len(own_regions)))
         for member in members:
             rows = groups[member]
-            arrays = [plus_transposed(one.arrays[member]) for one in matrices]
-            by_row = [[np.einsum("ij,ij->i", a, b) for b in arrays] for a in arrays]
-            pairs += np.einsum("abi,i", by_row, 1 - 2 * shares[rows])
+            arrays = [one.arrays[member] + one.arrays[member].T for one in matrices]
+            products = [[np.einsum("ij,ij->i", a, b) for b in arrays] for a in arrays]
+            by_rows += np.einsum("abi,i", products, 1 - 2 * shares[rows])
             places = np.searchsorted(own_regions, regions[rows])
             summing = sparse.csc_array(
                 (np.sqrt(shares[rows]), places, np.arange(len(places) + 1)),
@@ -67,7 +73,16 @@ def _off_regions_with_holes(
             )
             for total, array in zip(by_regions, arrays, strict=True):
                 total += summing @ (summing @ array).T
-        pairs += _inner_products(by_regions)
+        return by_rows, by_regions
+
+    pairs = np.zeros((count, count))
+    for members in _sharing_regions(groups, regions):
+        own_regions = np.unique(np.concatenate([regions[groups[member]] for member in members]))
+        halves = np.array_split(members, 2 if len(own_regions) >= _TWO_CORES_FROM else 1)
+        by_rows, by_regions = zip(
+            *map_together(partial(sums_over, own_regions), halves), strict=True
+        )
+        pairs += sum(by_rows) + _inner_products(reduce(iadd, by_regions))
     traces = np.array([np.einsum("i,i", 1 - shares, one.by_row(np.diagonal)) for one in matrices])
     return traces, pairs / 2
 

@@ -16,7 +16,7 @@ _LIKELY_RHO = 0.7
 
 def prepare_approximation(solver: Solver) -> None:
     structure = solver.structure
-    if not structure.is_dense_definite:
+    if not structure.is_full_definite:
         approximation = structure.series_approximation(structure.window_for(0))
         if approximation is not None:
             approximation.curve_for(_LIKELY_RHO * structure.unit, solver.progress.step)

@@ -8,13 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from ...linalg.factor import Factor
-from ...linalg.full import Blocks, dense_product, product_diagonal
+from ...linalg.full import Blocks, dense_product, orthonormal, product_diagonal
 from ...support.arrays import Array
 
-# In units of rho. G is the inverse less I, over rho, which loses digits closer to 0.
-_DIVIDED_FROM = 1e-5
+# In units of rho. G is the inverse less I, over rho. Closer to 0 its diagonal would lose digits,
+# and is that of W times the inverse.
+_SUBTRACTED_FROM = 1e-2
+_AS_GOOD_AS_ZERO = 1e-30
 # A series for another rho stops once its next term is expected below this share of the result.
 _NEXT_TERM = 1e-10
+_PROBES = 12
+_DEVIATIONS = 3
 
 
 class FullMultiplier:
@@ -27,17 +31,19 @@ class FullMultiplier:
         self.rho = rho
         self.logdet = factor.logdet
         inverse = factor.invert()
-        is_divided = abs(rho) > _DIVIDED_FROM * unit
         for rows, array, of_weights in zip(
             inverse.groups, inverse.arrays, weights.arrays, strict=True
         ):
+            if abs(rho) < _AS_GOOD_AS_ZERO * unit:
+                array[:] = of_weights
+                continue
             scale = np.ones(len(array)) if root is None else root[rows]
-            if is_divided:
-                array.ravel()[:: len(array) + 1] -= 1
             array *= scale
-            array /= scale[:, None] * (rho if is_divided else 1)
-            if not is_divided:
-                array[:] = dense_product(array, of_weights)
+            array /= scale[:, None] * rho
+            if abs(rho) > _SUBTRACTED_FROM * unit:
+                np.fill_diagonal(array, array.diagonal() - 1 / rho)
+            else:
+                np.fill_diagonal(array, rho * product_diagonal(of_weights, array))
         self.blocks = inverse
 
     @cached_property
@@ -66,6 +72,23 @@ class FullMultiplier:
             return self._plain_gram_trace
         squares = Blocks(self.blocks.groups, list(map(np.square, self.blocks.arrays)))
         return float(np.square(scale) @ squares.times(scale**-2))
+
+    @cached_property
+    def skew_slope(self) -> tuple[float, float]:
+        """The slope of tr G'G - tr G^2, which is 2 tr (G' - G)G^2, and a bound on its error.
+
+        It is exact along the directions that G stretches most, and probed outside them.
+        """
+        times = self.blocks.times
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.diagonal), 2 * _PROBES))
+        start, probes = np.hsplit(signs, 2)
+        basis = orthonormal(times(times(start, transposed=True), transposed=True))
+        probes = probes - dense_product(basis, dense_product(basis.T, probes))
+        both = np.hstack([basis, probes])
+        once = times(both)
+        terms = 2 * np.einsum("ij,ij->j", once - times(both, transposed=True), times(once))
+        exact, sampled = np.split(terms, 2)
+        return exact.sum() + sampled.mean(), _DEVIATIONS * sampled.std(ddof=1) / np.sqrt(_PROBES)
 
     def times(self, rho: float, right: Array, transposed: bool, distance: float) -> Array:
         """G at a rho nearby times some columns: the sum of (rho - own)^k G^(k + 1)."""
