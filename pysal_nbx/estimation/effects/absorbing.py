@@ -3,9 +3,9 @@
 Q = I - C K^-1 C' with K = C'C, which is about as sparse as A'A and takes one factor.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -15,12 +15,12 @@ from ...linalg.factor import Factor
 from ...linalg.full import sparse_product
 from ...linalg.pencil import Pencil, inverse_forms
 from ...support.arrays import Array, Csr, canonical
-from ..multipliers import Multiplier, TraceMoments, multiplier_at
+from ..multipliers import Multiplier, TraceMoments, multiplier_at, multiplier_of
 from ..sample import Sample
 from ..specification import Specification
 from ..tools.quadratic_forms import entry_sums, mean_over_signs
 from .balanced import equal_row_sum
-from .centring import LARGE_FROM, Centring
+from .centring import LARGE_FROM, Centring, RoughRemainder
 from .columns import SparseColumns, columns_for, dummies, row_dummies
 from .full_moments import full_moments
 from .projected_trace import ProjectedTrace
@@ -28,6 +28,9 @@ from .projection import Projection, is_nested
 
 # A combination of effects is determined if a test vector comes back to within this.
 _DETERMINED = 1e-6
+# The errors of two stand-ins for a remainder, in standard deviations of the score.
+_DOUBT_OF_PROBES = 1.0
+_DOUBT_OF_AN_EIGENVALUE = 0.01
 
 
 class Absorbing(Projection):
@@ -139,26 +142,37 @@ class Absorbing(Projection):
     def _trace(self) -> ProjectedTrace:
         return ProjectedTrace(self)
 
+    def _share_of_trace(self, jacobian: Jacobian, rho: float) -> float:
+        """What ``weight`` takes off tr G for the effects other than the regions'."""
+        of_g = -jacobian.around(rho).curve(rho)[1]
+        return float(self.sample.periods * self._trace.rank / len(self.sample.y) * of_g)
+
     def trace_remainder(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         """tr QG - weight * tr G. A region's mean meets G only on its diagonal."""
         trace = self._trace
-        of_g = -jacobian.around(rho).curve(rho)[1]
-        remainder = self.sample.periods * trace.rank / len(self.sample.y) * of_g
+        remainder = self._share_of_trace(jacobian, rho)
         if self.sample.cells is not None:
             remainder -= jacobian.weighted_trace(rho, trace.shares - trace.shares.mean())
-        return float(remainder - trace.of_multiplier(multiplier, jacobian, rho))
+        return remainder - trace.of_multiplier(multiplier, jacobian, rho)
 
-    def rough_remainder(self, jacobian: Jacobian) -> Callable[[float], float] | None:
-        if not self._trace.is_bordered:
+    def rough_remainder(self, jacobian: Jacobian) -> RoughRemainder | None:
+        if self._trace.is_bordered:
+            return RoughRemainder(partial(self._by_probes, jacobian), _DOUBT_OF_PROBES)
+        rank = self._trace.rank
+        if jacobian.formula or self.columns.has_moving or not rank:
             return None
+        # W treats the other effects about as it does one eigenvector, if they are those of periods.
+        mean = self._trace.roughly(multiplier_of(self.sample.matrix)) / rank
+        eigenvalue = np.clip(mean, -1 / jacobian.unit, 1 / jacobian.unit)
 
         def remainder(rho: float) -> float:
-            trace = self.after_filter(rho)._trace if self.columns.has_moving else self._trace
-            of_g = -jacobian.around(rho).curve(rho)[1]
-            share = self.sample.periods * trace.rank / len(self.sample.y)
-            return float(share * of_g - trace.roughly(multiplier_at(jacobian, rho)))
+            return self._share_of_trace(jacobian, rho) - rank * eigenvalue / (1 - rho * eigenvalue)
 
-        return remainder
+        return RoughRemainder(remainder, _DOUBT_OF_AN_EIGENVALUE)
+
+    def _by_probes(self, jacobian: Jacobian, rho: float) -> float:
+        trace = self.after_filter(rho)._trace if self.columns.has_moving else self._trace
+        return self._share_of_trace(jacobian, rho) - trace.roughly(multiplier_at(jacobian, rho))
 
     @property
     def has_exact_traces(self) -> bool:

@@ -1,22 +1,23 @@
 """Centre the score of rho on tr QG, where the likelihood's own slope has ``weight`` * tr G."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...support.arrays import Array
+from ..sample import Sample
 from ..tools.least_squares import TINY
 
 Point = TypeVar("Point")
 
 # In standard deviations of the score. On a large map, each round costs factorisations.
-_SMALL_TOLERANCE = 1e-8
 _LARGE_TOLERANCE = 1e-3
-# For a peak or a remainder that comes from differences.
+# In roots of the number of rows, as rounding grows; and for a peak or remainder from differences.
+_SMALL_TOLERANCE = 1e-8
 _NOISY_TOLERANCE = 1e-6
-_ROUGH_TOLERANCE = 1.0
 LARGE_FROM = 20_000
 _MOST_ROUNDS = 50
 
@@ -45,6 +46,13 @@ class Tilt(NamedTuple):
 
     value: float = 0.0
     rate: float = -1.0
+
+
+class RoughRemainder(NamedTuple):
+    """A cheap stand-in for tr QG - weight * tr G, and its error in the score's deviations."""
+
+    at: Callable[[float], float]
+    doubt: float
 
 
 def _secant(
@@ -76,23 +84,35 @@ def _secant(
     )
 
 
+def score_spread(sample: Sample) -> float:
+    """About the standard deviation of rho's score, where rho is small."""
+    weights = sample.matrix.data
+    return 2 * float(np.sqrt(sample.periods * np.einsum("i,i", weights, weights)))
+
+
 def rough_tilt(
-    peak: Callable[[Centring], float], remainder: Callable[[float], float], rows: int, unit: float
+    peak: Callable[[Centring], float], remainder: RoughRemainder | None, sample: Sample
 ) -> Tilt:
     """A start for ``solve_by_tilting``, from cheap stand-ins for both its functions."""
-    return _secant(peak, remainder, _ROUGH_TOLERANCE * np.sqrt(rows) / unit, Tilt())[1]
+    if remainder is not None:
+        with suppress(ArithmeticError):
+            return _secant(peak, remainder.at, remainder.doubt * score_spread(sample), Tilt())[1]
+    return Tilt()
 
 
 def solve_by_tilting(
     peak: Callable[[Centring], Point],
     remainder: Callable[[Point], float],
-    rows: int,
+    sample: Sample,
     unit: float,
     is_precise: bool = True,
     start: Tilt | None = None,
 ) -> Point:
     """The peak whose tilt makes up ``remainder``, which is tr QG - weight * tr G."""
-    tolerance = _SMALL_TOLERANCE if is_precise else _NOISY_TOLERANCE
-    tolerance = tolerance if rows < LARGE_FROM else _LARGE_TOLERANCE
-    point, tilt = _secant(peak, remainder, tolerance * np.sqrt(rows) / unit, start or Tilt())
+    rows = len(sample.y)
+    if rows >= LARGE_FROM:
+        tolerance = _LARGE_TOLERANCE * score_spread(sample)
+    else:
+        tolerance = (_SMALL_TOLERANCE if is_precise else _NOISY_TOLERANCE) * np.sqrt(rows) / unit
+    point, tilt = _secant(peak, remainder, tolerance, start or Tilt())
     return peak(Centring(tilt=tilt.value)) if point is None else point

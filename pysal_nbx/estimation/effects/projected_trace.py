@@ -17,7 +17,7 @@ from ...support.arrays import Array, Csr
 from ...support.columns import scale_rows
 from ..multipliers import Multiplier
 from ..sample import Sample
-from .centring import LARGE_FROM
+from .centring import LARGE_FROM, score_spread
 from .columns import SparseColumns, dummies
 
 _BLOCK_ENTRIES = 2**22
@@ -119,7 +119,7 @@ class ProjectedTrace:
 
     def _scatter(self, samples: Array) -> float:
         """The standard error of their mean, in standard deviations of a score."""
-        of_score = np.linalg.norm(self._sample.matrix.data) * np.sqrt(self._sample.periods)
+        of_score = score_spread(self._sample) / 2  # to be safe
         return float(samples.std(ddof=1) / np.sqrt(len(samples)) / of_score)
 
     def roughly(self, multiplier: Multiplier) -> float:

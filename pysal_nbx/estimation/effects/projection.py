@@ -1,6 +1,6 @@
 """Q, which projects the rows off the dummies D of the fixed effects."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...support.arrays import Array, Csr
 from ..multipliers import Multiplier, TraceMoments
 from ..sample import Sample
 from ..tools.least_squares import CollinearError
-from .centring import Centring
+from .centring import Centring, RoughRemainder
 
 # What is left of a regressor that the effects account for is rounding, of about this size.
 _WIPED_OUT = 1e-12
@@ -132,8 +132,8 @@ class Projection:
         """tr QG - weight * tr G."""
         return 0.0
 
-    def rough_remainder(self, jacobian: Jacobian) -> Callable[[float], float] | None:
-        """A cheap stand-in for ``trace_remainder``, as a function of rho, where that is costly."""
+    def rough_remainder(self, jacobian: Jacobian) -> RoughRemainder | None:
+        """A cheap stand-in for ``trace_remainder``, where that is costly."""
         return None
 
     def moments(

@@ -27,7 +27,7 @@ from ..tools.least_squares import (
     times,
     triangle,
 )
-from ..tools.search import highest_peak, maximise, rough_maximum, warn_if_at_end
+from ..tools.search import highest_peak, maximise, next_peak, rough_maximum, warn_if_at_end
 from .base import Concentrated
 
 
@@ -78,9 +78,14 @@ class Lag(Concentrated):
         if self._has_likelihood:
             return maximise(self, jacobian)
 
+        peaks: list[tuple[float, Array]] = []
+
         def peak(centring: Centring) -> tuple[float, Array]:
             self._centring = centring
-            return highest_peak(self, jacobian)
+            peaks.append(
+                next_peak(self, jacobian, peaks[-1][0]) if peaks else highest_peak(self, jacobian)
+            )
+            return peaks[-1]
 
         def remainder(point: tuple[float, Array]) -> float:
             rho = point[0]
@@ -90,10 +95,9 @@ class Lag(Concentrated):
             self._centring = centring
             return rough_maximum(jacobian, lambda rhos: self.value(rhos) / self.weight)
 
-        rough = self.allowance.rough_remainder(jacobian)
-        start = rough and rough_tilt(rough_peak, rough, self.freedom, jacobian.unit)
+        start = rough_tilt(rough_peak, self.allowance.rough_remainder(jacobian), self.sample)
         rho, expansion = solve_by_tilting(
-            peak, remainder, self.freedom, jacobian.unit, self.allowance.has_exact_traces, start
+            peak, remainder, self.sample, jacobian.unit, self.allowance.has_exact_traces, start
         )
         warn_if_at_end(jacobian, rho)
         return rho, expansion

@@ -18,7 +18,7 @@ from ...support.arrays import Array
 from ...support.threads import map_together
 from ..effects.absorbing import Absorbing
 from ..effects.balanced import Balanced
-from ..effects.centring import LARGE_FROM, Centring, Tilt, rough_tilt, solve_by_tilting
+from ..effects.centring import LARGE_FROM, Centring, rough_tilt, solve_by_tilting
 from ..effects.projection import Projection
 from ..inference.information import Covariance
 from ..multipliers import multiplier_at
@@ -187,10 +187,7 @@ class UnobservedLag(MovingProjection):
         def rough_peak(centring: Centring) -> float:
             return self._start(jacobian, tilted(centring))
 
-        rough = effects.rough_remainder(jacobian)
-        start = (
-            Tilt() if rough is None else rough_tilt(rough_peak, rough, self.freedom, jacobian.unit)
-        )
+        start = rough_tilt(rough_peak, effects.rough_remainder(jacobian), self.sample)
         latest = [rough_peak(Centring(tilt=start.value))]
 
         def peak(centring: Centring) -> float:
@@ -202,7 +199,7 @@ class UnobservedLag(MovingProjection):
             return effects.after_filter(rho).trace_remainder(multiplier, jacobian, rho)
 
         return solve_by_tilting(
-            peak, remainder, self.freedom, jacobian.unit, is_precise=False, start=start
+            peak, remainder, self.sample, jacobian.unit, is_precise=False, start=start
         )
 
     def _filled_in(self, rho: float) -> Sample:

@@ -88,7 +88,7 @@ class Sac(Likelihood):
             multiplier = _multipliers(lag, rho, error, lam)[0]
             return self.allowance.after_filter(lam).trace_remainder(multiplier, lag, rho)
 
-        best = solve_by_tilting(peak, remainder, self.freedom, lag.unit)
+        best = solve_by_tilting(peak, remainder, self.sample, lag.unit)
         search.warn_of_doubts([Peak(best.point, peaks[0].value), *peaks[1:]])
         return best.point
 

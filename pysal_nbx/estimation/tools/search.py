@@ -38,6 +38,8 @@ _CEILING_AT = 0.9
 _BEYOND = np.geomspace(NEAR_END, 100, 32)
 # A step may use up this share of the distance to a singularity, and so never crosses one.
 _LONGEST_STEP = 0.9
+# In distances to a singularity: a peak that moves further is searched for anew.
+_SMALL_MOVE = 0.02
 # In spacings of the nodes: a peak this close to the newest ones lies among them.
 AMONG_NODES = 3
 # Each round shrinks the distance to an end tenfold at most, so this is never reached on a smooth L.
@@ -79,12 +81,33 @@ def highest_peak(likelihood: Objective, jacobian: Jacobian) -> tuple[float, Arra
         best = data_part(np.array([rho]))[0] + curve(rho)[0]
         wider = widened(jacobian, window, rho, curve, data_part, best)
     rho = float(np.clip(rho, SERIES_END * wider[0], SERIES_END * wider[1]))
+    return _peak_near(likelihood, jacobian, rho, wider)
+
+
+def next_peak(likelihood: Objective, jacobian: Jacobian, earlier: float) -> tuple[float, Array]:
+    """The same after a change to the likelihood, whose peak was at ``earlier``.
+
+    The exact values there tell where it has moved far better than the series does.
+    """
+    window = jacobian.window_for(earlier)
+    low, high = _inside(window, jacobian.unit)
+    reach = _SMALL_MOVE * jacobian.distance(earlier)
+    limits = max(low, earlier - 2 * reach), min(high, earlier + 2 * reach)
+    guess = _climb(_slope_with(likelihood, jacobian.around(earlier).curve), earlier, reach, limits)
+    if abs(guess - earlier) > reach:
+        return highest_peak(likelihood, jacobian)
+    return _peak_near(likelihood, jacobian, guess, window)
+
+
+def _peak_near(
+    likelihood: Objective, jacobian: Jacobian, rho: float, window: Window
+) -> tuple[float, Array]:
     while True:
-        rho, expansion = _polish(likelihood, jacobian, rho, _inside(wider, jacobian.unit))
+        rho, expansion = _polish(likelihood, jacobian, rho, _inside(window, jacobian.unit))
         low, high = jacobian.window_for(rho)
-        if low >= wider[0] and high <= wider[1]:
+        if low >= window[0] and high <= window[1]:
             return rho, expansion
-        wider = min(low, wider[0]), max(high, wider[1])
+        window = min(low, window[0]), max(high, window[1])
 
 
 def rough_maximum(jacobian: Jacobian, data_part: Callable[[Array], Array]) -> float:
