@@ -7,8 +7,10 @@ from dense_models import weights
 from dense_panels import PANEL, assert_same_covariance, check_centred, sandwich, simulate
 from helpers import dense
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import pysal_nbx as nbx
+from pysal_nbx.estimation.tools.quadratic_forms import entry_sums
 
 pytestmark = pytest.mark.filterwarnings("ignore:There are only", "ignore:The likelihood has")
 
@@ -71,6 +73,22 @@ def test_probes_stand_in_on_a_large_map(monkeypatch, model):
     probed = nbx.fit("y ~ a + b", data, w, model, robust=True)
     assert_allclose(probed.std_err, exact.std_err, rtol=0.01)
     assert "seeded probes" in probed.summary and "probes" not in exact.summary
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_likeness_saves_probes_and_keeps_their_accuracy(seed):
+    rng = np.random.default_rng(seed)
+    n = 3000
+    links = nbx.distance_band(rng.random((n, 2)), 0.08).sparse / 60
+    like = sparse.csr_array(links)
+    matrix = like + 0.3 * like @ like
+
+    def sums(likeness):
+        return entry_sums(lambda block, is_rough: [matrix @ block], n, n, likeness)
+
+    plain, controlled = sums(None), sums(lambda: like)
+    assert 0 < controlled.probes < plain.probes / 5
+    assert_allclose(controlled.inner_products, np.square(matrix.data).sum(), rtol=0.012)
 
 
 @pytest.mark.parametrize("size", [None, "size"])

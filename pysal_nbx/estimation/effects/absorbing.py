@@ -14,7 +14,7 @@ from ...jacobian.interface import Jacobian
 from ...linalg.factor import Factor
 from ...linalg.full import sparse_product
 from ...linalg.pencil import Pencil, inverse_forms
-from ...support.arrays import Array, Csr, canonical
+from ...support.arrays import Array, Csr, block_diagonal, canonical
 from ..multipliers import Multiplier, TraceMoments, multiplier_at, multiplier_of
 from ..sample import Sample
 from ..specification import Specification
@@ -200,9 +200,13 @@ class Absorbing(Projection):
                 self.projected_product(one.to_precision(is_rough), projected) for one in symmetric
             ]
 
+        def likeness() -> Csr:
+            matrix = self.sample.matrix
+            return block_diagonal([canonical(matrix + matrix.T)] * self.sample.periods)
+
         rows = len(self.sample.y)
         is_for_a_test = any(multiplier.matrix is not None for multiplier in multipliers)
-        sums = entry_sums(products, rows, rows, is_coarse=is_for_a_test)
+        sums = entry_sums(products, rows, rows, None if matrices else likeness, is_for_a_test)
         traces = sums.diagonals.sum(axis=1) / 2
         # A test is centred on the trace of W, where the probes' scatter would count in full.
         for place, multiplier in enumerate(multipliers):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ...linalg.full import blocks_of
 from ...support.arrays import Array, Csr
 from ..results import Robustness
 from ..tools.least_squares import triangle
@@ -94,4 +95,10 @@ def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
             for multiplier, mean in zip(symmetric, means, strict=True)
         ]
 
-    return entry_sums(products, *summing.shape)
+    def likeness() -> Csr:
+        """M + M' if G were W and Q were I."""
+        half = summing @ effects.sample.lag_of_sparse(sparse.csr_array(summing.T))
+        return sparse.csr_array(half + half.T)
+
+    is_sparse = blocks_of(effects.sample.matrix) is None
+    return entry_sums(products, *summing.shape, likeness if is_sparse else None)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Array
+from ...support.arrays import Array, Csr
 
 # Maps a block of columns to its product with each of the matrices; roughly, if so asked.
 Products = Callable[[Array, bool], list[Array]]
+# Makes a sparse matrix that resembles them, whose known norm then tells what the probes miss.
+Likeness = Callable[[], Csr]
 
 # Every column is solved for if there are this few, or if all together hold this few entries.
 _FEW_COLUMNS = 64
@@ -19,8 +21,11 @@ _SCATTER = 0.004
 # That moves the size of a 5% test by a tenth of a point.
 _COARSE_SCATTER = 0.01
 _LEAST_PROBES = 4
+_TINY = 1e-300
 # Enough signs to judge that scatter by.
 _LEAST_SIGNS = 2**17
+# A likeness pays if this many more probes are wanted, and its slope takes this many to estimate.
+_LIKENESS_FROM_PROBES = 24
 
 
 class EntrySums(NamedTuple):
@@ -34,11 +39,14 @@ class EntrySums(NamedTuple):
     probes: int
 
 
-def entry_sums(products: Products, size: int, rows: int, is_coarse: bool = False) -> EntrySums:
+def entry_sums(
+    products: Products, size: int, rows: int, likeness: Likeness | None, is_coarse: bool = False
+) -> EntrySums:
     """The sums for matrices of ``size`` columns, whose products pass through ``rows`` rows."""
     width = max(1, _BLOCK_ENTRIES // rows)
     if size > _FEW_COLUMNS and size * rows > _EXACT_ENTRIES:
-        estimated = _by_probes(products, size, width, _COARSE_SCATTER if is_coarse else _SCATTER)
+        scatter = _COARSE_SCATTER if is_coarse else _SCATTER
+        estimated = _by_probes(products, size, width, scatter, likeness)
         if estimated is not None:
             return estimated
     diagonals = []
@@ -55,11 +63,40 @@ def entry_sums(products: Products, size: int, rows: int, is_coarse: bool = False
     )
 
 
-def _by_probes(products: Products, size: int, width: int, scatter: float) -> EntrySums | None:
+class _Control:
+    """A control variate: by how much each probe misses the squared norm of a sparse matrix."""
+
+    def __init__(self, matrix: Csr) -> None:
+        self._matrix = matrix
+        self._squared_norm = np.square(matrix.data).sum()
+        self._misses: list[float] = []
+
+    def add(self, signs: Array) -> None:
+        self._misses.extend(np.square(self._matrix @ signs).sum(axis=0) - self._squared_norm)
+
+    def corrected(self, samples: Array) -> Array:
+        """The samples less the part that follows those misses."""
+        misses = np.array(self._misses)
+        centred = misses - misses.mean()
+        slopes = np.einsum("j,jab->ab", centred, samples) / max(np.square(centred).sum(), _TINY)
+        return samples - misses[:, None, None] * slopes
+
+
+def _probes_needed(samples: Array, scatter: float) -> int:
+    squares = np.einsum("jaa->ja", samples)
+    variation = squares.std(axis=0, ddof=1) / np.maximum(squares.mean(axis=0), _TINY)
+    return int((variation.max() / scatter) ** 2)
+
+
+def _by_probes(
+    products: Products, size: int, width: int, scatter: float, likeness: Likeness | None
+) -> EntrySums | None:
     """Seeded random signs (Hutchinson, 1990). None if they would cost as much as all columns."""
     rng = np.random.default_rng(0)
-    wanted = max(_LEAST_PROBES, _LEAST_SIGNS // size)
+    wanted = least = max(_LEAST_PROBES, _LEAST_SIGNS // size)
     samples: list[Array] = []
+    first_signs: list[Array] = []
+    control = None
     diagonal_sums = np.zeros(())
     while len(samples) < wanted:
         if wanted >= size:
@@ -68,18 +105,25 @@ def _by_probes(products: Products, size: int, width: int, scatter: float) -> Ent
         images = np.array(products(signs, True))
         samples.extend(np.einsum("aij,bij->jab", images, images))
         diagonal_sums = diagonal_sums + np.einsum("aij,ij->ai", images, signs)
-        if len(samples) == wanted:
-            squares = np.einsum("jaa->ja", samples)
-            variation = squares.std(axis=0, ddof=1) / np.maximum(squares.mean(axis=0), 1e-300)
-            wanted = max(wanted, int((variation.max() / scatter) ** 2))
+        if len(samples) <= least:
+            first_signs.append(signs)
+        elif control is not None:
+            control.add(signs)
+        if len(samples) < wanted:
+            continue
+        best = np.array(samples) if control is None else control.corrected(np.array(samples))
+        wanted = max(wanted, _probes_needed(best, scatter))
+        if len(samples) == least and likeness and wanted >= least + _LIKENESS_FROM_PROBES:
+            control = _Control(likeness())
+            control.add(np.hstack(first_signs))
+            wanted = least + _LIKENESS_FROM_PROBES
     count = len(samples)
     diagonals = diagonal_sums / count
-    inner_products = np.mean(samples, axis=0)
     return EntrySums(
         diagonals=diagonals,
-        inner_products=inner_products,
+        inner_products=best.mean(axis=0),
         # A sign's square is 1, so the diagonals' samples have the squares of the images.
-        diagonal_noise=(inner_products - diagonals @ diagonals.T) / (count - 1),
+        diagonal_noise=(np.mean(samples, axis=0) - diagonals @ diagonals.T) / (count - 1),
         probes=count,
     )
 
