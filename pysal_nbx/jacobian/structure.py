@@ -15,7 +15,7 @@ from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine, Ordering
 from ..linalg.full import blocks_of, sizes_of, split_blocks
 from ..linalg.lapack import Lapack
-from ..linalg.ordering import locality_order
+from ..linalg.ordering import locality_order, two_way_order
 from ..links.similarity import Obstacle, Similarity, early_one_way_link
 from ..links.spectrum import Spectrum
 from ..support.arrays import Array, Csr, inverse_permutation, permuted, row_sums
@@ -38,6 +38,8 @@ _WIDEST_LOG_RANGE = 25.0
 _SYMMETRIC_APPROXIMATION = {"tolerance": 1e-3, "max_order": 96}
 _GENERAL_APPROXIMATION = {"tolerance": 1e-2, "max_order": 64}
 _FEWER_PROBES_FROM = 300_000
+# With this share of the regions in one strong component, the others save no fill.
+_ONE_COMPONENT = 0.99
 # A finished task leaves this much of G for the summary, the impacts and the predictions.
 _KEPT_MULTIPLIER_BYTES = 2**29
 
@@ -187,6 +189,12 @@ class Structure:
             if is_wanted and early_one_way_link(self.matrix) is None:
                 self._ordering = order_ahead(self.matrix)
 
+    @cached_property
+    def two_way_order(self) -> Ordering | None:
+        """One order for W and for W + W', unless W's strong components give it a better one."""
+        largest = np.bincount(self.spectrum.labels).max()
+        return two_way_order(self.matrix) if largest >= _ONE_COMPONENT * self.n else None
+
     def engine(self, symmetric: bool, report: Callable[[str], None] = quietly) -> Engine:
         """The engine that factors I - rho*S if ``symmetric``, and otherwise I - rho*W."""
         with self._engine_lock:
@@ -201,7 +209,7 @@ class Structure:
                 elif similarity:
                     self._engines[symmetric] = definite_engine(matrix, ordering=ordering)
                 else:
-                    self._engines[symmetric] = general_engine(matrix)
+                    self._engines[symmetric] = general_engine(matrix, self.two_way_order)
             return self._engines[symmetric]
 
     def free_storage(self) -> None:

@@ -29,7 +29,10 @@ from .factor import (
 _LONG_INDICES = 2
 _PATTERN = 0
 _REAL = 1
+_LOWER_TRIANGLE = -1
+_WHOLE = 0
 _NATURAL_ORDER = 0
+_MINIMUM_DEGREE = 2
 _SOLVE_A = 0
 _PARALLEL_FROM_ENTRIES = 200_000
 
@@ -40,18 +43,18 @@ def _view(
     return np.ctypeslib.as_array(ctypes.cast(address, ctypes.POINTER(kind)), (length,))
 
 
-def _symmetric(indptr: Array, indices: Array, values: Array | None) -> SparseMatrix:
-    """Describe int64 CSC arrays, of which the lower triangle is read. The caller keeps them."""
+def _described(indptr: Array, indices: Array, values: Array | None, read: int) -> SparseMatrix:
+    """Describe int64 CSC arrays, and which part of them to ``read``. The caller keeps them."""
     n = len(indptr) - 1
     data, kind = (None, _PATTERN) if values is None else (values.ctypes.data, _REAL)
     pointers = (indptr.ctypes.data, indices.ctypes.data, None, data, None)
-    return SparseMatrix(n, n, len(indices), *pointers, -1, _LONG_INDICES, kind, 0, 1, 1)
+    return SparseMatrix(n, n, len(indices), *pointers, read, _LONG_INDICES, kind, 0, 1, 1)
 
 
 class _Workspace:
     """One CHOLMOD factor with its own scratch space, for one thread at a time."""
 
-    def __init__(self, source: object, create: Callable[..., Any]) -> None:
+    def __init__(self, source: object, create: Callable[..., Any], is_ordered: bool = True) -> None:
         common = Common()
         self.common = ctypes.byref(common)
         library().cholmod_l_start(self.common)
@@ -61,10 +64,9 @@ class _Workspace:
         # that the threads share.
         common.nrelax[:] = (8, 24, 48)
         common.zrelax[:] = (0.8, 0.1, 0.05)
-        # The matrix comes in its final order, so the analysis looks for no other.
         common.nmethods = 1
-        common.methods[0].ordering = _NATURAL_ORDER
-        common.postorder = 0
+        common.methods[0].ordering = _NATURAL_ORDER if is_ordered else _MINIMUM_DEGREE
+        common.postorder = not is_ordered
         self.pointer = create(source, self.common)
         self._borrowed: list[Array] = []
         weakref.finalize(self, _free, self.pointer, self.common, self._borrowed).atexit = False
@@ -98,26 +100,16 @@ class DirectCholmod(Engine):
         layout = self._lay_out(matrix, ordering.order, lower=True)
         self._indptr = layout.indptr.astype(np.int64)
         self._indices = layout.indices.astype(np.int64)
-        pattern = _symmetric(self._indptr, self._indices, None)
+        pattern = _described(self._indptr, self._indices, None, _LOWER_TRIANGLE)
         self._analysis = _Workspace(ctypes.byref(pattern), library().cholmod_l_analyze)
         symbolic = self._analysis.factor
-        size = symbolic.xsize if symbolic.is_super else 2 * ordering.fill
+        size = _stored_entries(symbolic)
         needed = 8.0 * (size + symbolic.maxcsize + 4 * matrix.nnz)
         require_factor(needed)
         self.parallel = size > _PARALLEL_FROM_ENTRIES and fits(2.5 * needed)
         self._idle = []
         self._idle_bytes = 8.0 * size
-        if symbolic.is_super:
-            self._pivot_places = self._supernodal_diagonal(symbolic)
-
-    def _supernodal_diagonal(self, symbolic: StoredFactor) -> Array:
-        first, row_start, value_start = (
-            _view(address, symbolic.nsuper + 1)
-            for address in (symbolic.super, symbolic.pi, symbolic.px)
-        )
-        node = np.repeat(np.arange(symbolic.nsuper), np.diff(first))
-        column = np.arange(self._n) - first[node]
-        return value_start[node] + column * (np.diff(row_start)[node] + 1)
+        self._pivot_places = _supernodal_diagonal(symbolic) if symbolic.is_super else None
 
     def _workspace(self) -> _Workspace:
         if (space := self._take_idle()) is None:
@@ -129,16 +121,11 @@ class DirectCholmod(Engine):
     def factor(self, values: Array) -> Factor:
         space = self._workspace()
         values = np.ascontiguousarray(values, np.float64)
-        matrix = _symmetric(self._indptr, self._indices, values)
+        matrix = _described(self._indptr, self._indices, values, _LOWER_TRIANGLE)
         if not library().cholmod_l_factorize(ctypes.byref(matrix), space.pointer, space.common):
             raise out_of_memory("CHOLMOD")
         numeric = space.factor
-        if numeric.minor < self._n:
-            raise FactorError("the matrix is not positive definite")
-        if numeric.is_super:
-            pivots = _view(numeric.x, numeric.xsize, ctypes.c_double)[self._pivot_places]
-        else:
-            pivots = _view(numeric.x, numeric.nzmax, ctypes.c_double)[_view(numeric.p, self._n)]
+        pivots = _pivots(numeric, self._pivot_places)
         logdet = log_of_pivots(pivots) * (2 if numeric.is_ll else 1)
 
         def solve(right: Array) -> Array:
@@ -153,6 +140,51 @@ class DirectCholmod(Engine):
         # The storage is free again once ``solve`` is gone, so ``triangle`` holds it too.
         weakref.finalize(solve, self._idle.append, space).atexit = False
         return Factor(logdet, self._in_order(solve), self._in_order(solve), triangle)
+
+
+def gram_logdet(root: Csr, shift: float) -> float:
+    """log det(C'C + shift*I) for a square C. CHOLMOD works from C, without that product."""
+    claim_buffers()
+    # The rows of C are the columns of C', and CHOLMOD factors a matrix times its transpose.
+    indptr = root.indptr.astype(np.int64)
+    indices = root.indices.astype(np.int64)
+    matrix = ctypes.byref(_described(indptr, indices, root.data, _WHOLE))
+    space = _Workspace(matrix, library().cholmod_l_analyze, is_ordered=False)
+    factor = space.factor
+    require_factor(8.0 * (_stored_entries(factor) + factor.maxcsize + 4 * root.nnz))
+    if factor.is_super:
+        space.lend_storage()
+    complex_shift = (ctypes.c_double * 2)(shift, 0)
+    every_column = (None, ctypes.c_size_t(0))
+    if not library().cholmod_l_factorize_p(
+        matrix, complex_shift, *every_column, space.pointer, space.common
+    ):
+        raise out_of_memory("CHOLMOD")
+    pivots = _pivots(factor, _supernodal_diagonal(factor) if factor.is_super else None)
+    return log_of_pivots(pivots) * (2 if factor.is_ll else 1)
+
+
+def _stored_entries(symbolic: StoredFactor) -> int:
+    """A simplicial factor stores an index with each value."""
+    return symbolic.xsize if symbolic.is_super else 2 * _view(symbolic.colcount, symbolic.n).sum()
+
+
+def _supernodal_diagonal(symbolic: StoredFactor) -> Array:
+    first, row_start, value_start = (
+        _view(address, symbolic.nsuper + 1)
+        for address in (symbolic.super, symbolic.pi, symbolic.px)
+    )
+    node = np.repeat(np.arange(symbolic.nsuper), np.diff(first))
+    column = np.arange(symbolic.n) - first[node]
+    return value_start[node] + column * (np.diff(row_start)[node] + 1)
+
+
+def _pivots(numeric: StoredFactor, supernodal_diagonal: Array | None) -> Array:
+    if numeric.minor < numeric.n:
+        raise FactorError("the matrix is not positive definite")
+    if numeric.is_super:
+        return _view(numeric.x, numeric.xsize, ctypes.c_double)[supernodal_diagonal]
+    return _view(numeric.x, numeric.nzmax, ctypes.c_double)[_view(numeric.p, numeric.n)]
 
 
 def _by_columns(values: Array, rows: Array, lengths: Array) -> sparse.csc_array:

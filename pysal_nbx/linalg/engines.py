@@ -3,10 +3,10 @@
 from functools import cache
 from importlib import import_module
 
-from ..support.arrays import Csr
+from ..support.arrays import Csr, transposed
 from ..support.memory import fits
 from . import cholmod_library, umfpack
-from .cholmod_direct import DirectCholmod
+from .cholmod_direct import DirectCholmod, gram_logdet
 from .cholmod_wrapped import WrappedCholmod
 from .factor import Engine, Ordering
 from .full import DENSE_SHARE, full_groups, is_dense
@@ -64,11 +64,19 @@ def definite_engine(
     return Qdldl(matrix, fill)
 
 
-def general_engine(matrix: Csr) -> Engine:
+def shifted_gram_logdet(root: Csr, shift: float) -> float:
+    """log det(C'C + shift*I), for a square canonical C."""
+    if has_cholmod() and cholmod_library.library():
+        return gram_logdet(root, shift)
+    engine = definite_engine(transposed(root) @ root)
+    return engine.factor(engine.entries + shift * engine.identity).logdet
+
+
+def general_engine(matrix: Csr, ordering: Ordering | None = None) -> Engine:
     """The best engine for any regular matrix on the pattern of ``matrix``."""
     if groups := full_groups(matrix):
         return Lapack(matrix, False, groups)
-    return _by_fill(matrix, False, block_triangular_order(matrix))
+    return _by_fill(matrix, False, ordering or block_triangular_order(matrix))
 
 
 def _by_fill(matrix: Csr, definite: bool, ordering: Ordering) -> Engine:

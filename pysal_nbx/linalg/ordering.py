@@ -62,13 +62,23 @@ def fill_reducing_order(pattern: Csr) -> Ordering:
     return sampled_cost(pattern, order) if matters else Ordering(order, generous)
 
 
+def two_way_order(matrix: Csr) -> Ordering:
+    """An order for the links and their reverses."""
+    if cholmod_library.library():  # AMD adds the reverses itself
+        order, fill, flops = amd.minimum_degree(matrix)
+    else:
+        order, fill, flops = fill_reducing_order((binary(matrix) + binary(matrix).T).tocsr())
+    return Ordering(order, fill + matrix.nnz, flops)
+
+
 def block_triangular_order(matrix: Csr) -> Ordering:
     """Strong components in turn, so that links between them cause next to no fill."""
     labels = csgraph.connected_components(matrix, connection="strong")[1]
-    inner = binary(keep_entries(matrix, labels[entry_rows(matrix)] == labels[matrix.indices]))
-    order, fill, flops = fill_reducing_order((inner + inner.T).tocsr())
+    inner = keep_entries(matrix, labels[entry_rows(matrix)] == labels[matrix.indices])
+    order, fill, flops = two_way_order(inner)
     # SciPy numbers a component after all that it links to.
-    return Ordering(order[np.argsort(-labels[order], kind="stable")], fill + matrix.nnz, flops)
+    order = order[np.argsort(-labels[order], kind="stable")]
+    return Ordering(order, fill + matrix.nnz - inner.nnz, flops)
 
 
 def envelope(pattern: Csr) -> float:

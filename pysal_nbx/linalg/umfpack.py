@@ -17,6 +17,7 @@ from .cholmod_library import address_of
 from .factor import Engine, Factor, FactorError, log_of_pivots, out_of_memory, require_factor
 
 # Places in its array of options, and their values.
+_BLOCK_SIZE = 4
 _STRATEGY = 5
 _REFINEMENT_STEPS = 7
 _SCALING = 16
@@ -71,6 +72,7 @@ class Umfpack(Engine):
         self._options = np.zeros(_OPTIONS)
         library().umfpack_dl_defaults(address_of(self._options))
         self._options[[_STRATEGY, _REFINEMENT_STEPS, _SCALING]] = _SYMMETRIC, 0, 0
+        self._options[_BLOCK_SIZE] = 16  # the default of 32 suits larger fronts than a map's
         self._symbolic = _Handle("symbolic")
         size = ctypes.c_int64(self._n)
         as_laid_out = np.arange(self._n, dtype=np.int64)

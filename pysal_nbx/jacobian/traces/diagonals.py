@@ -6,7 +6,7 @@ from ...linalg.engines import general_engine
 from ...linalg.extremes import is_small, norm_bound
 from ...linalg.full import is_dense
 from ...linalg.pencil import DENSE_UP_TO, inverse_products
-from ...support.arrays import Array, binary, canonical, identity_minus, row_sums
+from ...support.arrays import Array, binary, canonical, identity_minus, row_sums, transposed
 from ...support.threads import map_together
 from ..solves.solver import Solver
 from .gram_trace import (
@@ -72,9 +72,11 @@ def link_trace(solver: Solver, rho: float, expansion: Array | None) -> float:
         direction = links * stretch
         size = stretch.max() / structure.unit
     else:
-        engine = general_engine(canonical(binary(matrix) + binary(matrix).T))
+        reverse = transposed(matrix)
+        pattern = canonical(binary(matrix) + binary(reverse))
+        engine = general_engine(pattern, structure.two_way_order)
         links = engine.values_of(matrix)
-        direction = engine.values_of(canonical(matrix.T))
+        direction = engine.values_of(reverse)
         size = norm_bound(matrix)
     centre = links * -rho
     centre += engine.identity

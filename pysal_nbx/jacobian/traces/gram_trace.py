@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ...linalg.engines import definite_engine
+from ...linalg.engines import shifted_gram_logdet
 from ...linalg.factor import FactorError
 from ...linalg.full import is_dense
 from ...linalg.ordering import has_long_rows
@@ -210,9 +210,8 @@ def _by_one_factor(solver: Solver, rho: float, logdet: float) -> float | None:
         """A'A + t*W'W is C'C plus a multiple of I, for C = sW - (rho/s) I and s^2 = rho^2 + t."""
         size = np.sqrt(rho**2 + step)
         diagonal = rho / size
-        root = sparse.csr_array(size * matrix - diagonal * sparse.eye_array(structure.n))
-        engine = definite_engine(sparse.csr_array(root.T.tocsr() @ root))
-        return engine.factor(engine.entries + (1 - diagonal**2) * engine.identity).logdet
+        root = canonical(size * matrix - diagonal * sparse.eye_array(structure.n, format="csr"))
+        return shifted_gram_logdet(root, 1 - diagonal**2)
 
     def probe() -> Array:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (structure.n, _PROBES))
