@@ -70,6 +70,15 @@ class Lapack(Engine):
         require_factor(4 * self._idle_bytes)
         self.entries = self.values_of(matrix)
 
+    @classmethod
+    def of_symmetric_form(cls, matrix: Csr, root: Array, groups: list[Rows]) -> "Lapack":
+        """The engine for diag(root) M diag(root)^-1, which is symmetric."""
+        engine = cls(matrix, True, groups)
+        for rows, array in zip(groups, split_blocks(engine.entries, engine._sizes), strict=True):
+            array *= root[rows, None]
+            array /= root[rows]
+        return engine
+
     @property
     def _members(self) -> list[Array]:
         return [np.arange(self._n, dtype=np.int32)[rows] for rows in self._groups]

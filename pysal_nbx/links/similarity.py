@@ -3,14 +3,15 @@
 Such a D exists when d_i w_ij = d_j w_ji for all links (Ord, 1975; Kolmogorov's criterion).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..linalg.full import diagonal_block, diagonal_runs
+from ..linalg.full import blocks_of, diagonal_block, diagonal_runs
 from ..support.arrays import (
     Array,
     Csr,
@@ -18,6 +19,7 @@ from ..support.arrays import (
     degrees,
     entries_at,
     entry_rows,
+    rescaled_by,
     same_pattern,
     transposed,
     with_data,
@@ -29,18 +31,23 @@ _TOLERANCE = 1e-10
 _ROWS_AT_A_GLANCE = 16
 _NO_LINK_BACK = "there is no link back"
 _LINKS_AT_A_GLANCE = 1024
-_ALL_PAIRS_FROM = 300
+_FULL_FROM_LINKS = 300
 # A square of this side, and its mirror image, fit in the processor's cache.
 _TILE = 128
 
 
 @dataclass(frozen=True)
 class Similarity:
-    symmetric: Csr
+    # The symmetric form, or how to make it: dense work does without.
+    form: Csr | Callable[[], Csr]
     # log d, or None where W is symmetric as it stands.
     log_scale: Array | None
     # Whether ``symmetric`` is so to the last bit.
     is_exact: bool = False
+
+    @cached_property
+    def symmetric(self) -> Csr:
+        return self.form() if callable(self.form) else self.form
 
 
 @dataclass(frozen=True)
@@ -68,10 +75,10 @@ def find_similarity(matrix: Csr) -> Similarity | Obstacle:
         return obstacle
     if (found := _of_equal_rows(matrix)) is not None:
         return found
-    if (found := _of_all_pairs(matrix)) is not None:
+    if (found := _of_full_blocks(matrix)) is not None:
         return found
-    if (of_runs := _run_by_run(matrix)) is not None:
-        return of_runs
+    if (obstacle := _first_run_obstacle(matrix)) is not None:
+        return obstacle
     mirror = transposed(matrix)
     if not same_pattern(matrix, mirror):
         one_way = binary(matrix) - binary(mirror)
@@ -115,53 +122,50 @@ def _of_equal_rows(matrix: Csr) -> Similarity | None:
     return Similarity(with_data(matrix, data), -np.log(first), is_exact=True)
 
 
-def _of_all_pairs(matrix: Csr) -> Similarity | None:
-    """A short cut for weights that link every pair, such as inverse distances: one row gives d."""
-    n = matrix.shape[0]
-    if (
-        n < _ALL_PAIRS_FROM
-        or matrix.nnz != n * (n - 1)
-        or matrix.diagonal().any()
-        or matrix.data.min() < 0
-    ):
+def _root_of_all_pairs(full: Array) -> Array | None:
+    """sqrt(d), if the first region links to all others and back, so that its links give d."""
+    forth = full[0, 1:]
+    back = full[1:, 0]
+    if not (forth * back > 0).all():
         return None
-    full = matrix.toarray()
-    root = np.sqrt(np.append(1, full[0, 1:] / full[1:, 0]))
-    full *= root[:, None]
-    full /= root
-    for i in range(0, n, _TILE):
+    root = np.sqrt(np.append(1, forth / back))
+    d = np.square(root)
+    for i in range(0, len(full), _TILE):
         for j in range(0, i + 1, _TILE):
-            tile = full[i : i + _TILE, j : j + _TILE]
-            mirror = full[j : j + _TILE, i : i + _TILE].T
-            if (np.abs(tile - mirror) > _TOLERANCE * tile).any():
+            rows = slice(i, i + _TILE)
+            cols = slice(j, j + _TILE)
+            tile = full[rows, cols] * d[rows, None]
+            mirror = full[cols, rows].T * d[cols]
+            if (np.abs(tile - mirror) > _TOLERANCE * np.abs(tile)).any():
                 return None
+    return root
+
+
+def _of_full_blocks(matrix: Csr) -> Similarity | None:
+    """A short cut for inverse distances, also in each period of a panel with holes."""
+    blocks = blocks_of(matrix) if matrix.nnz >= _FULL_FROM_LINKS * matrix.shape[0] else None
+    if blocks is None:
+        return None
+    root = np.empty(matrix.shape[0])
+    found = map_together(_root_of_all_pairs, blocks.arrays)
+    for rows, own in zip(blocks.groups, found, strict=True):
+        if own is None:
+            return None
+        root[rows] = own
     if np.ptp(root) <= 1e-14:
         return Similarity(matrix, None)
-    # Without its diagonal, a flat square array is n - 1 runs of n entries.
-    data = full.ravel()[1:].reshape(n - 1, n + 1)[:, :-1].ravel()
-    return Similarity(with_data(matrix, data), 2 * np.log(root))
+    return Similarity(partial(rescaled_by, matrix, root), 2 * np.log(root))
 
 
-def _run_by_run(matrix: Csr) -> Similarity | Obstacle | None:
-    """A short cut for large full blocks along the diagonal, as a panel with holes has them."""
-    if matrix.nnz < _ALL_PAIRS_FROM * matrix.shape[0]:
+def _first_run_obstacle(matrix: Csr) -> Obstacle | None:
+    """A short cut for long rows, where the first period of a panel with holes would show one."""
+    if matrix.nnz < _FULL_FROM_LINKS * matrix.shape[0]:
         return None
-    starts = diagonal_runs(matrix).tolist()
-    if not 2 < len(starts) < matrix.shape[0] / _ALL_PAIRS_FROM:
+    stop = int(diagonal_runs(matrix)[1])
+    if stop == matrix.shape[0]:
         return None
-    data = []
-    log_scales = []
-    runs = [slice(*ends) for ends in pairwise(starts)]
-    of_runs = map_together(lambda run: find_similarity(diagonal_block(matrix, run)), runs)
-    for (start, stop), found in zip(pairwise(starts), of_runs, strict=True):
-        if isinstance(found, Obstacle):
-            return Obstacle(found.row + start, found.col + start, found.reason)
-        data.append(found.symmetric.data)
-        log_scales.append(np.zeros(stop - start) if found.log_scale is None else found.log_scale)
-    log_scale = np.concatenate(log_scales)
-    return Similarity(
-        with_data(matrix, np.concatenate(data)), log_scale if log_scale.any() else None
-    )
+    found = find_similarity(diagonal_block(matrix, slice(0, stop)))
+    return found if isinstance(found, Obstacle) else None
 
 
 def _obstacle(matrix: Csr, wrong: Array, reason: str) -> Obstacle:

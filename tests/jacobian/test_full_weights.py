@@ -17,6 +17,7 @@ from pysal_nbx.jacobian.full import FullJacobian
 from pysal_nbx.jacobian.logdets import jacobian_for
 from pysal_nbx.linalg.full import blocks_of, product, sparse_product
 from pysal_nbx.linalg.pencil import Pencil
+from pysal_nbx.links.similarity import Obstacle, find_similarity
 from pysal_nbx.models.result.any_fit import analysis_of
 
 N = 420
@@ -218,3 +219,16 @@ def test_fits_on_all_pairs_equal_dense_algebra(seed, rho, power):
     g = np.linalg.solve(np.eye(N) - ours.rho * dense(w), dense(w))
     expected = [g.trace(), np.vdot(g, g.T), np.vdot(g, g)]
     assert_allclose(analysis_of(ours, None).estimate.record.traces, expected, 3e-7)
+
+
+@pytest.mark.parametrize("fault", [None, "sign", "size", "one way"])
+@pytest.mark.parametrize("copies", [1, 2])
+def test_similarity_of_full_blocks(copies, fault):
+    block = dense(weights("all pairs"))
+    matrix = np.kron(np.eye(copies), block)
+    matrix[-1, -2] *= {None: 1, "sign": -1, "size": 1.001, "one way": 0}[fault]
+    found = find_similarity(sparse.csr_array(matrix))
+    if fault:
+        assert isinstance(found, Obstacle) and min(found.row, found.col) == len(matrix) - 2
+    else:
+        assert_allclose(found.symmetric.toarray(), np.sqrt(matrix * matrix.T), 1e-12)

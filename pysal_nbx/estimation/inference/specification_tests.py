@@ -37,7 +37,8 @@ def _moments_in_one_period(estimate: Estimate, jacobian: Jacobian) -> TraceMomen
     rho = estimate.spatial_parameter
     of_lag = TraceMoments.of(Traces(*estimate.record.traces))
     structure = jacobian.structure
-    symmetric = structure.similarity.symmetric if structure.similarity else None
+    similarity = structure.similarity if structure.blocks is None else None
+    symmetric = similarity.symmetric if similarity else None
     steps: list[Callable[[], Any]] = [
         partial(jacobian.link_trace, rho),
         partial(link_moments, structure.matrix, symmetric),
