@@ -1,7 +1,7 @@
 """All that a likelihood needs of A = I - rho*W, for the length of one task."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
@@ -17,7 +17,7 @@ from ..linalg.ordering import has_long_rows
 from ..support.arrays import Array, degrees, rescaled_by
 from ..support.memory import fits
 from ..support.messages import list_ids
-from ..support.threads import cores, map_together, run_together
+from ..support.threads import cores, map_together, meanwhile, run_together
 from .backends.base import Backend, points_across
 from .nodes import LocalCurve, Nodes
 from .remembered import RememberedValues
@@ -263,6 +263,25 @@ class Jacobian:
             )
         return Traces(plain=float(-expansion[1]), square=float(-expansion[2]), gram=float(gram))
 
+    def preparing_traces(self) -> AbstractContextManager[object]:
+        """Analyse A'A beside the block, where tr G'G would otherwise keep one core waiting."""
+        structure = self.structure
+        is_first = not structure.gram_traces.table[0].size
+        if not (is_first and self.backend.exact and self._has_a_large_gram_factor):
+            return nullcontext()
+        return meanwhile(lambda: structure.idle_gram_engines.append(structure.gram_engine()))
+
+    @property
+    def _has_a_large_gram_factor(self) -> bool:
+        """Whether tr G'G takes long, and there is memory for other factors beside its own."""
+        structure = self.structure
+        links = structure.matrix.nnz
+        if links < _IDLE_CORE_FROM_LINKS or structure.similarity or structure.blocks is not None:
+            return False
+        return has_digits_to_spare(structure, structure.unit / 2) and fits(
+            _BYTES_PER_LINK_OF_BOTH * links
+        )
+
     def twin(self) -> "Jacobian":
         """Another on the same weights, which keeps a factor of its own."""
         return type(self)(self.backend, Solver(self.structure, self.progress))
@@ -339,8 +358,7 @@ class Jacobian:
         if structure.root_scale is not None:
             is_factored = self.backend.method == "cholesky"
             return is_factored and structure.engine(symmetric=True).parallel
-        links = structure.matrix.nnz
-        return links >= _IDLE_CORE_FROM_LINKS and fits(_BYTES_PER_LINK_OF_BOTH * links)
+        return self._has_a_large_gram_factor
 
     def needs_columns(self, lost: float) -> bool:
         """Whether solving for every column beats a selected inverse with the error ``lost``."""

@@ -5,12 +5,13 @@ It is kept with the weights' immutable store, so every fit on them shares it, fr
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..linalg.engines import definite_engine, general_engine, order_ahead
+from ..linalg.engines import GramLogdet, definite_engine, general_engine, gram_engine, order_ahead
 from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine, Ordering
 from ..linalg.full import blocks_of, sizes_of, split_blocks
@@ -18,7 +19,15 @@ from ..linalg.lapack import Lapack
 from ..linalg.ordering import locality_order, two_way_order
 from ..links.similarity import Obstacle, Similarity, early_one_way_link
 from ..links.spectrum import Spectrum
-from ..support.arrays import Array, Csr, inverse_permutation, permuted, row_sums
+from ..support.arrays import (
+    Array,
+    Csr,
+    binary,
+    identity_minus,
+    inverse_permutation,
+    permuted,
+    row_sums,
+)
 from ..support.memory import claim_blas_buffers
 from ..support.progress import quietly
 from ..weights.store import Store
@@ -77,6 +86,7 @@ class Structure:
         self._approximations: dict[Window, Series | RitzApproximation] = {}
         self._engine_lock = threading.Lock()
         self._ordering: Ordering | None = None
+        self.idle_gram_engines: list[GramLogdet] = []
         # tr W'G at the latest rho for which a fit had a core to spare.
         self.link_traces: dict[float, float] = {}
         # G at the latest values of rho, for weights that are nearly full.
@@ -200,19 +210,31 @@ class Structure:
         with self._engine_lock:
             if symmetric not in self._engines:
                 report("ordering the sparse factor")
-                similarity = self.similarity if symmetric else None
-                ordering = self._ordering
-                self._ordering = None
-                matrix = similarity.symmetric if similarity else self.matrix
-                if self.blocks is not None:
-                    self._engines[symmetric] = Lapack(matrix, bool(similarity), self.blocks.groups)
-                elif similarity:
-                    self._engines[symmetric] = definite_engine(matrix, ordering=ordering)
-                else:
-                    self._engines[symmetric] = general_engine(matrix, self.two_way_order)
+                self._engines[symmetric] = self._new_engine(self.similarity if symmetric else None)
             return self._engines[symmetric]
 
+    def _new_engine(self, similarity: Similarity | None) -> Engine:
+        ordering = self._ordering
+        self._ordering = None
+        if self.blocks is None:
+            if similarity is None:
+                return general_engine(self.matrix, self.two_way_order)
+            return definite_engine(similarity.symmetric, ordering=ordering)
+        groups = self.blocks.groups
+        if similarity is None:
+            return Lapack(self.matrix, False, groups)
+        if self.root_scale is None:
+            return Lapack(similarity.symmetric, True, groups)
+        return Lapack.of_symmetric_form(self.matrix, self.root_scale, groups)
+
+    def gram_engine(self) -> GramLogdet:
+        """An engine for A'A, which serves one thread. It may have been made ahead."""
+        with suppress(IndexError):
+            return self.idle_gram_engines.pop()
+        return gram_engine(identity_minus(-1.0, binary(self.matrix)))
+
     def free_storage(self) -> None:
+        self.idle_gram_engines.clear()
         for engine in list(self._engines.values()):
             engine.free_storage()
         if self.blocks is not None:

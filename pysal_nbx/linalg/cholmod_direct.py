@@ -6,7 +6,8 @@ directly lets two factorisations run at once.
 
 import ctypes
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -74,12 +75,13 @@ class _Workspace:
             raise out_of_memory("CHOLMOD")
         self.factor = self.pointer.contents
 
-    def lend_storage(self) -> None:
+    def lend_storage(self) -> Array:
         """NumPy asks the kernel for huge pages, which halves the first factorisation's time."""
         self._borrowed.append(np.empty(self.factor.xsize))
         self.factor.x = self._borrowed[0].ctypes.data
         self.factor.xtype = _REAL
         self.factor.is_ll = 1
+        return self._borrowed[0]
 
 
 def _free(pointer: "ctypes._Pointer[StoredFactor]", common: object, borrowed: list[Array]) -> None:
@@ -142,26 +144,39 @@ class DirectCholmod(Engine):
         return Factor(logdet, self._in_order(solve), self._in_order(solve), triangle)
 
 
-def gram_logdet(root: Csr, shift: float) -> float:
-    """log det(C'C + shift*I) for a square C. CHOLMOD works from C, without that product."""
-    claim_buffers()
-    # The rows of C are the columns of C', and CHOLMOD factors a matrix times its transpose.
-    indptr = root.indptr.astype(np.int64)
-    indices = root.indices.astype(np.int64)
-    matrix = ctypes.byref(_described(indptr, indices, root.data, _WHOLE))
-    space = _Workspace(matrix, library().cholmod_l_analyze, is_ordered=False)
-    factor = space.factor
-    require_factor(8.0 * (_stored_entries(factor) + factor.maxcsize + 4 * root.nnz))
-    if factor.is_super:
-        space.lend_storage()
-    complex_shift = (ctypes.c_double * 2)(shift, 0)
-    every_column = (None, ctypes.c_size_t(0))
-    if not library().cholmod_l_factorize_p(
-        matrix, complex_shift, *every_column, space.pointer, space.common
-    ):
-        raise out_of_memory("CHOLMOD")
-    pivots = _pivots(factor, _supernodal_diagonal(factor) if factor.is_super else None)
-    return log_of_pivots(pivots) * (2 if factor.is_ll else 1)
+class CholmodGram:
+    """Factors C'C + shift*I for square C on one pattern, without that product. For one thread."""
+
+    def __init__(self, pattern: Csr) -> None:
+        claim_buffers()
+        with _transposed(pattern) as matrix:
+            self._space = _Workspace(matrix, library().cholmod_l_analyze, is_ordered=False)
+        factor = self._space.factor
+        require_factor(8.0 * (_stored_entries(factor) + factor.maxcsize + 4 * pattern.nnz))
+        self._pivot_places = _supernodal_diagonal(factor) if factor.is_super else None
+        if factor.is_super:
+            self._space.lend_storage().fill(0)  # fresh memory is slow, and this may be idle time
+
+    def logdet(self, root: Csr, shift: float) -> float:
+        space = self._space
+        complex_shift = (ctypes.c_double * 2)(shift, 0)
+        every_column = (None, ctypes.c_size_t(0))
+        with _transposed(root) as matrix:
+            is_done = library().cholmod_l_factorize_p(
+                matrix, complex_shift, *every_column, space.pointer, space.common
+            )
+        if not is_done:
+            raise out_of_memory("CHOLMOD")
+        pivots = _pivots(space.factor, self._pivot_places)
+        return log_of_pivots(pivots) * (2 if space.factor.is_ll else 1)
+
+
+@contextmanager
+def _transposed(matrix: Csr) -> Iterator[object]:
+    """A pointer to M', whose arrays live until the block ends."""
+    indptr = matrix.indptr.astype(np.int64)
+    indices = matrix.indices.astype(np.int64)
+    yield ctypes.byref(_described(indptr, indices, matrix.data, _WHOLE))
 
 
 def _stored_entries(symbolic: StoredFactor) -> int:

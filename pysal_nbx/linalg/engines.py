@@ -1,12 +1,13 @@
 """Pick the fastest installed engine for a matrix."""
 
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 
 from ..support.arrays import Csr, transposed
 from ..support.memory import fits
 from . import cholmod_library, umfpack
-from .cholmod_direct import DirectCholmod, gram_logdet
+from .cholmod_direct import CholmodGram, DirectCholmod
 from .cholmod_wrapped import WrappedCholmod
 from .factor import Engine, Ordering
 from .full import DENSE_SHARE, full_groups, is_dense
@@ -26,6 +27,8 @@ _QDLDL_UP_TO_LINKS = 1_500_000
 # For each row, and in all: with more fill than this, UMFPACK overtakes SuperLU.
 _UMFPACK_FROM_FILL = 50
 _UMFPACK_FROM_ENTRIES = 500_000
+
+GramLogdet = Callable[[Csr, float], float]
 
 
 @cache
@@ -64,12 +67,16 @@ def definite_engine(
     return Qdldl(matrix, fill)
 
 
-def shifted_gram_logdet(root: Csr, shift: float) -> float:
-    """log det(C'C + shift*I), for a square canonical C."""
+def gram_engine(pattern: Csr) -> GramLogdet:
+    """log det(C'C + shift*I) as a function of the shift and of a canonical C within ``pattern``."""
     if has_cholmod() and cholmod_library.library():
-        return gram_logdet(root, shift)
-    engine = definite_engine(transposed(root) @ root)
-    return engine.factor(engine.entries + shift * engine.identity).logdet
+        return CholmodGram(pattern).logdet
+
+    def by_the_product(root: Csr, shift: float) -> float:
+        engine = definite_engine(transposed(root) @ root)
+        return engine.factor(engine.entries + shift * engine.identity).logdet
+
+    return by_the_product
 
 
 def general_engine(matrix: Csr, ordering: Ordering | None = None) -> Engine:

@@ -77,9 +77,9 @@ def test_traces_from_one_factor(monkeypatch, kind, rho):
     w = weights(kind)
     matrix = dense(w)
     multiplier = np.linalg.solve(np.eye(N) - rho * matrix, matrix)
-    jacobian = jacobian_for(w)
-    expansion = jacobian.expansion(rho)
-    jacobian.wants_link_trace = True
+    jacobian = jacobian_for(w, for_a_summary=True)
+    with jacobian.preparing_traces():
+        expansion = jacobian.expansion(rho)
     solved, traces = jacobian.solves_and_traces(
         rho, lambda: jacobian.solve(rho, matrix[:, :2]), lambda own: own.traces(rho, expansion)
     )

@@ -61,7 +61,7 @@ def test_the_determinant_of_a_shifted_gram_matrix(engine, n, neighbours):
     links = nbx.knn(points(n), neighbours).with_style("W").sparse
     root = canonical(sparse.eye_array(n) - 0.8 * links)
     expected = np.linalg.slogdet((root.T @ root).toarray() + 0.01 * np.eye(n))[1]
-    assert_allclose(engines.shifted_gram_logdet(root, 0.01), expected, rtol=1e-11)
+    assert_allclose(engines.gram_engine(root)(root, 0.01), expected, rtol=1e-11)
 
 
 @pytest.mark.parametrize("supernodal", [0, 1])

@@ -60,7 +60,8 @@ class Objective(Protocol):
 
 def maximise(likelihood: Objective, jacobian: Jacobian) -> tuple[float, Array]:
     """The best rho on the whole interval, and L, L' and L'' there."""
-    rho, expansion = highest_peak(likelihood, jacobian)
+    with jacobian.preparing_traces():
+        rho, expansion = highest_peak(likelihood, jacobian)
     warn_if_at_end(jacobian, rho)
     return rho, expansion
 

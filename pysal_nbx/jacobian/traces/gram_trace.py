@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ...linalg.engines import shifted_gram_logdet
 from ...linalg.factor import FactorError
 from ...linalg.full import is_dense
 from ...linalg.ordering import has_long_rows
@@ -211,7 +210,7 @@ def _by_one_factor(solver: Solver, rho: float, logdet: float) -> float | None:
         size = np.sqrt(rho**2 + step)
         diagonal = rho / size
         root = canonical(size * matrix - diagonal * sparse.eye_array(structure.n, format="csr"))
-        return shifted_gram_logdet(root, 1 - diagonal**2)
+        return structure.gram_engine()(root, 1 - diagonal**2)
 
     def probe() -> Array:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (structure.n, _PROBES))
