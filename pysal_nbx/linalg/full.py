@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 
 from ..support.arrays import Array, Csr, degrees, entry_rows, ranges
 from ..support.memory import fits
-from ..support.threads import one_blas_thread
+from ..support.threads import map_together, one_blas_thread
 
 # Above this share of all pairs, a sparse factor fills in so far that dense kernels win.
 DENSE_SHARE = 0.15
@@ -26,6 +26,7 @@ _LEAST_LINKS = 30
 # A dense product does about so many operations in the time of a sparse one's.
 _DENSE_SPEED = 60
 _THREADS_FROM_ROWS = 300
+_TWO_CORES_FROM_OPERATIONS = 2e7
 _TILE = 256
 Rows = Array | slice
 
@@ -143,6 +144,9 @@ def full_groups(matrix: Csr) -> list[Rows] | None:
     starts = diagonal_runs(matrix)
     if matrix.nnz > DENSE_SHARE * np.square(np.diff(starts)).sum() and len(starts) < n / 8:
         return [slice(*ends) for ends in zip(starts.tolist(), starts[1:].tolist(), strict=False)]
+    reached = csgraph.breadth_first_order(matrix, n // 2, return_predecessors=False)
+    if matrix.nnz <= DENSE_SHARE * len(reached) ** 2:  # a map, as a rule
+        return None
     labels = csgraph.connected_components(matrix, directed=False)[1]
     sizes = np.bincount(labels)
     if matrix.nnz <= DENSE_SHARE * np.square(sizes).sum() or len(sizes) > n / 8:
@@ -229,4 +233,8 @@ def sparse_product(left: Csr | sparse.csc_array, right: Csr) -> Csr:
         16 * entries
     ):
         return from_dense(dense_product(left.toarray(), right.toarray()))
-    return sparse.csr_array(left @ right)
+    if operations < _TWO_CORES_FROM_OPERATIONS:
+        return sparse.csr_array(left @ right)
+    by_rows = sparse.csr_array(left)
+    halves = map_together(lambda half: half @ right, [by_rows[: rows // 2], by_rows[rows // 2 :]])
+    return sparse.csr_array(sparse.vstack(halves, format="csr"))

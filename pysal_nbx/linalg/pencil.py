@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import combinations
 from operator import add
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +21,7 @@ from ..support.arrays import (
     entry_rows,
     from_edges,
     ranges,
+    transposed,
     with_data,
 )
 from ..support.progress import quietly
@@ -56,7 +56,7 @@ class Pencil:
         parts = [*matrices] if also is None else [*matrices, also]
         self.matrices = matrices
         self.engine = definite_engine(canonical(reduce(add, map(binary, parts))), inverted)
-        self._values = [self.engine.values_of(matrix) for matrix in matrices]
+        self._values = map_together(self.engine.values_of, matrices, self.engine.parallel)
 
     def factor(self, coefficients: Sequence[float] | Array) -> Factor:
         terms = zip(coefficients, self._values, strict=True)
@@ -109,20 +109,16 @@ class Pencil:
     def coupled_trace(self, first: Array, second: Array, coupling: Array) -> float:
         """tr(M^-1 E N^-1 E), each given by its coefficients."""
         matrix = canonical(self.combined(coupling))
-        ratios = []
-        sizes = []
-        for coefficients in (first, second):
-            factor = self.factor(coefficients)
-            if factor.invert is None:
-                sizes.append(largest_ratio(factor, matrix))
-            else:
-                ratios.append(factor.invert().times_within(matrix))
-            del factor
+        factors = map_together(self.factor, (first, second), self.engine.parallel)
+        ratios = [factor.invert().times_within(matrix) for factor in factors if factor.invert]
         if ratios:
             return ratios[0].inner(ratios[1], transposed=True)
+        sizes = map_together(lambda one: largest_ratio(one, matrix), factors, self.engine.parallel)
+        uncoupled = sum(factor.logdet for factor in factors)
+        del factors
         self.engine.free_storage()
         outer = [canonical(self.combined(part)) for part in (first, second)]
-        return coupled_traces(outer[0], outer[1], [matrix], np.sqrt(np.prod(sizes)))[0]
+        return coupled_traces(outer[0], outer[1], [matrix], np.sqrt(np.prod(sizes)), uncoupled)[0]
 
 
 def largest_ratio(factor: Factor, matrix: Csr) -> float:
@@ -130,10 +126,13 @@ def largest_ratio(factor: Factor, matrix: Csr) -> float:
     return dominant_modulus(lambda x: factor.solve(matrix @ x), matrix.shape[0], _POWER_STEPS)
 
 
-def coupled_traces(first: Csr, second: Csr, couplings: Sequence[Csr], size: float) -> list[float]:
+def coupled_traces(
+    first: Csr, second: Csr, couplings: Sequence[Csr], size: float, uncoupled: float | None = None
+) -> list[float]:
     """tr(M^-1 E N^-1 E') for each E, where no eigenvalue of that product exceeds ``size`` squared.
 
-    log det [[M, tE], [tE', N]] falls by t^2 times that trace, and is even in t.
+    log det [[M, tE], [tE', N]] falls by t^2 times that trace, and is even in t. At t = 0 it
+    is ``uncoupled``, which saves a factor where it is known.
     """
     n = first.shape[0]
     if n <= DENSE_UP_TO:
@@ -142,16 +141,26 @@ def coupled_traces(first: Csr, second: Csr, couplings: Sequence[Csr], size: floa
             float(np.sum(np.linalg.solve(dense[0], e) * np.linalg.solve(dense[1], e.T).T))
             for e in dense[2:]
         ]
-    layouts: list[list[list[Any]]] = [[[None, e], [e.T, None]] for e in couplings]
-    blocks = [canonical(sparse.block_array(layout)) for layout in layouts]
-    pencil = Pencil([canonical(sparse.block_diag([first, second])), *blocks])
-    centre, *units = np.eye(len(blocks) + 1)
     step = _STEP / size
-    middle, *values = pencil.logdets(
-        [centre, *(centre + h * step * unit for unit in units for h in (1, 2))]
-    )
-    near, far = np.reshape(values, (-1, 2)).T - middle
-    return ((far - 16 * near) / (12 * step**2)).tolist()
+    traces = []
+    for coupling in couplings:
+        shifts = [step, 2 * step] + [0.0] * (uncoupled is None)
+        near, far, *at_zero = _coupled_logdets(first, second, coupling, shifts)
+        uncoupled = at_zero[0] if uncoupled is None else uncoupled
+        traces.append((far - uncoupled - 16 * (near - uncoupled)) / (12 * step**2))
+    return traces
+
+
+def _coupled_logdets(first: Csr, second: Csr, coupling: Csr, shifts: list[float]) -> list[float]:
+    n = first.shape[0]
+    blocks = [[first, coupling], [transposed(coupling), second]]
+    engine = definite_engine(canonical(sparse.block_array(blocks, format="csr")))
+    is_coupling = (engine.rows < n) != (engine.cols < n)
+
+    def logdet(shift: float) -> float:
+        return engine.factor(engine.entries * np.where(is_coupling, shift, 1)).logdet
+
+    return map_together(logdet, shifts, engine.parallel)
 
 
 def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = quietly) -> Array:

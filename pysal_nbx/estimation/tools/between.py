@@ -80,7 +80,7 @@ class Between:
         own = 2 * (traces.square + traces.gram)
         if theta:
             warn_if_few_digits(digits_lost(self._jacobian.structure, lam) * AMPLIFICATION)
-            self._jacobian.count(5)
+            self._jacobian.count(4)
             own += theta**2 * dd - 2 * theta * pencil.coupled_trace(p, k, d)
         d_twice = with_d - theta * dp  # tr(D K^-2)
         lam_sigma = 2 * traces.plain - theta * (with_d + d_twice)

@@ -48,12 +48,12 @@ def newton(
 ) -> Peak:
     """A local maximum within the bounds, and the value there. A scale of 0 ends the search."""
     point = start
-    value = float(surface(start[None])[0])
+    value: float | None = None
     for _ in range(_MOST_MOVES):
         scale = scale_at(point)
         if not scale.all():
-            return Peak(point, value)
-        slope, curvature = _differences(surface, point, value, scale)
+            return Peak(point, float(surface(point[None])[0]) if value is None else value)
+        value, slope, curvature = _differences(surface, point, value, scale)
         free = ~(((point <= lower) & (slope < 0)) | ((point >= upper) & (slope > 0)))
         move = _uphill(slope, curvature, free)
         blocked = ((point <= lower) & (move < 0)) | ((point >= upper) & (move > 0))
@@ -62,6 +62,10 @@ def newton(
         length = np.abs(move).max()
         if length < _LAST_MOVE:
             return Peak(np.clip(point + move * scale, lower, upper), value + slope @ move / 2)
+        if length < _UNCHECKED_MOVE:
+            point = np.clip(point + move * scale, lower, upper)
+            value = None
+            continue
         move *= min(1, _LONGEST_MOVE / length)
         while True:
             trial = np.clip(point + move * scale, lower, upper)
@@ -69,7 +73,7 @@ def newton(
             if reached >= value or np.abs(move).max() < _UNCHECKED_MOVE:
                 break
             move /= 4
-        if reached < value and length > _UNCHECKED_MOVE:  # flat to within rounding
+        if reached < value:  # flat to within rounding
             return Peak(point, value)
         point = trial
         value = reached
@@ -79,16 +83,22 @@ def newton(
     )
 
 
-def _differences(surface: Surface, point: Array, value: float, scale: Array) -> tuple[Array, Array]:
+def _differences(
+    surface: Surface, point: Array, value: float | None, scale: Array
+) -> tuple[float, Array, Array]:
+    """Value, slope and curvature. An unknown value comes with the others, which run in pairs."""
     m = len(point)
     units = np.eye(m)
     pairs = list(combinations(range(m), 2))
     offsets = np.vstack([units, -units, *(units[i] + units[j] for i, j in pairs)])
-    ahead, behind, both = np.split(surface(point + _STEP * scale * offsets) - value, [m, 2 * m])
+    centre = np.zeros((int(value is None), m))
+    values = surface(point + _STEP * scale * np.vstack([offsets, centre]))
+    value = float(values[-1]) if value is None else value
+    ahead, behind, both = np.split(values[: len(offsets)] - value, [m, 2 * m])
     curvature = np.diag(ahead + behind)
-    for (i, j), value in zip(pairs, both, strict=True):
-        curvature[i, j] = curvature[j, i] = value - ahead[i] - ahead[j]
-    return (ahead - behind) / (2 * _STEP), curvature / _STEP**2
+    for (i, j), rise in zip(pairs, both, strict=True):
+        curvature[i, j] = curvature[j, i] = rise - ahead[i] - ahead[j]
+    return value, (ahead - behind) / (2 * _STEP), curvature / _STEP**2
 
 
 def _uphill(slope: Array, curvature: Array, free: Array) -> Array:
