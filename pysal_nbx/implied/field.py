@@ -18,7 +18,7 @@ from ..jacobian.interface import Jacobian
 from ..jacobian.traces.gram_trace import digits_lost, warn_if_few_digits
 from ..linalg.full import sparse_product
 from ..linalg.pencil import DENSE_UP_TO, inverse_entries
-from ..support.arrays import Array, Csr, canonical, entries_at, identity_minus, transposed
+from ..support.arrays import Array, Csr, canonical, entries_at, identity_minus, ranges, transposed
 
 Kind: TypeAlias = Literal["sar", "car", "sma", "sac"]
 _BLOCK_ENTRIES = 2**22
@@ -72,23 +72,38 @@ class Field:
         of_errors = other.solve(lam, variances * other.solve(lam, right, transposed=True))
         return solve(self.rho, of_errors)
 
-    def columns(self, regions: Array) -> Iterator[tuple[int, Array]]:
-        """Blocks of the covariance's columns, each with its offset in ``regions``."""
+    def columns(self, regions: Array, slots: Array | None = None) -> Iterator[tuple[int, Array]]:
+        """Blocks of the covariance's columns, each with its offset in ``regions``.
+
+        With ``slots``, the columns of the regions in each slot come summed.
+        """
         n = self.jacobian.n
+        slots = np.arange(len(regions)) if slots is None else slots
+        count = slots.max(initial=-1) + 1
+        units = sparse.csc_array((np.ones(len(regions)), (regions, slots)), shape=(n, count))
         width = max(1, _BLOCK_ENTRIES // n)
         self.jacobian.release()
-        for start in range(0, len(regions), width):
+        for start in range(0, count, width):
             self.jacobian.progress.step(
-                f"covariance at rho = {self.rho:.3g}, column {start:,} of {len(regions):,}"
+                f"covariance at rho = {self.rho:.3g}, column {start:,} of {count:,}"
             )
-            units = sparse.eye_array(n, format="csc")[:, regions[start : start + width]]
-            yield start, self._times(units.toarray())
+            yield start, self._times(units[:, start : start + width].toarray())
+
+    def _independent_groups(self) -> Array:
+        """A label for each region, such that those with different ones are uncorrelated."""
+        structure = self.jacobian.structure
+        labels = np.zeros(structure.n, int)
+        is_one_map = self.second is None or self.second[0].structure is structure
+        if structure.blocks is not None and is_one_map:
+            for label, rows in enumerate(structure.blocks.groups):
+                labels[rows] = label
+        return labels
 
     def entries(self, rows: Array, cols: Array) -> Array:
         """Variances and links come from a selected inverse, and other pairs from solves."""
         if self.kind == "sma":
             return entries_at(self.sparse_form(), rows, cols)
-        result = np.empty(len(rows))
+        result = np.zeros(len(rows))
         selected = np.zeros(len(rows), bool)
         if self._selects(len(np.unique(cols))):
             structure = self.jacobian.structure
@@ -106,9 +121,15 @@ class Field:
                 structure.inner_places(cols[selected]),
                 self.jacobian.progress.step,
             )
-        others = np.flatnonzero(~selected)
-        regions, column = np.unique(cols[others], return_inverse=True)
-        for start, block in self.columns(regions):
+        groups = self._independent_groups()
+        others = np.flatnonzero(~selected & (groups[rows] == groups[cols]))
+        regions, place = np.unique(cols[others], return_inverse=True)
+        # One solve serves a region of each group.
+        slots = np.empty(len(regions), int)
+        sizes = np.bincount(groups[regions])
+        slots[np.argsort(groups[regions], kind="stable")] = ranges(0 * sizes, sizes)
+        column = slots[place]
+        for start, block in self.columns(regions, slots):
             here = (column >= start) & (column < start + block.shape[1])
             result[others[here]] = block[rows[others[here]], column[here] - start]
         return result
