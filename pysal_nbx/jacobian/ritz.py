@@ -7,6 +7,7 @@ and sampled outside it (Meyer and others, 2021).
 
 from collections.abc import Sequence
 from contextlib import nullcontext
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -23,8 +24,10 @@ _PRODUCTS = 3
 # Up to this many rows, all the eigenvalues cost no more.
 _EXACT_UP_TO = 400
 _ORDERS = np.arange(1, 5)
-# As a share of the largest eigenvalue: smaller ones are left to the series.
+# An eigenvalue that stays below this, times any rho, is left to the series.
 _LARGE_FROM = 0.02
+_FALLS_TO = 0.25
+_NEGLIGIBLE = 1e-3
 # With a last term below this share of the curvature, a peak tends to be right to four digits.
 _CLOSE = 2e-3
 
@@ -60,16 +63,31 @@ def _power_sums(values: Array) -> Array:
     return np.vander(values, len(_ORDERS) + 1, increasing=True).sum(axis=0)[1:]
 
 
-class RitzApproximation:
-    def __init__(self, blocks: Sequence[Array]) -> None:
+class RoughSpectrum(NamedTuple):
+    """At least the large eigenvalues, and tr S^k for k = 1 to 4."""
+
+    values: Array
+    traces: Array
+
+    @classmethod
+    def of(cls, blocks: Sequence[Array]) -> "RoughSpectrum":
         are_small = max(map(len, blocks)) <= _EXACT_UP_TO
         with one_blas_thread() if are_small else nullcontext():
             values, traces = zip(*map_together(_spectrum, blocks, are_small), strict=True)
-        every = np.concatenate(values)
-        self._values = every[np.abs(every) >= _LARGE_FROM * np.abs(every).max()]
-        self._left = np.sum(traces, axis=0) - _power_sums(self._values)
+        return cls(np.concatenate(values), np.sum(traces, axis=0))
+
+
+class RitzApproximation:
+    """It serves for a rho of up to ``reach``, either way."""
+
+    def __init__(self, spectrum: RoughSpectrum, reach: float) -> None:
+        self._values = spectrum.values[np.abs(spectrum.values) >= _LARGE_FROM / reach]
+        self._left = spectrum.traces - _power_sums(self._values)
         remainder = Polynomial([0, *(-self._left / _ORDERS)])
         self._remainder = [remainder.deriv(k) for k in range(3)]
+        # Whether the series' terms fall fast enough at that rho, or are rounding.
+        second, fourth = np.abs(self._left[1::2]) * [reach**2, reach**4]
+        self.converges = bool(fourth <= max(_FALLS_TO * second, _NEGLIGIBLE))
 
     def _at(self, rho: float | Array) -> Array:
         return of_eigenvalues(self._values, rho) + [part(rho) for part in self._remainder]

@@ -33,7 +33,7 @@ from ..support.progress import quietly
 from ..weights.store import Store
 from ..weights.w import explain
 from .remembered import RememberedValues
-from .ritz import RitzApproximation
+from .ritz import RitzApproximation, RoughSpectrum
 from .series import Series, Window
 
 # Beyond this share of the cheap bound on rho, the true end of the interval is worth finding.
@@ -47,6 +47,8 @@ _WIDEST_LOG_RANGE = 25.0
 _SYMMETRIC_APPROXIMATION = {"tolerance": 1e-3, "max_order": 96}
 _GENERAL_APPROXIMATION = {"tolerance": 1e-2, "max_order": 64}
 _FEWER_PROBES_FROM = 300_000
+# In units of rho: what stands in for an infinite end.
+_FARTHEST_REACH = 1e6
 # With this share of the regions in one strong component, the others save no fill.
 _ONE_COMPONENT = 0.99
 # A finished task leaves this much of G for the summary, the impacts and the predictions.
@@ -166,13 +168,14 @@ class Structure:
         return Series(matrix, window, use_chebyshev, similarity is not None, **options)  # type: ignore[arg-type]
 
     @cached_property
-    def _ritz_approximation(self) -> RitzApproximation:
+    def _rough_spectrum(self) -> RoughSpectrum:
         assert self.blocks is not None
         sizes = sizes_of(self.blocks.groups)
-        return RitzApproximation(split_blocks(self.engine(symmetric=True).entries, sizes))
+        return RoughSpectrum.of(split_blocks(self.engine(symmetric=True).entries, sizes))
 
     def is_closely_approximated(self, rho: float) -> bool:
-        return self.is_full_definite and self._ritz_approximation.is_close(rho, self.distance(rho))
+        found = self.series_approximation(self.window_for(rho))
+        return isinstance(found, RitzApproximation) and found.is_close(rho, self.distance(rho))
 
     def series_approximation(self, window: Window) -> Series | RitzApproximation | None:
         """A cheap estimate of the log-determinant on ``window``, where a series converges there."""
@@ -180,7 +183,11 @@ class Structure:
         if not symmetric and max(-window[0], window[1]) > self.unit * (1 + 1e-9):
             return None
         if window not in self._approximations and self.is_full_definite:
-            self._approximations[window] = self._ritz_approximation
+            reach = min(max(-window[0], window[1]), _FARTHEST_REACH * self.unit)
+            ritz = RitzApproximation(self._rough_spectrum, reach)
+            # Far below -1, it may miss a peak. Within the first window it is only less close.
+            if ritz.converges or window == self.window_for(0.0):
+                self._approximations[window] = ritz
         if window not in self._approximations:
             length = _SYMMETRIC_APPROXIMATION if symmetric else _GENERAL_APPROXIMATION
             probes = 8 if self.n < _FEWER_PROBES_FROM else 4

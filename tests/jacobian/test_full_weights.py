@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 import pysal_nbx as nbx
 from pysal_nbx.estimation.effects.choice import projection_of
 from pysal_nbx.estimation.multipliers import multiplier_at, multiplier_of
+from pysal_nbx.implied.field import Field
 from pysal_nbx.jacobian.full import FullJacobian
 from pysal_nbx.jacobian.logdets import jacobian_for
 from pysal_nbx.linalg.full import blocks_of, product, sparse_product
@@ -232,3 +233,26 @@ def test_similarity_of_full_blocks(copies, fault):
         assert isinstance(found, Obstacle) and min(found.row, found.col) == len(matrix) - 2
     else:
         assert_allclose(found.symmetric.toarray(), np.sqrt(matrix * matrix.T), 1e-12)
+
+
+@pytest.mark.parametrize("kind", ["equal blocks", "a flat kernel"])
+def test_the_approximation_holds_far_below_minus_one(kind):
+    links = nbx.blocks(np.arange(N) % 5)
+    if kind == "a flat kernel":
+        links = nbx.distance_decay(POINTS, "exponential", alpha=3)
+    w = links.with_style("W")
+    rho = 0.7 * w.rho_interval()[0]
+    assert rho < -30
+    structure = jacobian_for(w, "cholesky").structure
+    curve = structure.series_approximation(structure.window_for(rho)).curve_for(rho, print)
+    assert_allclose(curve(rho)[0], np.linalg.slogdet(np.eye(N) - rho * dense(w))[1], 0.05)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_covariances_within_and_between_blocks(kind):
+    w = weights(kind)
+    inverse = np.linalg.inv(np.eye(N) - 0.6 * dense(w))
+    rows, cols = np.random.default_rng(5).integers(N, size=(2, 2000))
+    with jacobian_for(w, "sparse_lu").task() as jacobian:
+        found = Field("sar", jacobian, 0.6, np.ones(N)).entries(rows, cols)
+    assert_allclose(found, (inverse @ inverse.T)[rows, cols], atol=1e-10)
