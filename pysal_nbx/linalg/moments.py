@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..support.arrays import Array, Csr, degrees, with_data
 from ..support.threads import map_together, run_together
+from .full import sparse_product
 
 _PRODUCT_BUDGET = 2e8
 _REGRESSION_FROM_PROBES = 16
@@ -22,7 +23,7 @@ def power_traces(matrix: Csr, order: int, symmetric: bool = False) -> Array:
     powers = [matrix]
     for k in range(2, order + 1):
         if k % 2:
-            powers.append(powers[-1] @ matrix)
+            powers.append(sparse_product(powers[-1], matrix))
         high = powers[-1]
         low = powers[k // 2 - 1]
         if symmetric and high is low:

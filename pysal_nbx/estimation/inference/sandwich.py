@@ -17,6 +17,9 @@ from ..tools.least_squares import triangle
 from ..tools.quadratic_forms import EntrySums, entry_sums
 from .information import Information
 
+# For each row of nearly full weights: with more, dense products are quicker than a sparse likeness.
+_LIKENESS_UP_TO_LINKS = 300
+
 
 @dataclass(frozen=True)
 class Sandwich:
@@ -100,5 +103,6 @@ def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
         half = summing @ effects.sample.lag_of_sparse(sparse.csr_array(summing.T))
         return sparse.csr_array(half + half.T)
 
-    is_sparse = blocks_of(effects.sample.matrix) is None
-    return entry_sums(products, *summing.shape, likeness if is_sparse else None)
+    matrix = effects.sample.matrix
+    is_cheap = matrix.nnz <= _LIKENESS_UP_TO_LINKS * matrix.shape[0] or blocks_of(matrix) is None
+    return entry_sums(products, *summing.shape, likeness if is_cheap else None)

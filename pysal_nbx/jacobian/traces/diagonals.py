@@ -59,8 +59,8 @@ def link_trace(solver: Solver, rho: float, expansion: Array | None) -> float:
     if structure.n <= DENSE_UP_TO:
         return float(matrix.multiply(solver.solve(rho, matrix.toarray())).sum())
     if is_small(matrix, rho, _SERIES_BELOW):
-        square = matrix @ matrix
-        third_order = (matrix.T @ matrix).multiply(square.T).sum()
+        square, cross = map_together(lambda left: left @ matrix, (matrix, transposed(matrix)))
+        third_order = cross.multiply(square).sum()
         return float(matrix.multiply(matrix + rho * square).sum() + rho**2 * third_order)
     if structure.root_scale is not None:
         engine = structure.engine(symmetric=True)

@@ -233,8 +233,9 @@ def _by_normal_equations(solver: Solver, rho: float, scale: Array | None) -> flo
     n = solver.structure.n
     matrix = structure.matrix if scale is None else rescaled_by(structure.matrix, scale)
     regular = identity_minus(rho, matrix)
-    normal = canonical(regular.T @ regular)
-    cross = canonical(matrix.T @ matrix)
+    normal, cross = map_together(
+        lambda part: canonical(part.T @ part), (regular, matrix), has_long_rows(matrix)
+    )
     solver.release()
     # The step must be small beside 1 / the largest eigenvalue of G'G. That eigenvalue is
     # 1 / distance^2 for a normal W, and can be far larger for others, so each factor checks it.
