@@ -42,6 +42,8 @@ AMPLIFICATION = _STEP**-2
 _POWER_STEPS = 5
 # With more pairs than this for each entry of a dense array of the vectors, that array is quicker.
 _DENSE_PAIRS = 0.25
+# With a smaller share of their entries stored, the vectors times the whole inverse are quicker yet.
+_SPARSE_SHARE = 0.05
 _PAIRS_AT_ONCE = 2**22
 
 Report = Callable[[str], None]
@@ -196,8 +198,13 @@ def inverse_forms(matrix: Csr, vectors: Csr) -> Array:
     count, width = vectors.shape
     lengths = degrees(vectors).astype(np.int64)
     if np.square(lengths).sum() > _DENSE_PAIRS * count * width:
+        solve = Pencil([matrix]).factor([1.0]).solve
+        if count > width and vectors.nnz < _SPARSE_SHARE * count * width:
+            solved = vectors @ solve(np.eye(width))
+            terms = vectors.data * solved[entry_rows(vectors), vectors.indices]
+            return np.bincount(entry_rows(vectors), terms, count)
         filled = vectors.toarray().T
-        return (filled * Pencil([matrix]).factor([1.0]).solve(filled)).sum(axis=0)
+        return (filled * solve(filled)).sum(axis=0)
     pairs = canonical(sparse_product(binary(vectors).T, binary(vectors)))
     inverse = with_data(pairs, inverse_entries(matrix, entry_rows(pairs), pairs.indices))
     forms = []

@@ -10,7 +10,7 @@ import pysal_nbx as nbx
 from pysal_nbx.linalg import cholmod_library, engines
 from pysal_nbx.linalg.engines import definite_engine
 from pysal_nbx.linalg.factor import FactorError
-from pysal_nbx.linalg.pencil import Pencil, coupled_traces, inverse_entries
+from pysal_nbx.linalg.pencil import Pencil, coupled_traces, inverse_entries, inverse_forms
 from pysal_nbx.support.arrays import canonical
 
 GRAPHS = {
@@ -82,3 +82,12 @@ def test_an_indefinite_matrix_with_a_zero_pivot_is_refused(engine):
     for _ in range(2):  # on new storage, and on some that was used before
         with pytest.raises(FactorError):
             solver.factor_shifted(-1.0)
+
+
+@pytest.mark.parametrize("share", [0.002, 0.045, 0.5])
+def test_quadratic_forms_of_the_inverse(share):
+    matrix = definite(nbx.delaunay(points(400)))[0]
+    vectors = sparse.csr_array(sparse.random(900, 400, share, random_state=0))
+    filled = vectors.toarray()
+    expected = (filled * np.linalg.solve(matrix.toarray(), filled.T).T).sum(axis=1)
+    assert_allclose(inverse_forms(matrix, vectors), expected, rtol=1e-10)

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ...jacobian.interface import Jacobian
 from ...jacobian.traces.bordered import Bordered
+from ...linalg.full import sparse_product
 from ...support.arrays import Array, Csr
 from ...support.columns import scale_rows
 from ..multipliers import Multiplier
@@ -79,7 +80,8 @@ class ProjectedTrace:
             is_dropped = ~np.isin(np.arange(len(columns.scale)), columns.kept)
             dropped = columns.filtered(np.flatnonzero(is_dropped[first:]) + first, projection.rho)
             others = sparse.csr_array(sparse.hstack([others[:, columns.kept >= first], dropped]))
-        gram = others.T @ others - (self._regions.T @ others).T @ (self._means @ others)
+        of_regions = sparse_product((self._regions.T @ others).T, self._means @ others)
+        gram = sparse_product(others.T, others) - of_regions
         sizes, axes = np.linalg.eigh(gram.toarray())
         new = slice(len(sizes) - self.rank, None)
         return others, axes[:, new] / np.sqrt(sizes[new])
