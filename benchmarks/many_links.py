@@ -66,6 +66,7 @@ ANALYSES = [
     _panel("random lag", "lag", "random"),
     _panel("random error", "error", "random", ceiling=25),
     _panel("3% missing", "lag", "twoway", absent=0.03, ceiling=25),
+    _panel("3% missing, error", "error", "twoway", absent=0.03, ceiling=25),
 ]
 # Tighter limits, and those of memory in GB.
 CEILINGS = {

@@ -15,7 +15,15 @@ from scipy import linalg, sparse
 from scipy.linalg import blas
 from scipy.sparse import csgraph
 
-from ..support.arrays import Array, Csr, degrees, entry_rows, ranges
+from ..support.arrays import (
+    Array,
+    Csr,
+    degrees,
+    entry_rows,
+    index_type,
+    inverse_permutation,
+    ranges,
+)
 from ..support.memory import fits
 from ..support.threads import map_together, one_blas_thread
 
@@ -27,6 +35,8 @@ _LEAST_LINKS = 30
 _DENSE_SPEED = 60
 _THREADS_FROM_ROWS = 300
 _TWO_CORES_FROM_OPERATIONS = 2e7
+# A sum of dense results pays if each has at most this many times the entries of its array.
+_FULL_RESULT = 4
 _TILE = 256
 Rows = Array | slice
 
@@ -76,6 +86,33 @@ class Blocks(NamedTuple):
 
     def plus_transposed(self) -> "Blocks":
         return Blocks(self.groups, [array + array.T for array in self.arrays])
+
+    def gram(self) -> "Blocks":
+        """X'X."""
+        with threads_for(sizes_of(self.groups)):
+            return Blocks(self.groups, [dense_product(array.T, array) for array in self.arrays])
+
+    def between(self, columns: Csr) -> Csr:
+        """C'XC for sparse columns C."""
+        width = columns.shape[1]
+        if len(self.arrays) * width**2 > _FULL_RESULT * sum(array.size for array in self.arrays):
+            return columns.T.tocsr() @ (self._to_sparse() @ columns)
+        total = np.zeros((width, width))
+        for rows, array in zip(self.groups, self.arrays, strict=True):
+            own = columns[rows].T
+            total += own @ (own @ array).T
+        return from_dense(total.T)
+
+    def _to_sparse(self) -> Csr:
+        """The same matrix, with every entry of the arrays stored."""
+        sizes = sizes_of(self.groups)
+        numbers = np.arange(sizes.sum(), dtype=np.int32)
+        members = [numbers[rows] for rows in self.groups]
+        values = np.concatenate([array.ravel() for array in self.arrays])
+        columns = np.concatenate([np.tile(own, len(own)) for own in members])
+        starts = np.append(0, np.cumsum(sizes.repeat(sizes))).astype(index_type(len(values)))
+        by_groups = sparse.csr_array((values, columns, starts), shape=(len(numbers),) * 2)
+        return by_groups[inverse_permutation(np.concatenate(members))]
 
     def times_within(self, matrix: Csr) -> "Blocks":
         """The product with a matrix that is 0 outside the same groups."""

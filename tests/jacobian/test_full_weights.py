@@ -256,3 +256,40 @@ def test_covariances_within_and_between_blocks(kind):
     with jacobian_for(w, "sparse_lu").task() as jacobian:
         found = Field("sar", jacobian, 0.6, np.ones(N)).entries(rows, cols)
     assert_allclose(found, (inverse @ inverse.T)[rows, cols], atol=1e-10)
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize("kind", ["all pairs", "asymmetric mixed blocks"])
+def test_an_error_model_with_holes_maximises_its_likelihood(monkeypatch, kind, is_large):
+    if is_large:
+        monkeypatch.setattr("pysal_nbx.estimation.effects.centring._MANY_LINKS", 0)
+    w = weights(kind)
+    options = {"panel": ("region", "period"), "effects": "twoway", "missing": "drop"}
+    fit = nbx.fit("y ~ x", gappy_table(w, 2), w, "error", **options)
+    sample = analysis_of(fit, None).estimate.sample
+    dummies = [np.eye(codes.max() + 1)[codes] for codes in sample.cells.T]
+    effects = np.hstack([dummies[0], dummies[1][:, 1:]])
+
+    def regression(lam):
+        b = np.eye(len(sample.y)) - lam * sample.matrix.toarray()
+        r = np.linalg.qr(b @ np.column_stack([effects, sample.x, sample.y]), mode="r")
+        logs = np.log(np.abs(r.diagonal()))
+        freedom = len(b) - effects.shape[1]
+        value = np.linalg.slogdet(b)[1] - logs[:-2].sum() - freedom * logs[-1]
+        return value, r[-2, -1] / r[-2, -2]
+
+    step = 1e-3
+    (behind, _), (middle, beta), (ahead, _) = (regression(fit.lam + h) for h in (-step, 0, step))
+    assert abs(step * (ahead - behind) / 2 / (2 * middle - ahead - behind)) < 1e-5
+    assert_allclose(fit.betas[0, 0], beta, 1e-9)
+
+
+@pytest.mark.parametrize("width", [30, 2000])
+@pytest.mark.parametrize("kind", KINDS)
+def test_products_between_sparse_columns(kind, width):
+    matrix = sparse.csr_array(weights(kind).sparse)
+    columns = sparse.csr_array(sparse.random(N, width, 0.01, random_state=0))
+    blocks = blocks_of(matrix)
+    for ours, inner in ((blocks, matrix), (blocks.gram(), matrix.T @ matrix)):
+        expected = (columns.T @ inner @ columns).toarray()
+        assert_allclose(ours.between(columns).toarray(), expected, atol=1e-14)

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from ...jacobian.interface import Jacobian
 from ...linalg.factor import Factor
@@ -18,9 +19,9 @@ from ...support.arrays import Array, Csr, block_diagonal, canonical
 from ..multipliers import Multiplier, TraceMoments, multiplier_at, multiplier_of
 from ..sample import Sample
 from ..specification import Specification
-from ..tools.quadratic_forms import entry_sums, mean_over_signs
+from ..tools.quadratic_forms import entry_sums, is_worth_a_likeness, mean_over_signs
 from .balanced import equal_row_sum
-from .centring import LARGE_FROM, Centring, RoughRemainder
+from .centring import Centring, RoughRemainder, is_large
 from .columns import SparseColumns, columns_for, dummies, row_dummies
 from .full_moments import full_moments
 from .projected_trace import ProjectedTrace
@@ -62,6 +63,10 @@ class Absorbing(Projection):
         return self.columns.at(self.rho)
 
     @cached_property
+    def _operator(self) -> Csr | LinearOperator:
+        return self.columns.operator(self.rho)
+
+    @cached_property
     def _factor(self) -> Factor:
         return self.columns.pencil(self.rho).factor(self.columns.coefficients(self.rho))
 
@@ -72,16 +77,17 @@ class Absorbing(Projection):
 
     def coefficients(self, values: Array) -> Array:
         """The regression of some columns on C."""
-        found = self._factor.solve(self.matrix.T @ values)
-        if len(values) < LARGE_FROM or not self.columns.is_well_conditioned:
-            found = found + self._factor.solve(self.matrix.T @ (values - self.matrix @ found))
+        columns = self._operator
+        found = self._factor.solve(columns.T @ values)
+        if not (is_large(self.sample) and self.columns.is_well_conditioned):
+            found = found + self._factor.solve(columns.T @ (values - columns @ found))
         return found
 
     def remove(self, values: Array) -> Array:
         if not values.size:
             return values
         columns = values.reshape(len(values), -1)
-        return values - (self.matrix @ self.coefficients(columns)).reshape(values.shape)
+        return values - (self._operator @ self.coefficients(columns)).reshape(values.shape)
 
     def without_effects(self, values: Array) -> Array:
         """A second pass leaves only rounding of a column that the effects account for."""
@@ -206,7 +212,13 @@ class Absorbing(Projection):
 
         rows = len(self.sample.y)
         is_for_a_test = any(multiplier.matrix is not None for multiplier in multipliers)
-        sums = entry_sums(products, rows, rows, None if matrices else likeness, is_for_a_test)
+        sums = entry_sums(
+            products,
+            rows,
+            rows,
+            likeness if is_worth_a_likeness(self.sample.matrix) else None,
+            is_for_a_test,
+        )
         traces = sums.diagonals.sum(axis=1) / 2
         # A test is centred on the trace of W, where the probes' scatter would count in full.
         for place, multiplier in enumerate(multipliers):

@@ -19,6 +19,7 @@ _LARGE_TOLERANCE = 1e-3
 _SMALL_TOLERANCE = 1e-8
 _NOISY_TOLERANCE = 1e-6
 LARGE_FROM = 20_000
+_MANY_LINKS = 10_000_000
 _MOST_ROUNDS = 50
 
 
@@ -82,6 +83,11 @@ def _secant(
         "The corrected score has no root inside rho's interval. The data may have a trend that "
         "the effects leave out; corrected=False gives the plain maximum."
     )
+
+
+def is_large(sample: Sample) -> bool:
+    """Whether a projection is costly, by the number of rows or of links."""
+    return len(sample.y) >= LARGE_FROM or sample.periods * sample.matrix.nnz >= _MANY_LINKS
 
 
 def score_spread(sample: Sample) -> float:

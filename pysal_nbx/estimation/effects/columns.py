@@ -4,14 +4,16 @@ An unknown x enters the equations through its row's dummy S, and with Durbin ter
 unknown y enters through AS. So some columns pass through the filter: C = plain - rho * lagged.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
-from ...linalg.full import sparse_product
+from ...linalg.full import blocks_of, product, sparse_product
 from ...linalg.independent import independent_columns
+from ...linalg.ordering import has_long_rows
 from ...linalg.pencil import Pencil
 from ...support.arrays import Array, Csr, canonical
 from ...support.columns import scale_rows
@@ -79,6 +81,9 @@ class SparseColumns:
         self.centres = [means for _, means in centred]
         # In the error model every column passes through the filter, and in the lag model the last.
         self.all_move = specification.model != "lag"
+        # The lags of the regions' dummies hold every link of W.
+        has_filtered_regions = self.all_move and specification.has_region_effects
+        self._holds_many_links = has_filtered_regions and has_long_rows(sample.matrix)
         blocks = [columns for columns, _ in centred] + self._unknowns(specification)
         self.starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
         self.every = sparse.csr_array(sparse.hstack(blocks, format="csr"))
@@ -134,6 +139,25 @@ class SparseColumns:
         root = self._sample.root_weights
         return columns if root is None else scale_rows(columns, root)
 
+    def operator(self, rho: float) -> Csr | LinearOperator:
+        """C for products. One that would hold many links goes through W instead."""
+        sample = self._sample
+        if not (rho and self._holds_many_links):
+            return self.at(rho)
+
+        def times(coefficients: Array) -> Array:
+            summed = self.plain @ coefficients
+            return sample.weighted(summed - rho * sample.lag(summed))
+
+        def transposed_times(values: Array) -> Array:
+            weighted = sample.weighted(values)
+            lag_back = partial(product, sample.matrix, transposed=True)
+            return self.plain.T @ (weighted - rho * sample.in_each_period(lag_back, weighted))
+
+        return LinearOperator(
+            self.plain.shape, times, transposed_times, times, float, transposed_times
+        )
+
     @cached_property
     def _at_zero(self) -> Pencil:
         columns = self.at(0.0)
@@ -142,9 +166,18 @@ class SparseColumns:
     @cached_property
     def _at_any(self) -> Pencil:
         """C'C is quadratic in rho."""
-        plain, lagged = map(self._sample.weighted, (self.plain, self.lagged))
-        mixed = sparse_product(plain.T, lagged)
-        parts = [sparse_product(plain.T, plain), mixed + mixed.T, sparse_product(lagged.T, lagged)]
+        sample = self._sample
+        plain = sample.weighted(self.plain)
+        is_one_matrix = sample.periods == 1 and sample.case_weights is None
+        blocks = blocks_of(sample.matrix) if self._holds_many_links and is_one_matrix else None
+        if blocks is None:
+            lagged = sample.weighted(self.lagged)
+            mixed = sparse_product(plain.T, lagged)
+            squared = sparse_product(lagged.T, lagged)
+        else:
+            mixed = blocks.between(plain)
+            squared = blocks.gram().between(plain)
+        parts = [sparse_product(plain.T, plain), mixed + mixed.T, squared]
         return Pencil([canonical(part) for part in parts], inverted=bool(self.any_rho))
 
     def pencil(self, rho: float) -> Pencil:

@@ -10,15 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...linalg.full import blocks_of
 from ...support.arrays import Array, Csr
 from ..results import Robustness
 from ..tools.least_squares import triangle
-from ..tools.quadratic_forms import EntrySums, entry_sums
+from ..tools.quadratic_forms import EntrySums, entry_sums, is_worth_a_likeness
 from .information import Information
-
-# For each row of nearly full weights: with more, dense products are quicker than a sparse likeness.
-_LIKENESS_UP_TO_LINKS = 300
 
 
 @dataclass(frozen=True)
@@ -103,6 +99,5 @@ def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
         half = summing @ effects.sample.lag_of_sparse(sparse.csr_array(summing.T))
         return sparse.csr_array(half + half.T)
 
-    matrix = effects.sample.matrix
-    is_cheap = matrix.nnz <= _LIKENESS_UP_TO_LINKS * matrix.shape[0] or blocks_of(matrix) is None
+    is_cheap = is_worth_a_likeness(effects.sample.matrix)
     return entry_sums(products, *summing.shape, likeness if is_cheap else None)

@@ -18,7 +18,7 @@ from ...support.arrays import Array
 from ...support.threads import map_together
 from ..effects.absorbing import Absorbing
 from ..effects.balanced import Balanced
-from ..effects.centring import LARGE_FROM, Centring, rough_tilt, solve_by_tilting
+from ..effects.centring import Centring, is_large, rough_tilt, solve_by_tilting
 from ..effects.projection import Projection
 from ..inference.information import Covariance
 from ..multipliers import multiplier_at
@@ -72,20 +72,20 @@ class MovingProjection(Likelihood):
 
     def _data_part(self, rhos: Array, with_logdet: bool) -> Array:
         columns = self._effects.columns
-        is_parallel = self.n >= LARGE_FROM and columns.pencil(rhos.max()).engine.parallel
+        is_parallel = is_large(self.sample) and columns.pencil(rhos.max()).engine.parallel
         found = map_together(self._regression, rhos.ravel().tolist(), is_parallel)
         sse = np.array([r[-1, -1] ** 2 for r, _ in found])
         logdets = np.array([logdet for _, logdet in found])
         return concentrated(self.freedom, sse) - with_logdet * logdets / 2
 
     def _start(self, jacobian: Jacobian, data_part: DataPart) -> float:
-        count = _SMALL_SCAN if self.n < LARGE_FROM else _LARGE_SCAN
+        count = _LARGE_SCAN if is_large(self.sample) else _SMALL_SCAN
         rhos = points_across(jacobian.window_for(0.0), jacobian.unit, count)
         return rough_maximum(jacobian, CubicSpline(rhos, data_part(rhos)))
 
     def _peak(self, jacobian: Jacobian, data_part: DataPart, start: float) -> float:
         """The maximum of ``data_part`` + L."""
-        if self.n >= LARGE_FROM:
+        if is_large(self.sample):
             data_part = self._by_patches(jacobian, data_part)
         peak = polish_jointly(lambda points: data_part(points[:, 0]), [jacobian], np.array([start]))
         return float(peak.point[0])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...linalg.full import blocks_of
 from ...support.arrays import Array, Csr
 
 # Maps a block of columns to its product with each of the matrices; roughly, if so asked.
@@ -26,6 +27,8 @@ _TINY = 1e-300
 _LEAST_SIGNS = 2**17
 # A likeness pays if this many more probes are wanted, and its slope takes this many to estimate.
 _LIKENESS_FROM_PROBES = 24
+# For each row of nearly full weights: with more, dense products are quicker than a sparse likeness.
+_LIKENESS_UP_TO_LINKS = 300
 
 
 class EntrySums(NamedTuple):
@@ -37,6 +40,10 @@ class EntrySums(NamedTuple):
     diagonal_noise: Array
     # 0 if the sums are exact.
     probes: int
+
+
+def is_worth_a_likeness(weights: Csr) -> bool:
+    return weights.nnz <= _LIKENESS_UP_TO_LINKS * weights.shape[0] or blocks_of(weights) is None
 
 
 def entry_sums(
