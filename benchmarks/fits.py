@@ -83,6 +83,7 @@ CASES = [
         LAG,
         spreg_methods(*LAG, "full", "ord"),
         8,
+        gigabytes=1,
     ),
     Case("lag, Lucas County", Sample("Lucas County", 25_357), LAG, MATRIX, 5),
     Case("lag", Sample(), LAG, MATRIX, 15, gigabytes=1),

@@ -6,7 +6,7 @@ and sampled outside it (Meyer and others, 2021).
 """
 
 from collections.abc import Sequence
-from contextlib import nullcontext
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ _WIDTH = 32
 _PRODUCTS = 3
 # Up to this many rows, all the eigenvalues cost no more.
 _EXACT_UP_TO = 400
+_STACKED = 16
 _ORDERS = np.arange(1, 5)
 # An eigenvalue that stays below this, times any rho, is left to the series.
 _LARGE_FROM = 0.02
@@ -52,10 +53,13 @@ def _off(basis: Array, block: Array) -> Array:
     return block - dense_product(basis, dense_product(basis.T, block)) if basis.size else block
 
 
-def _spectrum(dense: Array) -> tuple[Array, Array]:
-    if len(dense) > _EXACT_UP_TO:
-        return _by_krylov(dense)
-    values = np.linalg.eigvalsh(dense)  # which lets other threads run
+def _exactly(blocks: Sequence[Array]) -> tuple[Array, Array]:
+    """All eigenvalues, and tr S^k. NumPy lets other threads run only over a stack of one size."""
+    by_size = [list(alike) for _, alike in groupby(sorted(blocks, key=len), len)]
+    stacks = [alike[i : i + _STACKED] for alike in by_size for i in range(0, len(alike), _STACKED)]
+    with one_blas_thread():
+        found = map_together(np.linalg.eigvalsh, stacks, len(blocks) > _STACKED)
+    values = np.concatenate([np.zeros(0), *map(np.ravel, found)])
     return values, _power_sums(values)
 
 
@@ -71,9 +75,9 @@ class RoughSpectrum(NamedTuple):
 
     @classmethod
     def of(cls, blocks: Sequence[Array]) -> "RoughSpectrum":
-        are_small = max(map(len, blocks)) <= _EXACT_UP_TO
-        with one_blas_thread() if are_small else nullcontext():
-            values, traces = zip(*map_together(_spectrum, blocks, are_small), strict=True)
+        small = [block for block in blocks if len(block) <= _EXACT_UP_TO]
+        large = [block for block in blocks if len(block) > _EXACT_UP_TO]
+        values, traces = zip(_exactly(small), *map(_by_krylov, large), strict=True)
         return cls(np.concatenate(values), np.sum(traces, axis=0))
 
 

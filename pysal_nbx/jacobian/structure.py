@@ -6,7 +6,7 @@ It is kept with the weights' immutable store, so every fit on them shares it, fr
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -227,12 +227,10 @@ class Structure:
             if similarity is None:
                 return general_engine(self.matrix, self.two_way_order)
             return definite_engine(similarity.symmetric, ordering=ordering)
-        groups = self.blocks.groups
-        if similarity is None:
-            return Lapack(self.matrix, False, groups)
-        if self.root_scale is None:
-            return Lapack(similarity.symmetric, True, groups)
-        return Lapack.of_symmetric_form(self.matrix, self.root_scale, groups)
+        if similarity is not None and self.root_scale is None:
+            return Lapack(similarity.symmetric, True, self.blocks.groups)
+        entries = partial(self.blocks.flat, self.root_scale if similarity else None)
+        return Lapack(self.matrix, similarity is not None, self.blocks.groups, entries)
 
     def gram_engine(self) -> GramLogdet:
         """An engine for A'A, which serves one thread. It may have been made ahead."""

@@ -87,6 +87,16 @@ class Blocks(NamedTuple):
     def plus_transposed(self) -> "Blocks":
         return Blocks(self.groups, [array + array.T for array in self.arrays])
 
+    def flat(self, scale: Array | None = None) -> Array:
+        """The arrays of diag(scale) X diag(scale)^-1, one after the other."""
+        sizes = sizes_of(self.groups)
+        scale = np.ones(sizes.sum()) if scale is None else scale
+        flat = np.empty(np.square(sizes).sum())
+        for rows, array, scaled in zip(*self, split_blocks(flat, sizes), strict=True):
+            np.multiply(array, scale[rows, None], out=scaled)
+            scaled /= scale[rows]
+        return flat
+
     def gram(self) -> "Blocks":
         """X'X."""
         with threads_for(sizes_of(self.groups)):

@@ -1,6 +1,7 @@
 """Dense Cholesky and LU, for weights that link most pairs within each component."""
 
 import weakref
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -59,7 +60,14 @@ class Lapack(Engine):
     name = "LAPACK"
     flops_per_second = 5e10
 
-    def __init__(self, matrix: Csr, definite: bool, groups: list[Rows] | None = None) -> None:
+    def __init__(
+        self,
+        matrix: Csr,
+        definite: bool,
+        groups: list[Rows] | None = None,
+        entries: Callable[[], Array] | None = None,
+    ) -> None:
+        """``entries`` gives those to factor, in place of the matrix's own."""
         self._n = matrix.shape[0]
         self._kind = _Cholesky if definite else _LU
         self._groups = groups or [slice(0, self._n)]
@@ -68,16 +76,7 @@ class Lapack(Engine):
         self._idle = []
         self._idle_bytes = 8.0 * np.square(self._sizes).sum()
         require_factor(4 * self._idle_bytes)
-        self.entries = self.values_of(matrix)
-
-    @classmethod
-    def of_symmetric_form(cls, matrix: Csr, root: Array, groups: list[Rows]) -> "Lapack":
-        """The engine for diag(root) M diag(root)^-1, which is symmetric."""
-        engine = cls(matrix, True, groups)
-        for rows, array in zip(groups, split_blocks(engine.entries, engine._sizes), strict=True):
-            array *= root[rows, None]
-            array /= root[rows]
-        return engine
+        self.entries = self.values_of(matrix) if entries is None else entries()
 
     @property
     def _members(self) -> list[Array]:
