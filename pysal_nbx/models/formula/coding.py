@@ -17,7 +17,7 @@ from ...support.columns import Columns, dense, side_by_side
 from ...support.memory import require_memory
 from ...support.messages import list_ids
 from .factors import Values
-from .parsing import Formula
+from .parsing.terms import Formula
 
 Block = Array | Csr
 

@@ -18,7 +18,8 @@ from .dependence import check_row_order, depends_on_other_rows
 from .evaluation import Rows
 from .expressions import Column
 from .factors import Factor, Values, learn
-from .parsing import RESPONSE, Formula, parse, terms_in
+from .parsing.parse import parse, terms_in
+from .parsing.terms import RESPONSE, Formula
 from .scope import Scope, from_stored, snapshot, storable
 from .timeline import Timeline
 

@@ -8,7 +8,8 @@ import ast
 from collections.abc import Collection
 from typing import Any
 
-from .parsing import CONSTANT, Skeleton, as_in_r, factor_names
+from .parsing.skeleton import Skeleton, as_in_r
+from .parsing.terms import CONSTANT, factor_names
 from .syntax import sides_of
 
 _DOT = "all_others"

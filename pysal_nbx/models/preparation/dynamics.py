@@ -8,7 +8,7 @@ from ...estimation.tools.least_squares import TINY
 from ...support.arrays import Array
 from ...support.messages import warn
 from ..formula.design import DesignMatrix
-from ..formula.parsing import RESPONSE
+from ..formula.parsing.terms import RESPONSE
 from .rows import MatchedRows
 
 NAMES = ("tau", "eta")

@@ -9,7 +9,7 @@ from ...support.arrays import Array
 from ...support.columns import Columns, dense
 from ...support.messages import list_ids, warn
 from ..formula.design import DesignMatrix
-from ..formula.parsing import CONSTANT
+from ..formula.parsing.terms import CONSTANT
 
 
 def constant_column(matrix: DesignMatrix) -> list[int]:

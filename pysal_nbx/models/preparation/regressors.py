@@ -17,7 +17,7 @@ from ...support.columns import Columns, dense, is_sparse, side_by_side
 from ...support.messages import list_ids, warn
 from ..formula.dependence import depends_on_labels, depends_on_other_rows
 from ..formula.design import DesignMatrix
-from ..formula.parsing import RESPONSE
+from ..formula.parsing.terms import RESPONSE
 from . import dynamics
 from .redundant import adds_nothing, constant_column, own_columns
 

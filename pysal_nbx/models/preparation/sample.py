@@ -16,7 +16,7 @@ from ...support.messages import list_ids
 from ...weights.access import store_of
 from ..formula.design import DesignMatrix
 from ..formula.factors import Values
-from ..formula.parsing import RESPONSE, Absorbed
+from ..formula.parsing.terms import RESPONSE, Absorbed
 from .dynamics import earlier_response
 from .large_designs import as_the_model_takes_it
 from .redundant import own_columns

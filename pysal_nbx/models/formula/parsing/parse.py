@@ -1,0 +1,99 @@
+"""Split a formula into its response, terms, absorbed effects and instruments."""
+
+import ast
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import partial
+
+from ..expressions import compile_factor
+from ..scope import Scope
+from ..syntax import as_arithmetic, parse_python, sides_of
+from .absorbed import absorbed_groups, absorbed_trees
+from .instruments import stages_of, with_instruments
+from .skeleton import SIGNS, Skeleton, as_in_r, depths, explained, in_context, split_at
+from .terms import CONSTANT, RESPONSE, Formula, factor_names
+
+
+def _doubts(words: list[str], skeleton: Skeleton) -> Iterator[str]:
+    for word, following, _, _ in in_context(words):
+        if word in skeleton.trees and following in ("^", "**"):
+            label = skeleton.label(word)
+            yield (
+                f"In a formula, {label}{following}2 is just {label}: a power among terms makes "
+                f"interactions. For the square, write I({label}{following}2)."
+            )
+    outer = [place for place, depth in enumerate(depths(words)) if not depth]
+    signs = [place for place in outer if words[place] in SIGNS]
+    for start, stop in zip(signs, [*signs[1:], len(words)], strict=False):
+        removed = words[start + 1 : stop]
+        if words[start] == "-" and not skeleton.trees.keys().isdisjoint(removed):
+            before, after = (skeleton.expanded(words[:end] or [CONSTANT]) for end in (start, stop))
+            if len(before) == len(after):
+                yield (
+                    f"Among terms, - removes a term, and {skeleton.shown(removed)} is not there "
+                    "to remove. For a difference, write I(a - b)."
+                )
+
+
+def _with_dot(words: list[str], skeleton: Skeleton, others: Iterable[str]) -> list[str]:
+    if "." not in words:
+        return words
+    names = [skeleton.name_for(ast.Name(f"`{name}`", ast.Load())) for name in others]
+    everything = ["(", *" + ".join(names).split(), ")"] if names else [CONSTANT]
+    return [part for word in words for part in (everything if word == "." else [word])]
+
+
+def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Scope) -> Formula:
+    """A dot stands for those of ``others`` that the left side does not use."""
+    if not isinstance(text, str):
+        raise TypeError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
+    with explained(text):
+        left, right = sides_of(text)
+    response = compile_factor(parse_python(as_arithmetic(left), columns), columns, scope)
+    skeleton = Skeleton(columns)
+    with explained(text):
+        words, *after_bars = split_at(skeleton.words(right), "|")
+        if len(after_bars) > 1:
+            raise ValueError("it may have one | only. Instruments stand in brackets: [p ~ z]")
+    factors = {RESPONSE: response}
+    absorbed = []
+    for term in split_at(after_bars[0], "+") if after_bars else []:
+        with explained(text):
+            trees = absorbed_trees(term, skeleton)
+        absorbed += absorbed_groups(
+            *trees, factors, partial(compile_factor, columns=columns, scope=scope)
+        )
+    with explained(text):
+        stages = stages_of(as_in_r(words, skeleton))
+    for name in dict.fromkeys([*stages.endogenous, *stages.instruments]):
+        if name in skeleton.trees:
+            factors[name] = compile_factor(skeleton.trees[name], columns, scope)
+    used = {name for expression in factors.values() for name in expression.columns}
+    unused = [one for one in others if one not in used]
+    with explained(text):
+        words = _with_dot(stages.second, skeleton, unused)
+        terms = skeleton.expanded(words)
+        doubts = list(_doubts(words, skeleton))
+    for name in factor_names(terms):
+        factors[name] = compile_factor(skeleton.trees[name], columns, scope)
+    nested = [
+        (outer, inner)
+        for outer, word, inner, _ in in_context(words)
+        if word == "/" and outer in factors and inner in factors
+    ]
+    formula = Formula(factors=factors, terms=terms, doubts=doubts, nested=nested, absorbed=absorbed)
+    if not stages.endogenous:
+        return formula
+    with explained(text):
+        first = _with_dot(stages.first, skeleton, unused)
+        return with_instruments(formula, stages._replace(first=first))
+
+
+def terms_in(text: str, columns: Collection[str]) -> list[tuple[str, ...]]:
+    """The terms of text such as "~ a + b:c", each as its factors' labels."""
+    if text.strip() == CONSTANT:
+        return [(CONSTANT,)]
+    skeleton = Skeleton(columns)
+    with explained(text):
+        words = as_in_r(skeleton.words("0 + " + text.strip().removeprefix("~")), skeleton)
+        terms = skeleton.expanded(words)
+    return [tuple(skeleton.label(factor.expr) for factor in term.factors) for term in terms]
