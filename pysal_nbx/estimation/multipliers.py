@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jacobian.interface import Jacobian, Traces
-from ..linalg.full import Blocks, blocks_of, product
+from ..linalg.blocks import Blocks
+from ..linalg.full import blocks_of, product
 from ..support.arrays import Array, Csr
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..linalg.full import Blocks
+from ..linalg.blocks import Blocks
 from ..linalg.lapack import Tridiagonal
 from ..support.arrays import Array
 from .interface import Jacobian, Traces

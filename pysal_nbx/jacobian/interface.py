@@ -9,9 +9,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.interpolate import CubicSpline
 
+from ..linalg.blocks import Blocks
 from ..linalg.extremes import is_small
 from ..linalg.factor import FactorError
-from ..linalg.full import Blocks, product
+from ..linalg.full import product
 from ..linalg.moments import power_traces
 from ..linalg.ordering import has_long_rows
 from ..support.arrays import Array, degrees, rescaled_by

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import linalg
 
-from ..linalg.full import dense_product, orthonormal
+from ..linalg.blocks import dense_product, orthonormal
 from ..support.arrays import Array
 from ..support.threads import map_together, one_blas_thread
 from .series import Curve, Find, Report, of_eigenvalues

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ..linalg.blocks import sizes_of, split_blocks
 from ..linalg.engines import GramLogdet, definite_engine, general_engine, gram_engine, order_ahead
 from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine, Ordering
-from ..linalg.full import blocks_of, sizes_of, split_blocks
+from ..linalg.full import blocks_of
 from ..linalg.lapack import Lapack
 from ..linalg.ordering import locality_order, two_way_order
 from ..links.similarity import Obstacle, Similarity, early_one_way_link

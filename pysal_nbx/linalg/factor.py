@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..support.arrays import Array, Csr, degrees, entries_at, inverse_permutation
 from ..support.memory import require_memory
-from .full import Blocks
+from .blocks import Blocks
 
 Solve = Callable[[Array], Array]
 # An engine keeps up to this much of a finished task's storage, which the next need not touch anew.

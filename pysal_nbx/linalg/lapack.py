@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..support.arrays import Array, Csr
+from .blocks import Blocks, Rows, flat_blocks, sizes_of, split_blocks, threads_for
 from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
-from .full import Blocks, Rows, flat_blocks, sizes_of, split_blocks, threads_for
 
 # A square of this side, and its mirror image, fit in the processor's cache.
 _TILE = 128

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..linalg.full import blocks_of, diagonal_block, diagonal_runs
+from ..linalg.blocks import diagonal_block
+from ..linalg.full import blocks_of, diagonal_runs
 from ..support.arrays import (
     Array,
     Csr,

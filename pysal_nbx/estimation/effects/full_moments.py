@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ...linalg.full import Blocks, Rows, sizes_of
+from ...linalg.blocks import Blocks, Rows, sizes_of
 from ...support.arrays import Array
 from ...support.threads import map_together
 from ..multipliers import TraceMoments

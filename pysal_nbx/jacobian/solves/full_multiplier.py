@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...linalg.blocks import Blocks, dense_product, orthonormal, product_diagonal
 from ...linalg.factor import Factor
-from ...linalg.full import Blocks, dense_product, orthonormal, product_diagonal
 from ...support.arrays import Array
 
 # In units of rho. G is the inverse less I, over rho. Closer to 0 its diagonal would lose digits,
