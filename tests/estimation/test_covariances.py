@@ -91,6 +91,17 @@ def test_a_likeness_saves_probes_and_keeps_their_accuracy(seed):
     assert_allclose(controlled.inner_products, np.square(matrix.data).sum(), rtol=0.012)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_likeness_that_no_probe_can_miss(seed):
+    """Regions in pairs: every probe gives the norm of W, up to rounding."""
+    n = 3000
+    sizes = np.random.default_rng(seed).lognormal(size=n)
+    like = sparse.csr_array((sizes[::2].repeat(2), (np.arange(n), np.arange(n) ^ 1)))
+    matrix = like + sparse.diags_array(sizes)
+    found = entry_sums(lambda block, is_rough: [matrix @ block], n, n, lambda: like)
+    assert_allclose(found.inner_products, np.square(matrix.data).sum(), rtol=0.015)
+
+
 @pytest.mark.parametrize("size", [None, "size"])
 def test_least_squares_against_statsmodels(size):
     w = weights("delaunay", 60)

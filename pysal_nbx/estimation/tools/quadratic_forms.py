@@ -23,6 +23,7 @@ _SCATTER = 0.004
 _COARSE_SCATTER = 0.01
 _LEAST_PROBES = 4
 _TINY = 1e-300
+_ROUNDING = 1e-7
 # Enough signs to judge that scatter by.
 _LEAST_SIGNS = 2**17
 # A likeness pays if this many more probes are wanted, and its slope takes this many to estimate.
@@ -85,7 +86,9 @@ class _Control:
         """The samples less the part that follows those misses."""
         misses = np.array(self._misses)
         centred = misses - misses.mean()
-        slopes = np.einsum("j,jab->ab", centred, samples) / max(np.square(centred).sum(), _TINY)
+        if centred.std() <= _ROUNDING * self._squared_norm:  # as for regions in pairs
+            return samples
+        slopes = np.einsum("j,jab->ab", centred, samples) / np.square(centred).sum()
         return samples - misses[:, None, None] * slopes
 
 
