@@ -65,13 +65,14 @@ def _clenshaw(scaled: Csr | sparse.csc_array, terms: int, ratio: float, right: A
 
 
 def solve_by_polynomial(
-    matrix: Csr | sparse.csc_array, rho: float, polynomial: Polynomial, right: Array
+    matrix: Csr | sparse.csc_array, rho: float, polynomial: Polynomial, right: Array, parts: int = 2
 ) -> Array:
+    """The columns go in at least so many ``parts``, one for each core that may be idle."""
     terms, ratio = polynomial
     scaled = copy.copy(matrix)  # which shares the pattern
     scaled.data = matrix.data * (rho if ratio is None else rho * (1 + ratio**2))
     n, count = right.shape
-    width = max(1, min(max(_LEAST_WIDTH, _BLOCK_ENTRIES // n), (count + 1) // 2))
+    width = max(1, min(max(_LEAST_WIDTH, _BLOCK_ENTRIES // n), -(-count // parts)))
     result = np.empty(right.shape)
 
     def solve(start: int) -> None:

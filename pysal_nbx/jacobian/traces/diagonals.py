@@ -4,11 +4,13 @@ import numpy as np
 
 from ...linalg.engines import general_engine
 from ...linalg.extremes import is_small, norm_bound
+from ...linalg.factor import Engine
 from ...linalg.full import is_dense
 from ...linalg.pencil import DENSE_UP_TO, inverse_products
 from ...support.arrays import Array, binary, canonical, identity_minus, row_sums, transposed
 from ...support.threads import map_together
 from ..solves.solver import Solver
+from ..structure import Structure
 from .gram_trace import (
     BY_COLUMNS_AT_MOST,
     TOLERANCE,
@@ -49,6 +51,17 @@ def lag_diagonal(solver: Solver, rho: float) -> Array:
     return inverse_products(normal, [structure.matrix.T @ regular], report)[0]
 
 
+def _both_ways(structure: Structure) -> tuple[Engine, Array, Array]:
+    """An engine on the links and their reverses, with the values of W and of W'."""
+    matrix = structure.matrix
+    reverse = transposed(matrix)
+    is_positive = matrix.data.min() > 0  # so that no sum cancels, and a look-up can be spared
+    pattern = matrix + reverse if is_positive else binary(matrix) + binary(reverse)
+    engine = general_engine(canonical(pattern), structure.two_way_order)
+    links = engine.values_of(matrix)
+    return engine, links, engine.entries - links if is_positive else engine.values_of(reverse)
+
+
 def link_trace(solver: Solver, rho: float, expansion: Array | None) -> float:
     """tr W'G without self-links: tr(W'A^-1) / rho, from a derivative of log det(A + tW').
 
@@ -72,11 +85,7 @@ def link_trace(solver: Solver, rho: float, expansion: Array | None) -> float:
         direction = links * stretch
         size = stretch.max() / structure.unit
     else:
-        reverse = transposed(matrix)
-        pattern = canonical(binary(matrix) + binary(reverse))
-        engine = general_engine(pattern, structure.two_way_order)
-        links = engine.values_of(matrix)
-        direction = engine.values_of(reverse)
+        engine, links, direction = _both_ways(structure)
         size = norm_bound(matrix)
     centre = links * -rho
     centre += engine.identity

@@ -214,10 +214,9 @@ def _by_one_factor(solver: Solver, rho: float, logdet: float) -> float | None:
 
     def probe() -> Array:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (structure.n, _PROBES))
-        once = solve_by_polynomial(matrix, rho, polynomial, matrix @ signs)
-        return np.square(solve_by_polynomial(matrix.T, rho, polynomial, matrix.T @ once)).sum(
-            axis=0
-        )
+        once = solve_by_polynomial(matrix, rho, polynomial, matrix @ signs, parts=1)
+        twice = solve_by_polynomial(matrix.T, rho, polynomial, matrix.T @ once, parts=1)
+        return np.square(twice).sum(axis=0)
 
     solver.release()
     solver.count(1)
