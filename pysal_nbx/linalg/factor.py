@@ -63,6 +63,8 @@ class Engine(ABC):
     name: str
     # Whether two factorisations at once are safe, fit in memory and save time.
     parallel = False
+    # Whether ``logdet`` is quicker than a whole factor.
+    has_lean_logdet = False
     # Those of one factorisation, where the analysis gives them, and a typical rate on one core.
     flops: float | None = None
     flops_per_second = 3e9
@@ -77,11 +79,17 @@ class Engine(ABC):
     @abstractmethod
     def factor(self, values: Array) -> Factor: ...
 
-    def factor_shifted(self, rho: float) -> Factor:
-        """The factor of I - rho times the matrix that was analysed."""
+    def logdet(self, values: Array) -> float:
+        return self.factor(values).logdet
+
+    def shifted(self, rho: float) -> Array:
+        """The values of I - rho times the matrix that was analysed."""
         values = self.entries * -rho
         values += self.identity
-        return self.factor(values)
+        return values
+
+    def factor_shifted(self, rho: float) -> Factor:
+        return self.factor(self.shifted(rho))
 
     def free_storage(self) -> None:
         """Give back the storage that a finished task used."""

@@ -21,6 +21,7 @@ _BLOCK_SIZE = 4
 _STRATEGY = 5
 _REFINEMENT_STEPS = 7
 _SCALING = 16
+_DROPPED_BELOW = 18
 _SYMMETRIC = 3
 _OPTIONS = 20
 _SOLVE_A = 0
@@ -59,6 +60,7 @@ class _Handle:
 
 class Umfpack(Engine):
     name = "UMFPACK"
+    has_lean_logdet = True
     flops_per_second = 1e10
 
     def __init__(self, matrix: Csr, order: Array, fill: float) -> None:
@@ -91,7 +93,21 @@ class Umfpack(Engine):
     def _pattern(self) -> tuple[ctypes.c_void_p, ctypes.c_void_p]:
         return address_of(self._indptr), address_of(self._indices)
 
+    def logdet(self, values: Array) -> float:
+        """It drops entries of L and U only once they have been used, so the pivots stay exact."""
+        options = self._options.copy()
+        options[_DROPPED_BELOW] = np.finfo(float).max
+        return self._eliminate(values, options)[0]
+
     def factor(self, values: Array) -> Factor:
+        logdet, numeric = self._eliminate(values, self._options)
+        return Factor(
+            logdet,
+            self._in_order(lambda right: self._solve(numeric, _SOLVE_A, right)),
+            self._in_order(lambda right: self._solve(numeric, _SOLVE_TRANSPOSED, right)),
+        )
+
+    def _eliminate(self, values: Array, options: Array) -> tuple[float, _Handle]:
         values = np.ascontiguousarray(values, np.float64)
         numeric = _Handle("numeric")
         status = library().umfpack_dl_numeric(
@@ -99,7 +115,7 @@ class Umfpack(Engine):
             address_of(values),
             self._symbolic.pointer,
             ctypes.byref(numeric.pointer),
-            address_of(self._options),
+            address_of(options),
             None,
         )
         _check(status)
@@ -110,11 +126,7 @@ class Umfpack(Engine):
                 *unwanted, address_of(pivots), None, None, numeric.pointer
             )
         )
-        return Factor(
-            log_of_pivots(np.abs(pivots)),
-            self._in_order(lambda right: self._solve(numeric, _SOLVE_A, right)),
-            self._in_order(lambda right: self._solve(numeric, _SOLVE_TRANSPOSED, right)),
-        )
+        return log_of_pivots(np.abs(pivots)), numeric
 
     def _solve(self, numeric: _Handle, system: int, right: Array) -> Array:
         columns = np.ascontiguousarray(right.reshape(self._n, -1).T, np.float64)

@@ -33,10 +33,30 @@ def test_umfpack():
         regular = np.eye(N) - rho * matrix.toarray()
         factor = engine.factor_shifted(rho)
         assert_allclose(factor.logdet, np.linalg.slogdet(regular)[1], 1e-12)
+        assert engine.logdet(engine.shifted(rho)) == factor.logdet
         assert_allclose(regular @ factor.solve(right), right, atol=1e-10)
         assert_allclose(regular.T @ factor.solve_transposed(right), right, atol=1e-10)
     with pytest.raises(FactorError):
         engine.factor(np.zeros_like(engine.entries))
+    with_swaps = np.random.default_rng(1).normal(size=len(engine.entries)) * ~engine.identity
+    with_swaps += 1e-6 * engine.identity
+    assert_allclose(engine.logdet(with_swaps), engine.factor(with_swaps).logdet, 1e-12)
+
+
+@pytest.mark.skipif(not umfpack.library(), reason="needs the extra fast, on Linux")
+@pytest.mark.parametrize("model", ["lag", "error"])
+@pytest.mark.parametrize("rho", [0.5, 0.95])
+def test_a_search_that_keeps_no_factor(monkeypatch, model, rho):
+    monkeypatch.setattr("pysal_nbx.linalg.engines._UMFPACK_FROM_ENTRIES", 0)
+    monkeypatch.setattr("pysal_nbx.linalg.engines._UMFPACK_FROM_FILL", 0)
+    monkeypatch.setattr("pysal_nbx.jacobian.solves.solver._POLYNOMIAL_FROM_ENTRIES", 0)
+    w = weights("nearest")
+    x, errors = np.random.default_rng(2).normal(size=(2, N))
+    y = np.linalg.solve(np.eye(N) - rho * dense(w), x + errors)
+    table = pd.DataFrame({"y": y, "x": x})
+    ours, other = (nbx.fit("y ~ x", table, w, model, method=m) for m in ("sparse_lu", "eigen"))
+    assert_allclose(ours.betas, other.betas, 1e-6)
+    assert_allclose(ours.std_err, other.std_err, 1e-6)
 
 
 @pytest.mark.skipif(not cholmod_library.library(), reason="needs the extra fast, on Linux")

@@ -28,6 +28,8 @@ _ROUGH = 1e-4
 _TERMS_FOR_ONE_SOLVE = 18
 _TERMS_FOR_A_FACTOR = 150
 _POLYNOMIAL_FROM_ENTRIES = 20_000
+# What a plain fit and its summary solve for.
+_FEW_COLUMNS = (1, 4)
 
 
 class _KeptFactor(NamedTuple):
@@ -51,20 +53,27 @@ class Solver:
         return self.structure.engine(symmetric, self.progress.step).factor_shifted(rho)
 
     def logdets(self, rhos: Array, symmetric: bool) -> Array:
-        """Exact values, two at a time. The last pair's first factor is kept for ``solve``."""
+        """Exact values, two at a time. The last pair's first factor is kept, if solves need it."""
         values = []
-        size = 2 if self.structure.engine(symmetric, self.progress.step).parallel else 1
+        engine = self.structure.engine(symmetric, self.progress.step)
+        size = 2 if engine.parallel else 1
         for start in range(0, len(rhos), size):
             batch = rhos[start : start + size].tolist()
             if start % 2 == 0:
                 self.release()
             self.count(len(batch))
+            if engine.has_lean_logdet and self._solves_without_a_factor(batch[0]):
+                values += map_together(lambda rho: engine.logdet(engine.shifted(rho)), batch)
+                continue
             factors = map_together(lambda rho: self.factor(rho, symmetric), batch)
             values += [factor.logdet for factor in factors]
             if start % 2 == 0:
                 self._kept = _KeptFactor(batch[0], symmetric, factors[0])
             del factors
         return np.array(values)
+
+    def _solves_without_a_factor(self, rho: float) -> bool:
+        return all(self._quicker_polynomial(rho, columns, _EXACT) for columns in _FEW_COLUMNS)
 
     def kept_multiplier(self, rho: float, within: float) -> FullMultiplier | None:
         """One at a rho within that share of the distance to a singularity."""
@@ -111,10 +120,12 @@ class Solver:
         radius = _REFINED_WITHIN * max(self.structure.distance(rho), 0)
         is_near = kept is not None and abs(kept.rho - rho) <= radius
         if kept is None or not is_near or (kept.is_symmetric and not scalable):
+            self.release()
+            self.count(1)
             try:
-                self.logdets(np.array([rho]), scalable)
+                self._kept = _KeptFactor(rho, scalable, self.factor(rho, scalable))
             except FactorError:  # outside the interval, the matrix may still be regular
-                self.logdets(np.array([rho]), False)
+                self._kept = _KeptFactor(rho, False, self.factor(rho, False))
         assert self._kept is not None
         return self._kept
 

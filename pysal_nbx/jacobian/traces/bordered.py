@@ -71,7 +71,7 @@ class Bordered:
             self._engine = definite_engine(pattern) if is_definite else general_engine(pattern)
         engine = self._engine
         lower, higher = map_together(
-            lambda one: engine.factor(engine.values_of(one)).logdet, both, engine.parallel
+            lambda one: engine.logdet(engine.values_of(one)), both, engine.parallel
         )
         engine.free_storage()
         return (higher - lower) / gap

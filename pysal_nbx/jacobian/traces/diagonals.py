@@ -94,7 +94,7 @@ def link_trace(solver: Solver, rho: float, expansion: Array | None) -> float:
     def moved_by(step: float) -> float:
         values = step * direction
         values += centre
-        return engine.factor(values).logdet
+        return engine.logdet(values)
 
     if expansion is not None and has_digits_to_spare(structure, rho):
         step = _ONE_SIDED_STEP * longest
@@ -121,7 +121,7 @@ def weighted_trace(solver: Solver, rho: float, weights: Array) -> float:
     change = step * weights[engine.rows] * engine.identity
     solver.count(2)
     ahead, behind = map_together(
-        lambda sign: engine.factor(centre + sign * change).logdet, (1, -1), engine.parallel
+        lambda sign: engine.logdet(centre + sign * change), (1, -1), engine.parallel
     )
     # A^-1 = I + rho*G, and the part of I is taken out with its own truncation error.
     of_identity = 2 * np.arctanh(step * weights).sum()
