@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import linalg
 
-from ..linalg.blocks import dense_product, orthonormal
+from ..linalg.blocks import dense_product, off_basis, orthonormal
 from ..support.arrays import Array
 from ..support.threads import map_together, one_blas_thread
 from .series import Curve, Find, Report, of_eigenvalues
@@ -38,19 +38,15 @@ def _by_krylov(dense: Array) -> tuple[Array, Array]:
     start, probes = np.random.default_rng(0).standard_normal((2, len(dense), _WIDTH))
     basis = images = np.zeros((len(dense), 0))
     for _ in range(_PRODUCTS):
-        new = orthonormal(_off(basis, orthonormal(_off(basis, start))))
+        new = orthonormal(off_basis(basis, orthonormal(off_basis(basis, start))))
         start = dense_product(dense, new)
         basis = np.hstack([basis, new])
         images = np.hstack([images, start])
     values = linalg.eigvalsh(dense_product(basis.T, images))
-    once = np.hstack([images, dense_product(dense, _off(basis, probes)) / np.sqrt(_WIDTH)])
+    once = np.hstack([images, dense_product(dense, off_basis(basis, probes)) / np.sqrt(_WIDTH)])
     twice = dense_product(dense, once)
     pairs = ((dense, dense), (once, twice), (twice, twice))
     return values, np.array([dense.trace(), *(np.einsum("ij,ij", *pair) for pair in pairs)])
-
-
-def _off(basis: Array, block: Array) -> Array:
-    return block - dense_product(basis, dense_product(basis.T, block)) if basis.size else block
 
 
 def _exactly(blocks: Sequence[Array]) -> tuple[Array, Array]:

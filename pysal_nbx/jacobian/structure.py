@@ -49,7 +49,7 @@ _SYMMETRIC_APPROXIMATION = {"tolerance": 1e-3, "max_order": 96}
 _GENERAL_APPROXIMATION = {"tolerance": 1e-2, "max_order": 64}
 _FEWER_PROBES_FROM = 300_000
 # In units of rho: what stands in for an infinite end.
-_FARTHEST_REACH = 1e6
+FARTHEST = 1e6
 # With this share of the regions in one strong component, the others save no fill.
 _ONE_COMPONENT = 0.99
 # A finished task leaves this much of G for the summary, the impacts and the predictions.
@@ -184,7 +184,7 @@ class Structure:
         if not symmetric and max(-window[0], window[1]) > self.unit * (1 + 1e-9):
             return None
         if window not in self._approximations and self.is_full_definite:
-            reach = min(max(-window[0], window[1]), _FARTHEST_REACH * self.unit)
+            reach = min(max(-window[0], window[1]), FARTHEST * self.unit)
             ritz = RitzApproximation(self._rough_spectrum, reach)
             # Far below -1, it may miss a peak. Within the first window it is only less close.
             if ritz.converges or window == self.window_for(0.0):

@@ -45,6 +45,13 @@ def orthonormal(columns: Array) -> Array:
     return linalg.qr(columns, mode="economic", check_finite=False)[0]
 
 
+def off_basis(basis: Array, columns: Array) -> Array:
+    """The columns less their part along an orthonormal basis."""
+    if not basis.size:
+        return columns
+    return columns - dense_product(basis, dense_product(basis.T, columns))
+
+
 class Blocks(NamedTuple):
     """A square array for each group of rows, outside which the matrix is 0. They never change."""
 

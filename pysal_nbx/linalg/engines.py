@@ -74,7 +74,7 @@ def gram_engine(pattern: Csr) -> GramLogdet:
 
     def by_the_product(root: Csr, shift: float) -> float:
         engine = definite_engine(transposed(root) @ root)
-        return engine.factor(engine.entries + shift * engine.identity).logdet
+        return engine.logdet(engine.entries + shift * engine.identity)
 
     return by_the_product
 

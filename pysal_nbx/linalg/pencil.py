@@ -160,7 +160,7 @@ def _coupled_logdets(first: Csr, second: Csr, coupling: Csr, shifts: list[float]
     is_coupling = (engine.rows < n) != (engine.cols < n)
 
     def logdet(shift: float) -> float:
-        return engine.factor(engine.entries * np.where(is_coupling, shift, 1)).logdet
+        return engine.logdet(engine.entries * np.where(is_coupling, shift, 1))
 
     return map_together(logdet, shifts, engine.parallel)
 
@@ -201,8 +201,8 @@ def inverse_forms(matrix: Csr, vectors: Csr) -> Array:
         solve = Pencil([matrix]).factor([1.0]).solve
         if count > width and vectors.nnz < _SPARSE_SHARE * count * width:
             solved = vectors @ solve(np.eye(width))
-            terms = vectors.data * solved[entry_rows(vectors), vectors.indices]
-            return np.bincount(entry_rows(vectors), terms, count)
+            rows = entry_rows(vectors)
+            return np.bincount(rows, vectors.data * solved[rows, vectors.indices], count)
         filled = vectors.toarray().T
         return (filled * solve(filled)).sum(axis=0)
     pairs = canonical(sparse_product(binary(vectors).T, binary(vectors)))

@@ -102,9 +102,8 @@ class ProjectedTrace:
 
     def _by_columns(self, multiplier: Multiplier) -> float:
         blocks = self.orthonormal_blocks()
-        return sum(
-            float(np.vdot(u, self._sample.in_each_period(multiplier.times, u))) for u in blocks
-        )
+        terms = (np.vdot(u, self._sample.in_each_period(multiplier.times, u)) for u in blocks)
+        return float(sum(terms))
 
     def _probes(self, multiplier: Multiplier, count: int, seed: int = 0) -> Array:
         """Estimates of the trace: the rank times the mean of G along seeded directions within P."""
@@ -151,7 +150,7 @@ class ProjectedTrace:
     def of_links(self, multiplier: Multiplier) -> float:
         """tr PW, as exactly as a test needs it."""
         if self.is_by_columns or not self.rank:
-            return self._by_columns(multiplier) if self.rank else 0.0
+            return self._by_columns(multiplier)
         samples = self._probes(multiplier, _PROBES)
         further = int(_PROBES * (self._scatter(samples) / _SCATTER_OF_A_TEST) ** 2) - _PROBES
         if further > 0:

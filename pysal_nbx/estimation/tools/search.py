@@ -18,7 +18,7 @@ from ...jacobian.backends.base import points_across
 from ...jacobian.interface import Jacobian
 from ...jacobian.nodes import SPACING
 from ...jacobian.series import Curve, Window
-from ...jacobian.structure import NEAR_END
+from ...jacobian.structure import FARTHEST, NEAR_END
 from ...support.arrays import Array
 from ...support.messages import warn
 
@@ -26,8 +26,6 @@ from ...support.messages import warn
 _MARGIN = 1e-8
 # A maximum within this share of an end is held there by the barrier of L, not by the data.
 AT_END = 1e-5
-# In units of 1 / the spectral radius: where the search stops if an end is infinite.
-_FARTHEST = 1e6
 # The points of the scan are at most 0.07 apart in (-1, 1), and two peaks lie much further apart.
 SCAN_POINTS = 48
 # A truncated series has no barrier at the ends, so its peak is pulled back to this share.
@@ -147,7 +145,7 @@ def warn_if_at_end(jacobian: Jacobian, rho: float, sign: int = 1) -> None:
 
 
 def _inside(window: Window, unit: float) -> Window:
-    low, high = np.clip(window, -_FARTHEST * unit, _FARTHEST * unit) * (1 - _MARGIN)
+    low, high = np.clip(window, -FARTHEST * unit, FARTHEST * unit) * (1 - _MARGIN)
     return float(low), float(high)
 
 

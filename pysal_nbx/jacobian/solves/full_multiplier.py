@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...linalg.blocks import Blocks, dense_product, orthonormal, product_diagonal
+from ...linalg.blocks import Blocks, off_basis, orthonormal, product_diagonal
 from ...linalg.factor import Factor
 from ...support.arrays import Array
 
@@ -83,8 +83,7 @@ class FullMultiplier:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.diagonal), 2 * _PROBES))
         start, probes = np.hsplit(signs, 2)
         basis = orthonormal(times(times(start, transposed=True), transposed=True))
-        probes = probes - dense_product(basis, dense_product(basis.T, probes))
-        both = np.hstack([basis, probes])
+        both = np.hstack([basis, off_basis(basis, probes)])
         once = times(both)
         terms = 2 * np.einsum("ij,ij->j", once - times(both, transposed=True), times(once))
         exact, sampled = np.split(terms, 2)

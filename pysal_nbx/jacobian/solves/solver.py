@@ -87,15 +87,9 @@ class Solver:
         assert structure.blocks is not None
         multiplier = self.kept_multiplier(rho, within)
         if multiplier is None:
-            self.release()
-            self.count(1)
             structure.multipliers = structure.multipliers[:1]
-            root = structure.root_scale
-            try:
-                factor = self.factor(rho, symmetric=root is not None)
-            except FactorError:  # outside the interval, the matrix may still be regular
-                root = None
-                factor = self.factor(rho, symmetric=False)
+            _, is_symmetric, factor = self._factor_anew(rho)
+            root = structure.root_scale if is_symmetric else None
             multiplier = FullMultiplier(factor, rho, structure.unit, structure.blocks, root)
         others = [one for one in structure.multipliers if one is not multiplier]
         structure.multipliers = [multiplier, *others[:1]]
@@ -114,20 +108,24 @@ class Solver:
         scale = (1 / root if transposed else root)[:, None]
         return factor.solve(right * scale) / scale
 
+    def _factor_anew(self, rho: float) -> _KeptFactor:
+        """A factor of the symmetric form, if there is one and it is definite at rho."""
+        self.release()
+        self.count(1)
+        is_symmetric = self.structure.root_scale is not None
+        try:
+            return _KeptFactor(rho, is_symmetric, self.factor(rho, is_symmetric))
+        except FactorError:  # outside the interval, the matrix may still be regular
+            return _KeptFactor(rho, False, self.factor(rho, False))
+
     def _factor_near(self, rho: float) -> _KeptFactor:
         kept = self._kept
         scalable = self.structure.root_scale is not None
         radius = _REFINED_WITHIN * max(self.structure.distance(rho), 0)
         is_near = kept is not None and abs(kept.rho - rho) <= radius
         if kept is None or not is_near or (kept.is_symmetric and not scalable):
-            self.release()
-            self.count(1)
-            try:
-                self._kept = _KeptFactor(rho, scalable, self.factor(rho, scalable))
-            except FactorError:  # outside the interval, the matrix may still be regular
-                self._kept = _KeptFactor(rho, False, self.factor(rho, False))
-        assert self._kept is not None
-        return self._kept
+            kept = self._kept = self._factor_anew(rho)
+        return kept
 
     def _quicker_polynomial(self, rho: float, columns: int, tolerance: float) -> Polynomial | None:
         """A factor at another rho takes three solves."""

@@ -180,7 +180,7 @@ def _by_scaled_rows(
         relative = (shifts[0] * scaled_d + shifts[1] * scaled_inverse_d) / rho
         values = at_rho.copy()
         values[diagonal] -= (relative / (1 + relative))[engine.rows[diagonal]]
-        return engine.factor(values).logdet + np.log1p(relative).sum()
+        return engine.logdet(values) + np.log1p(relative).sum()
 
     def difference(h: float) -> float:
         sums = []
