@@ -63,27 +63,45 @@ def test_fits_from_a_formula(name):
             assert_allclose(nbx.predict(fit, w), expected["own"], rtol=1e-9)
 
 
-SECOND = pickle.loads(lzma.decompress((ROOT / "tests/data/fits_ae2ea32.pickle.xz").read_bytes()))
+RELEASES = {
+    commit: pickle.loads(
+        lzma.decompress((ROOT / f"tests/data/fits_{commit}.pickle.xz").read_bytes())
+    )
+    for commit in ("ae2ea32", "2d667db")
+}
+SECOND = RELEASES["ae2ea32"]
 
 
 @pytest.mark.filterwarnings("ignore:The fit has no effect for a further period")
-@pytest.mark.parametrize("name", SECOND["fits"])
-def test_fits_in_the_second_layout(name):
-    expected, w = SECOND["fits"][name], SECOND["w"]
+@pytest.mark.parametrize(
+    ("commit", "name"),
+    [(commit, name) for commit, stored in RELEASES.items() for name in stored["fits"]],
+)
+def test_fits_of_later_releases(commit, name):
+    stored = RELEASES[commit]
+    expected, w = stored["fits"][name], stored["w"]
     opened = pickle.loads(expected["fresh"])
     for fit in (opened, pickle.loads(pickle.dumps(opened))):
         assert numbers_in(expected["summary"]) <= numbers_in(fit.summary)
         assert_allclose(nbx.impacts(fit, w), expected["impacts"], rtol=1e-7, atol=1e-13)
         assert_allclose(nbx.predict(fit, w), expected["own"], rtol=1e-9)
-        new = SECOND["later" if fit.effects else "new"]
-        predicted = nbx.predict(fit, w, new, w_error=SECOND["w_error"])
-        assert_allclose(predicted, expected["new"], rtol=1e-9)
+        if "new" in expected:
+            new = stored["later" if fit.effects else "new"]
+            predicted = nbx.predict(fit, w, new, w_error=stored["w_error"])
+            assert_allclose(predicted, expected["new"], rtol=1e-9)
 
 
-def test_stored_reports():
-    summary, table, test = SECOND["others"]
-    fit = SECOND["fits"]["lag"]["fit"]
-    assert summary == fit.summary == SECOND["fits"]["lag"]["summary"]
+def test_a_prepared_log_determinant():
+    stored = RELEASES["2d667db"]
+    anew = nbx.logdet(stored["w"].subset(stored["w"].id_order[6:]), "chebyshev", seed=1)
+    assert_allclose(stored["prepared"](0.3), anew(0.3))
+
+
+@pytest.mark.parametrize("stored", RELEASES.values(), ids=RELEASES)
+def test_stored_reports(stored):
+    summary, table, test = stored["others"]
+    fit = stored["fits"]["lag"]["fit"]
+    assert summary == fit.summary == stored["fits"]["lag"]["summary"]
     assert "<table" in summary._repr_html_()
     assert "rho" in table.to_frame().index
     assert_allclose(test, nbx.wald(fit, "rho = 0"))

@@ -12,6 +12,7 @@ import pickle
 import sys
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 
@@ -29,9 +30,13 @@ table["size"] = 1 + rng.random(40)
 table["wait"] = pd.to_timedelta(rng.integers(1, 99, 40), "D").as_unit("s")
 table["sold"] = pd.to_datetime(["2020-01-01", "2021-01-01"] * 20, utc=True)
 table["y"] += table.a + whole.lag(table.y)
+table["instrument"] = table.a + rng.normal(size=40) / 3
 new = table[:6]
 seen = table[6:].sample(frac=1, random_state=0)
 w = whole.subset(ids[6:])
+seen_on_a_map = geopandas.GeoDataFrame(
+    seen, geometry=geopandas.points_from_xy(*places.loc[seen.index].T.to_numpy())
+)
 cut = 0.25
 
 FORMULA = "y ~ center(a) + np.abs(`floor area`) + kind"
@@ -47,8 +52,22 @@ cross_sections = {
     "dropped": nbx.fit("y ~ scale(a)", table.assign(y=table.y[6:]), whole),
     "robust": nbx.fit("y ~ a + bs(size, df=4, extrapolation='extend')", seen, w, robust=True),
     "clustered": nbx.fit("y ~ a + I((a > 0) & (size > 1.5))", seen, w, "error", cluster="kind"),
-    "difference on the left": nbx.fit("log(size) - a ~ a", seen, w),
-    "nested": nbx.fit("y ~ a %in% kind + 1/size", seen, w),
+    "absorbed": nbx.fit("y ~ a | kind", seen, w),
+    "slopes": nbx.fit("y ~ a | kind[size]", seen, w, "error"),
+    "cubic slopes": nbx.fit("y ~ a | rooms[size, I(size^2)]", seen, w, "ols"),
+    "conley": nbx.fit("y ~ a", seen_on_a_map, w, "ols", conley=0.15),
+}
+for model in ("ols", "lag", "error", "sac"):
+    for robust in (False, True):
+        cross_sections[f"{model} by moments, {robust}"] = nbx.fit(
+            "y ~ size + [a ~ instrument]", seen, w, model, robust=robust
+        )
+unobserved = {
+    f"{model} without {name}": nbx.fit(
+        "y ~ a", table.assign(**{name: table[name][4:]}), whole, model, missing="unobserved"
+    )
+    for model in ("ols", "lag", "error")
+    for name in "ya"
 }
 long = pd.DataFrame(rng.normal(size=(480, 2)), columns=["y", "a"])
 long["region"] = ids * 12
@@ -74,6 +93,7 @@ panels = {
     "robust panel": panel("lag", "fixed", durbin=True, robust=True),
     "lags in time": panel("error", "fixed", "y ~ lag(a) + diff(a)"),
 }
+panels["absorbed in a panel"] = panel("lag", "fixed", "y ~ a | region[year]")
 for effects in FIXED:
     for model in ("ols", "lag", "error", "sac"):
         panels[f"{model} {effects}"] = panel(model, effects)
@@ -81,17 +101,18 @@ for effects in FIXED:
         panels[f"{model} {effects} with holes"] = panel(model, effects, data=long[20:])
 
 stored = {"w": whole, "w_error": second, "new": new, "later": later, "fits": {}}
-for name, fit in (cross_sections | panels).items():
+for name, fit in (cross_sections | unobserved | panels).items():
     # Once before the summary is made, and once with it.
     expected = {"fresh": pickle.dumps(fit, 4), "summary": str(fit.summary)}
     if name == "lag":
         expected["fit"] = fit
+        stored["prepared"] = nbx.logdet(w, "chebyshev", seed=1)
         stored["others"] = [fit.summary, nbx.table(fit), nbx.wald(fit, "rho = 0")]
     expected["impacts"] = nbx.impacts(fit, whole).to_numpy()
     expected["own"] = nbx.predict(fit, whole).to_numpy()
     if name in cross_sections:
         expected["new"] = nbx.predict(fit, whole, new, w_error=second).to_numpy()
-    else:
+    elif name in panels:
         expected["new"] = nbx.predict(fit, whole, later).to_numpy()
     stored["fits"][name] = expected
 target = Path(__file__).with_name(f"{sys.argv[1]}.pickle.xz")
