@@ -116,8 +116,8 @@ def fit(
         distance at which Bartlett's kernel reaches 0, on the data's geometry and in the units of
         `distance_band`; or kernel weights.
     estimator : {"ml", "gmm"}, optional
-        By default "ml", unless the formula has instruments. "gmm" is spreg's two-stage least
-        squares for "ols" and "lag", and its moments estimators for "error" and "sac".
+        By default "ml", unless the formula has instruments. "gmm" is two-stage least squares
+        for "ols" and "lag", and Kelejian and Prucha's generalised form for "error" and "sac".
     missing : {"unobserved", "drop"}, optional
         What a row with a missing value, or a region without a row, stands for. "unobserved": it
         exists, and its values were not recorded. "drop": it does not exist, so the weights are

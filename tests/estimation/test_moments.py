@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import spreg
-from helpers import dense, from_rows, reference
+from helpers import columbus, dense, from_rows, reference
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -20,6 +20,7 @@ N = 240
 XY = np.random.default_rng(0).random((N, 2)) * 100
 IDS = pd.Index([f"r{i}" for i in range(N)])
 W = nbx.delaunay(XY, ids=IDS).with_style("W")
+ESTIMATORS = ("ml", "gmm")
 IV = "y ~ x + [p ~ z1 + z2]"
 
 
@@ -47,36 +48,60 @@ def assert_same(fit, betas, covariance, tolerance=1e-8):
     assert_allclose(fit.std_err, np.sqrt(np.diag(covariance)), tolerance)
 
 
-@pytest.mark.parametrize("style", ["W", "B"])
+@pytest.mark.parametrize("style", ["W", "spectral"])
 @pytest.mark.parametrize("robust", [False, True])
 @pytest.mark.parametrize("has_instruments", [False, True])
 @pytest.mark.parametrize("model", ["lag", "error", "sac"])
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_spregs_classes_on_shuffled_rows(model, has_instruments, robust, style):
+    """spreg is right for a spectral radius of 1, endogenous slopes below 0.9, and these lags."""
     w = W.with_style(style)
+    scale = {"p": DATA.p * 4}
     y, x, yend, q = arrays("y", "x", "p", "z1 z2")
-    options = {"w": w} | ({"yend": yend, "q": q} if has_instruments else {})
+    yend = yend * 4
+    if model != "error":
+        lag = dense(w)
+        sources = np.hstack([x, q][: 1 + has_instruments] + [np.ones((N, 1))] * (style != "W"))
+        yend = np.hstack([yend] * has_instruments + [lag @ y])
+        q = np.hstack([q] * has_instruments + [lag @ sources, lag @ lag @ sources])
     kind = "Het" if robust else "Hom"
     if model == "lag":
-        theirs = spreg.GM_Lag(y, x, w_lags=2, robust="white" if robust else None, **options)
-    elif model == "sac":
-        theirs = getattr(spreg, f"GM_Combo_{kind}")(y, x, w_lags=2, **options)
+        theirs = spreg.TSLS(y, x, yend, q, robust="white" if robust else None)
+    elif model == "sac" or has_instruments:
+        theirs = getattr(spreg, f"GM_Endog_Error_{kind}")(y, x, yend, q, w=w)
     else:
-        theirs = getattr(spreg, f"GM_{'Endog_' * has_instruments}Error_{kind}")(y, x, **options)
+        theirs = getattr(spreg, f"GM_Error_{kind}")(y, x, w=w)
     formula = IV if has_instruments else "y ~ x"
-    ours = nbx.fit(formula, SHUFFLED, w, model, estimator="gmm", robust=robust)
-    assert_same(ours, theirs.betas, theirs.vm)
+    ours = nbx.fit(formula, SHUFFLED.assign(**scale), w, model, estimator="gmm", robust=robust)
+    # spreg seeks lambda by a numerical optimiser, which stops at about six digits.
+    tolerance = 1e-8 if model == "lag" else 2e-5
+    assert_same(ours, theirs.betas, theirs.vm, tolerance)
+    scale = np.outer(ours.std_err, ours.std_err)
+    assert_allclose(ours.vm / scale, theirs.vm / scale, atol=100 * tolerance)
     errors = getattr(theirs, "e_filtered", theirs.u).ravel()
-    assert_allclose(ours.residuals[IDS], errors, atol=1e-7)
+    assert_allclose(ours.residuals[IDS], errors, atol=10 * tolerance)
 
 
-def test_the_order_of_terms_and_the_scale_of_weights_change_nothing():
-    plain = nbx.fit(IV, DATA, W, "sac").coefficients
-    turned = nbx.fit("y ~ [p ~ z2 + z1] + x", DATA, W, "sac").coefficients
-    assert_allclose(turned.loc[plain.index], plain, 1e-4)
-    scaled = nbx.fit(IV, DATA, nbx.as_w(dense(W) / 500, IDS), "sac").coefficients
-    assert_allclose(scaled.estimate, plain.estimate * [1, 1, 1, 500, 500], 1e-4)
-    assert_allclose(scaled.z, plain.z, 1e-4)
+def test_a_robust_fit_leaves_an_endogenous_slope_unbounded():
+    tracts = columbus()
+    w = nbx.contiguity(tracts).with_style("W")
+    fit = nbx.fit("CRIME ~ HOVAL + [INC ~ DISCBD]", tracts, w, "error", robust=True)
+    y, x, yend, q = (tracts[[name]].to_numpy() for name in ("CRIME", "HOVAL", "INC", "DISCBD"))
+    in_range = spreg.GM_Endog_Error_Het(y, x, 10 * yend, q, w=w).betas.ravel()
+    assert_allclose(fit.betas.ravel(), in_range * [1, 1, 10, 1], 1e-5)
+
+
+def test_one_more_neighbour_of_a_hub_hardly_moves_lambda():
+    binary = dense(W.with_style("B"))
+    noise = np.random.default_rng(3).normal(size=N)
+    data = DATA.assign(y=DATA.x + np.linalg.solve(np.eye(N) - 0.11 * binary, noise))
+    for count in (30, 31):
+        links = binary.copy()
+        links[0] = links[:, 0] = np.isin(np.arange(N), np.argsort(cdist(XY, XY)[0])[1 : count + 1])
+        fits = [
+            nbx.fit("y ~ x", data, nbx.as_w(links, IDS), "error", estimator=e) for e in ESTIMATORS
+        ]
+        assert abs(fits[0].lam - fits[1].lam) < fits[0].std_err[-1]
 
 
 def test_durbin_terms():
@@ -89,15 +114,15 @@ def test_durbin_terms():
     assert_allclose(ours, by_hand.coefficients.loc[ours.index], 1e-9)
 
 
-@pytest.mark.parametrize("kind", ["classical", "robust"])
+@pytest.mark.parametrize("kind", ["classical", "robust", "binary"])
 def test_stsls(kind):
     r = reference("instruments")
-    w = from_rows(r["neighbours"]).with_style("W")
+    w = from_rows(r["neighbours"]).with_style("B" if kind == "binary" else "W")
     options = {"estimator": "gmm", "robust": kind == "robust"}
     fit = nbx.fit("CRIME ~ INC + HOVAL", pd.DataFrame(r["data"]), w, **options)
     assert_allclose(fit.betas.ravel(), np.roll(r[kind]["estimate"], -1), 1e-9)
     # R divides the classical variance by n - k, and spreg by n.
-    factor = np.sqrt(45 / 49) if kind == "classical" else 1
+    factor = 1 if kind == "robust" else np.sqrt(45 / 49)
     assert_allclose(fit.std_err, np.roll(r[kind]["se"], -1) * factor, 1e-9)
 
 

@@ -23,8 +23,8 @@ class Sandwich:
     clusters: Array | None = None
     # What they are, for the summary.
     clustered_by: str | None = None
-    # Whether, without clusters, a least-squares fit gets a factor for its regressors.
-    counts_regressors: bool = True
+    # Without clusters, how many of its regressors a least-squares fit allows for. By default all.
+    counted_regressors: int | None = None
 
     def __call__(self, information: Information) -> tuple[Array, Robustness]:
         assert information.regressors is not None
@@ -62,17 +62,12 @@ class Sandwich:
         effects = information.effects
         if information.multipliers:
             return effects.sandwich_factor(clusters)
-        if self.clusters is None and not self.counts_regressors:
-            return effects.factor_for_effects()
         n = int(effects.counted_rows().sum())
-        k = (
-            len(information.triangle)
-            + n
-            - effects.freedom
-            - max(effects.nested_in(clusters) - 1, 0)
-        )
+        k = len(information.triangle)
         if self.clusters is None:
-            return n / (n - k)
+            k = k if self.counted_regressors is None else self.counted_regressors
+            return n / (effects.freedom - k)
+        k += n - effects.freedom - max(effects.nested_in(clusters) - 1, 0)
         return count / (count - 1) * (n - 1) / (n - k)
 
 

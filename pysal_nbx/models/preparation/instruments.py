@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...estimation.effects.choice import projection_for
+from ...estimation.gmm.estimator import Gmm
 from ...estimation.inference.information import Covariance
-from ...estimation.moments import Moments
 from ...estimation.results import Estimate
 from ...estimation.specification import Specification
 from ...estimation.tools.least_squares import CollinearError
 from ...support.arrays import Array, inverse_permutation
 from ...support.columns import dense
 from ...support.messages import list_ids, warn
-from ...weights.access import usable_store
+from ...weights.access import store_of, usable_store
 from ..formula.coding import Layout
 from ..formula.design import DesignMatrix
-from .redundant import adds_nothing, own_columns
+from .redundant import adds_nothing, constant_column, own_columns
 from .regressors import Regressors, require_finite
 from .rows import MatchedRows
 
@@ -53,6 +53,14 @@ def _endogenous_places(
     return own + [start + i for i, place in enumerate(regressors.lagged) if place in own]
 
 
+def _dummy_count(matrix: DesignMatrix, specification: Specification) -> int:
+    """The columns that absorbing the formula's categories would take out of X."""
+    first = own_columns(matrix, specification).start
+    places = {place for group in matrix.layout.dummies() for place in group.columns}
+    places -= set(_columns_of(matrix.layout, matrix.formula.endogenous))
+    return sum(place >= first for place in places)
+
+
 def fit_by_moments(
     matrix: DesignMatrix,
     regressors: Regressors,
@@ -67,13 +75,16 @@ def fit_by_moments(
     endogenous = _endogenous_places(matrix, regressors, specification)
     exogenous = np.delete(sample.x, endogenous, axis=1)
     names, named = _named_instruments(matrix, rows)
-    columns = [named]
     lag = sample.without_rounding().lag
+    # Unless the rows' sums are equal, another origin of a variable adds to its lag the constant's.
+    has_constant = specification.has_fixed_effects or bool(constant_column(matrix))
+    constant = np.ones((len(named), int(has_constant)))
+    columns = [named]
     if specification.model in ("lag", "sac"):
-        columns.append(lag(np.column_stack([exogenous[:, np.ptp(exogenous, axis=0) > 0], named])))
+        columns.append(lag(np.column_stack([constant, exogenous, named])))
         columns.append(lag(columns[-1]))
     elif not set(regressors.lagged).isdisjoint(endogenous):
-        columns.append(lag(named))
+        columns.append(lag(np.column_stack([constant, named])))
     excluded = np.column_stack(columns)
     is_idle = adds_nothing(effects, np.column_stack([exogenous, excluded]))[exogenous.shape[1] :]
     if is_idle[: len(names)].any():
@@ -81,7 +92,16 @@ def fit_by_moments(
             f"The instruments {list_ids(np.compress(is_idle[: len(names)], names))} are left out, "
             "because the regressors, the effects and the other instruments hold what they add."
         )
+    gmm = Gmm(
+        specification=specification,
+        effects=effects,
+        endogenous=endogenous,
+        excluded=excluded[:, ~is_idle],
+        covariance=covariance,
+        spectrum=store_of(rows.w_of_arrays).spectrum,
+        dummy_count=_dummy_count(matrix, specification),
+    )
     try:
-        return Moments(specification, effects, endogenous, excluded[:, ~is_idle], covariance).fit()
+        return gmm.fit()
     except CollinearError as error:
         raise error.named([*regressors.names, "rho"]) from None

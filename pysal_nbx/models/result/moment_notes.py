@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...estimation.moments import LAMBDA_BOUND, weights_scale
+from ...estimation.gmm.error_moments import SEARCHED_SHARE
 from ...linalg.extremes import norm_bound
 from ...weights.access import store_of
 from .analysis import Analysis
 
 # Staiger and Stock's (1997) rule of thumb for the first-stage F.
 _WEAK_BELOW = 10
+_ROUNDING = 1e-6
 
 
 def doubts_about_moments(analysis: Analysis, names: Sequence[str]) -> Iterator[str]:
@@ -30,15 +31,17 @@ def doubts_about_moments(analysis: Analysis, names: Sequence[str]) -> Iterator[s
     store = store_of(analysis.w_of_arrays)
     norm = norm_bound(store.matrix) if estimate.parameters else 0.0
     for name, value in estimate.parameters.items():
-        if name == "lambda" and np.isclose(abs(value) * weights_scale(norm), LAMBDA_BOUND):
+        if abs(value) * norm < SEARCHED_SHARE * (1 - _ROUNDING):
+            continue
+        end = store.spectrum.end(1 if value > 0 else -1)
+        if name == "lambda" and np.isclose(value / end, SEARCHED_SHARE, _ROUNDING):
             yield (
-                f"lambda = {value:.4g} is at the end of spreg's search, so it and the standard "
+                f"lambda = {value:.4g} is at the end of its search, so it and the standard "
                 "errors do not hold. Use estimator='ml'."
             )
-        elif abs(value) * norm >= 1:
+        elif value / end >= 1:
             low, high = store.spectrum.interval
-            if not low < value < high:
-                yield (
-                    f"{name} = {value:.4g} is outside its interval ({low:.4g}, {high:.4g}), where "
-                    "the process is explosive. Use stronger instruments, or estimator='ml'."
-                )
+            yield (
+                f"{name} = {value:.4g} is outside its interval ({low:.4g}, {high:.4g}), where "
+                "the process is explosive. Use stronger instruments, or estimator='ml'."
+            )

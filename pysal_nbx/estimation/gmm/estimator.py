@@ -1,32 +1,30 @@
-"""Fits by instruments and moments. spreg estimates; this prepares its arrays and reads them."""
+"""Two-stage least squares, and its generalised form for spatial errors (Kelejian and Prucha, 1998).
+
+Methods: "Instruments and GMM". Z is X and then any Wy, and H holds the instruments.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy.linalg import block_diag
 
-from ..linalg.extremes import norm_bound
-from ..support.arrays import Array, inverse_permutation
-from .effects.projection import Projection
-from .inference.information import Covariance, inverse_information
-from .inference.instrument_tests import InstrumentTests, asymptotic, second_stage
-from .results import Estimate, Robustness
-from .specification import Specification
-from .tools.least_squares import (
+from ...links.spectrum import Spectrum
+from ...support.arrays import Array
+from ..effects.projection import Projection
+from ..inference.information import Covariance, inverse_information
+from ..results import Estimate, Robustness
+from ..specification import Specification
+from ..tools.least_squares import (
     CollinearError,
     check_regression,
     dependent_columns,
     inverse_triangle,
     triangle,
 )
-
-# spreg seeks lambda in (-0.99, 0.99) by steps of fixed size, so weights whose rows sum to less or
-# more than this are rescaled for it.
-_USUAL_NORMS = (0.99, 30.0)
-LAMBDA_BOUND = 0.99
+from .error_moments import ErrorMoments, Regression
+from .instrument_tests import InstrumentTests, asymptotic, second_stage
 
 
 class UnidentifiedError(CollinearError):
@@ -40,13 +38,16 @@ class UnidentifiedError(CollinearError):
         )
 
 
-def weights_scale(norm: float) -> float:
-    return 1.0 if _USUAL_NORMS[0] <= norm <= _USUAL_NORMS[1] or not norm else norm
+def _orthonormal(columns: Array) -> Array:
+    """A basis of the first column, of the first two, and so on. A second pass restores digits."""
+    for _ in range(2):
+        columns = columns @ inverse_triangle(triangle(columns))
+    return columns
 
 
-@dataclass(frozen=True)
-class Moments:
-    """y on Z, which is X and then any Wy, with the effects projected off."""
+@dataclass(frozen=True, kw_only=True)
+class Gmm:
+    """y on Z, with the effects projected off."""
 
     specification: Specification
     effects: Projection
@@ -54,6 +55,9 @@ class Moments:
     endogenous: list[int]
     excluded: Array
     covariance: Covariance
+    spectrum: Spectrum
+    # How many columns of X code categories. They are effects, and count as absorbed ones do.
+    dummy_count: int
 
     @cached_property
     def _has_lag(self) -> bool:
@@ -78,8 +82,13 @@ class Moments:
     def _tests(self) -> InstrumentTests:
         exogenous = self._y_and_z[1][:, ~self._is_endogenous]
         instruments = np.column_stack([exogenous, self.effects.remove(self.excluded)])
-        basis = instruments @ inverse_triangle(triangle(instruments))
-        return InstrumentTests(basis, exogenous.shape[1], self.effects, self.covariance)
+        return InstrumentTests(
+            basis=_orthonormal(instruments),
+            exogenous_count=exogenous.shape[1],
+            dummy_count=self.dummy_count,
+            effects=self.effects,
+            covariance=self.covariance,
+        )
 
     @cached_property
     def _explained(self) -> Array:
@@ -122,52 +131,60 @@ class Moments:
                 stages[place] = (*alone, test.statistic)
         return stages
 
+    @property
+    def _freedom(self) -> int:
+        return self.effects.freedom - self.dummy_count
+
     def _in_two_stages(self) -> Estimate:
         y, z = self._y_and_z
         basis = self._tests.basis
-        # spreg inverts cross-products, which lose no digits for columns that are orthonormal.
-        r = triangle(self._explained)
-        to_own = inverse_triangle(r)
-        turned = z @ to_own
-        model = import_module("spreg.twosls").BaseTSLS(y[:, None], turned[:, :0], turned, h=basis)
-        errors = model.u.ravel()
-        information = second_stage(
-            basis @ self._explained, r, errors, self.effects.freedom, self.effects
-        )
-        covariance, robustness = asymptotic(self.covariance)(information)
-        estimate = self._estimate(to_own @ model.betas.ravel(), covariance, errors, errors)
+        axes, r = np.linalg.qr(self._explained)
+        values = inverse_triangle(r) @ (axes.T @ (basis.T @ y))
+        errors = y - z @ values
+        information = second_stage(basis @ self._explained, r, errors, self._freedom, self.effects)
+        covariance, robustness = asymptotic(self.covariance, self.dummy_count)(information)
+        estimate = self._estimate(values, covariance, errors, errors)
         return replace(estimate, inverse_information=information.inverse, robustness=robustness)
 
     def _with_spatial_errors(self) -> Estimate:
+        """lambda from the residuals of each of two fits, of which the second is filtered."""
         y, z = self._y_and_z
-        matrix = self.effects.sample.matrix
-        scale = weights_scale(norm_bound(matrix))
+        lag = self.effects.sample.lag
         is_robust = self.covariance is not inverse_information
-        kind = "Het" if is_robust else "Hom"
-        module = import_module(f"spreg.error_sp_{kind.lower()}")
-        arguments = {"y": y[:, None], "x": z[:, ~self._is_endogenous]}
-        name = f"BaseGM_Error_{kind}"
-        if self._is_endogenous.any():
-            arguments |= {"yend": z[:, self._is_endogenous], "q": self.excluded}
-            name = f"BaseGM_Endog_Error_{kind}"
-        try:
-            model = getattr(module, name)(**arguments, w=sparse.csr_matrix(matrix / scale))
-        except MemoryError:
-            raise
-        except Exception as error:  # spreg raises nothing narrower
-            raise ValueError(
-                f"spreg's {name} found no estimate: {error}. Use row-standardised weights, or "
-                "estimator='ml'."
-            ) from error
-        # spreg has the exogenous columns first, and lambda last.
-        spregs_order = np.argsort(self._is_endogenous, kind="stable")
-        own = np.append(inverse_permutation(spregs_order), z.shape[1])
-        units = np.append(np.ones(z.shape[1]), 1 / scale)
-        values = np.asarray(model.betas).ravel()[own] * units
-        covariance = np.asarray(model.vm)[np.ix_(own, own)] * np.outer(units, units)
-        residuals = np.asarray(model.u).ravel()
-        errors = residuals - values[-1] * (matrix @ residuals)
-        estimate = self._estimate(values, np.pad(covariance, (0, 1)), residuals, errors)
+        has_endogenous = bool(self._is_endogenous.any())
+        moments = ErrorMoments(self.spectrum, is_robust, has_endogenous)
+        # Z's own scales and near-dependencies stay out of all that follows.
+        to_own = inverse_triangle(triangle(z))
+        z = z @ to_own
+        lagged_y = lag(y)
+        lagged_z = lag(z)
+
+        def influence_at(lam: float) -> Array:
+            """The columns whose products with the filtered y are the coefficients."""
+            explained = z - lam * lagged_z
+            if has_endogenous:
+                explained = self._tests.basis @ (self._tests.basis.T @ explained)
+            root = inverse_triangle(triangle(explained))
+            return explained @ root @ root.T
+
+        def regression_at(lam: float, residuals: Array) -> Regression:
+            errors = residuals - lam * lag(residuals)
+            return Regression(z - lam * lagged_z, influence_at(lam), errors)
+
+        first_lam = moments.estimate(y - z @ (influence_at(0.0).T @ y))
+        values = influence_at(first_lam).T @ (y - first_lam * lagged_y)
+        residuals = y - z @ values
+        lam = moments.estimate(residuals, moments.covariance(regression_at(first_lam, residuals)))
+        regression = regression_at(lam, residuals)
+        to_own = block_diag(to_own, 1.0)
+        covariance = to_own @ moments.joint_covariance(regression, residuals, lam) @ to_own.T
+        covariance *= self.effects.freedom / self._freedom
+        estimate = self._estimate(
+            to_own @ np.append(values, lam),
+            np.pad(covariance, (0, 1)),
+            residuals,
+            regression.errors,
+        )
         return replace(estimate, robustness=Robustness(None, None, 0) if is_robust else None)
 
     def _estimate(
@@ -181,7 +198,7 @@ class Moments:
             sample=sample,
             beta=values[:k],
             parameters=dict(zip(names, values[k:].tolist(), strict=False)),
-            sigma2=float(np.square(errors).sum() / self.effects.freedom),
+            sigma2=float(np.square(errors).sum() / self._freedom),
             covariance=covariance,
             inverse_information=covariance,
             log_likelihood=None,

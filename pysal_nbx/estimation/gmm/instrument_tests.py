@@ -7,9 +7,9 @@ from scipy import stats
 
 from ...support.arrays import Array
 from ..effects.projection import Projection
-from .information import Covariance, Information
-from .sandwich import Sandwich
-from .tests import Test, chi_squared
+from ..inference.information import Covariance, Information
+from ..inference.sandwich import Sandwich
+from ..inference.tests import Test, chi_squared
 
 _SINGULAR = 1e-12
 
@@ -28,18 +28,19 @@ def second_stage(
     )
 
 
-def asymptotic(covariance: Covariance) -> Covariance:
-    """The covariance without a factor for the regressors, as spreg has it."""
+def asymptotic(covariance: Covariance, dummy_count: int) -> Covariance:
+    """The covariance without a factor for the regressors, as spreg has it, but for dummies."""
     if isinstance(covariance, Sandwich):
-        return replace(covariance, counts_regressors=False)
+        return replace(covariance, counted_regressors=dummy_count)
     return covariance
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class InstrumentTests:
     # An orthonormal basis of the instruments, of which the first span the exogenous regressors.
     basis: Array
     exogenous_count: int
+    dummy_count: int
     effects: Projection
     covariance: Covariance
 
@@ -78,7 +79,8 @@ class InstrumentTests:
         df = self.basis.shape[1] - regressors.shape[1]
         if not df:
             return None
-        whitener = self._whitener(errors, self.effects.freedom, asymptotic(self.covariance), 0)
+        freedom = self.effects.freedom - self.dummy_count
+        whitener = self._whitener(errors, freedom, asymptotic(self.covariance, self.dummy_count), 0)
         if whitener is None:
             return None
         moments = whitener @ (self.basis.T @ errors)

@@ -1,0 +1,1 @@
+"""Fits by instruments and moments. Methods: "Instruments and GMM"."""
