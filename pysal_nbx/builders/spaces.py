@@ -1,6 +1,7 @@
 """Distances between regions, from coordinates through a KD-tree or from a given matrix."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,16 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..support.aliases import Points, RowIds
-from ..support.arrays import Array, Csr, canonical, entry_rows, from_edges, index_type, with_data
+from ..support.arrays import (
+    Array,
+    Csr,
+    canonical,
+    entry_rows,
+    from_edges,
+    index_type,
+    inverse_permutation,
+    with_data,
+)
 from ..support.memory import BYTES_PER_LINK, fits, require_links
 from ..support.messages import list_ids
 from ..support.threads import cores, map_together
@@ -28,6 +38,7 @@ if TYPE_CHECKING:
 
 _BLOCK_ENTRIES = 2**22
 _STRIP_ROWS = 32
+_TILE_ROWS = 64
 
 
 class Space(ABC):
@@ -73,6 +84,7 @@ class PointSpace(Space):
             if lonlat
             else f"the unit of the coordinates{named}"
         )
+        self.short_unit = "km" if lonlat else named.strip(" ()") or "coordinate units"
         self.points = on_unit_sphere(xy) if lonlat else xy
 
     @cached_property
@@ -159,6 +171,27 @@ class PointSpace(Space):
         keep = slice(None) if distances.max(initial=0) <= upper else distances <= upper
         return sparse.coo_array((distances[keep], (first[keep], second[keep])), shape=(n, n))
 
+    def tiles(self, upper: float) -> Iterator[tuple[Array, Array, Array]]:
+        """A few close rows at a time, the columns that may be within ``upper``, and the distances.
+
+        Each pair comes once: the other way round, its distance is infinite.
+        """
+        tree = cKDTree(self.points, _TILE_ROWS)
+        rank = inverse_permutation(tree.indices)
+        radius = chord_of(upper) if self._lonlat else upper
+        for rows in _leaves(tree):
+            own = self.points[rows]
+            centre = own.mean(axis=0)
+            extent = np.linalg.norm(own - centre, axis=1).max()
+            near = np.array(tree.query_ball_point(centre, (radius + extent) * (1 + 1e-9)), int)
+            later = near[rank[near] > rank[rows[-1]]]
+            columns = np.append(rows, later)
+            distances = cdist(own, self.points[columns])
+            if self._lonlat:
+                distances = arc_of(distances, cdist(own, -self.points[columns]))
+            distances[np.tril_indices(len(rows))] = np.inf
+            yield rows, columns, distances
+
     def within(self, lower: float, upper: float) -> Csr:
         pairs = self.pairs(upper)
         keep = pairs.data >= lower if lower else slice(None)
@@ -220,6 +253,18 @@ class MatrixSpace(Space):
         np.fill_diagonal(inside, False)
         require_links(int(np.count_nonzero(inside)), "This distance", self._fewer_links)
         return canonical(inside)
+
+
+def _leaves(tree: cKDTree) -> Iterator[Array]:
+    """The points of each leaf. One that holds many identical points comes in parts."""
+    waiting = [tree.tree]
+    while waiting:
+        node = waiting.pop()
+        if node.lesser is not None:
+            waiting += [node.greater, node.lesser]
+            continue
+        points = tree.indices[node.start_idx : node.end_idx]
+        yield from np.split(points, range(_TILE_ROWS, len(points), _TILE_ROWS))
 
 
 def make_tree(points: Array) -> cKDTree:

@@ -106,6 +106,7 @@ class Robustness(NamedTuple):
     probes: int
     # What Conley's errors are by, for display.
     kernel: str | None = None
+    kernel_description: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

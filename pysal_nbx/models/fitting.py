@@ -27,7 +27,7 @@ from .formula.scope import callers_names
 from .preparation.clusters import covariance_for
 from .preparation.dynamics import warn_of_a_lag_by_hand
 from .preparation.instruments import fit_by_moments
-from .preparation.kernels import conley_for
+from .preparation.kernels import with_kernel
 from .preparation.missing import check_enough_is_left, dropped_rows, warn_of_dropped_rows
 from .preparation.options import Missing, check_missing, specify, with_absorbed, with_estimator
 from .preparation.redundant import without_redundant_dummies
@@ -215,11 +215,9 @@ def fit(
     warn_of_a_lag_by_hand(sample, specification, regressors.names)
     warn_of_new_islands(sample, specification, whole, rows.w)
 
-    covariance = (
-        covariance_for(data, matrix.design, rows, robust, cluster)
-        if conley is None
-        else conley_for(data, rows, sample.region_codes, conley)
-    )
+    covariance = covariance_for(data, matrix.design, rows, robust or conley is not None, cluster)
+    if conley is not None:
+        covariance = with_kernel(covariance, data, rows, sample.region_codes, conley)
     if specification.estimator == "gmm":
         estimate = fit_by_moments(matrix, regressors, rows, specification, covariance)
     else:

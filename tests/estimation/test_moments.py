@@ -1,6 +1,7 @@
 """GMM, instruments and Conley's errors, against spreg, R, linearmodels and dense sandwiches."""
 
 import pickle
+import warnings
 
 import geopandas
 import libpysal
@@ -181,7 +182,7 @@ def test_effects_are_dummies_that_count(model, effects):
     assert_allclose(fit.fixed_effects.size, dummies.shape[1] + len(factors) - 1)
 
 
-@given(reach=st.floats(3, 25), model=st.sampled_from(["ols", "lag"]))
+@given(reach=st.floats(5, 25), model=st.sampled_from(["ols", "lag"]))
 def test_conley_against_a_dense_sandwich(reach, model):
     y, x = arrays("y", "x p")
     lag = dense(W)
@@ -192,13 +193,52 @@ def test_conley_against_a_dense_sandwich(reach, model):
     kernel = np.maximum(1 - cdist(XY, XY) / reach, 0)
     for conley in (reach, pd.DataFrame(kernel, IDS, IDS).iloc[::-1, ::-1]):
         fit = nbx.fit("y ~ x + p", SHUFFLED, W, model, conley=conley, estimator="gmm")
-        assert_same(fit, betas, bread @ scores.T @ kernel @ scores @ bread)
+        factor = N / (N - 3) if model == "ols" else 1
+        assert_same(fit, betas, bread @ scores.T @ kernel @ scores @ bread * factor)
 
 
 def test_conley_by_libpysals_kernel_equals_spregs_hac():
     kernel = libpysal.weights.Kernel(XY, k=12, fixed=False, diagonal=True, ids=list(IDS))
     theirs = spreg.OLS(*arrays("y", "x"), robust="hac", gwk=kernel)
-    assert_same(nbx.fit("y ~ x", SHUFFLED, W, "ols", conley=kernel), theirs.betas, theirs.vm)
+    fit = nbx.fit("y ~ x", SHUFFLED, W, "ols", conley=kernel)
+    assert_same(fit, theirs.betas, theirs.vm * N / (N - 2))
+
+
+def test_a_distance_band_is_the_uniform_kernel():
+    y, x = arrays("y", "x")
+    z = np.column_stack([np.ones(N), x])
+    betas, bread, scores, _ = two_stages(y.ravel(), z, z)
+    kernel = cdist(XY, XY) <= 12
+    fit = nbx.fit("y ~ x", SHUFFLED, W, "ols", conley=nbx.distance_band(DATA, 12))
+    assert_same(fit, betas, bread @ scores.T @ kernel @ scores @ bread * N / (N - 2))
+    assert f"uniform; {kernel.sum() / N - 1:.1f} neighbours on average" in fit.summary
+
+
+def test_inverse_distances_are_no_kernel():
+    inverse = 1 / (cdist(XY, XY) * 1000 + np.diag(np.full(N, np.inf)))
+    with pytest.raises(ValueError, match="Inverse distances are no kernel"):
+        nbx.fit("y ~ x", DATA, W, "ols", conley=pd.DataFrame(inverse, IDS, IDS))
+
+
+def test_one_coincident_pair_does_not_hide_a_reach_in_the_wrong_unit():
+    metres = 1000 * XY[np.r_[1, 1:N]]
+    data = DATA.set_geometry(geopandas.points_from_xy(*metres.T), crs="EPSG:32617")
+    with pytest.warns(UserWarning, match=r"hardly more than robust.*\(metre\)"):
+        fit = nbx.fit("y ~ x", data, W, "ols", conley=15)
+    assert "Bartlett's, to 15 (metre); 0.0 neighbours" in fit.summary
+
+
+def test_conley_on_the_globe_with_many_identical_points():
+    lonlat = XY[np.maximum(np.arange(N), 70)] / 10
+    data = DATA.set_geometry(geopandas.points_from_xy(*lonlat.T), crs="EPSG:4326")
+    radians = np.radians(lonlat)
+    longitude, latitude = radians[:, :1], radians[:, 1:]
+    across = np.cos(latitude) * np.cos(latitude.T) * np.sin((longitude - longitude.T) / 2) ** 2
+    distances = 2 * 6371.01 * np.arcsin(np.sqrt(np.sin((latitude - latitude.T) / 2) ** 2 + across))
+    kernel = pd.DataFrame(np.maximum(1 - distances / 60, 0), IDS, IDS)
+    with warnings.catch_warnings(action="ignore"):
+        fits = [nbx.fit("y ~ x", data, W, "ols", conley=one) for one in (60, kernel)]
+    assert_allclose(fits[0].vm, fits[1].vm)
 
 
 def test_conley_in_a_panel_sums_each_region_first():
@@ -206,8 +246,9 @@ def test_conley_in_a_panel_sums_each_region_first():
     fit = nbx.fit("y ~ x", long[::-1], W, "ols", panel=("id", "t"), conley=15)
     y, x = ((long[name] - long.groupby("id")[name].transform("mean")).to_numpy() for name in "yx")
     betas, bread, scores, _ = two_stages(y, x[:, None], x[:, None])
+    factor = N / (N - 1) * (3 * N - 1) / (3 * N - 2)
     kernel = np.kron(np.ones((3, 3)), np.maximum(1 - cdist(XY, XY) / 15, 0))
-    assert_same(fit, betas, bread @ scores.T @ kernel @ scores @ bread * 3 / 2)
+    assert_same(fit, betas, bread @ scores.T @ kernel @ scores @ bread * factor)
 
 
 @pytest.mark.parametrize("model", ["ols", "lag", "error", "sac"])
@@ -266,7 +307,7 @@ def test_what_is_refused(formula, options, message):
         ("y ~ [p + I(p + z3 / 50) ~ z1 + z2 + x]", {}, "given the other endogenous"),
         ("y ~ I(p^2) + [p ~ z1]", {}, r"I\(p.*counts as exogenous"),
         ("y ~ [p ~ z1 + I(2 * z1)]", {}, "are left out"),
-        ("y ~ x", {"conley": 0.01}, "No two regions"),
+        ("y ~ x", {"conley": 0.01}, "hardly more than robust"),
         ("y ~ x", {"conley": 60}, "far too small"),
     ],
 )

@@ -84,10 +84,6 @@ class Projection:
         """Whether each row counts as an observation in the factors for small samples."""
         return self.sample.is_complete
 
-    def factor_for_effects(self) -> float:
-        """What makes up for the effects in a sum of squared residuals."""
-        return int(self.counted_rows().sum()) / self.freedom
-
     def sandwich_factor(self, clusters: Array) -> float:
         """What makes up for a region's effect being estimated from rows of several clusters."""
         splits_regions = self.has_regions and not is_nested(self.sample.region_codes, clusters)

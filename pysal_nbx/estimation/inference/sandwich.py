@@ -6,6 +6,7 @@ and each two clusters add M_cd (M_cd + M_dc) to the variance of the whole score.
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,17 @@ from ..tools.quadratic_forms import EntrySums, entry_sums, is_worth_a_likeness
 from .information import Information
 
 
+class Kernel(Protocol):
+    """The weights by which Conley's (1999) covariance joins the scores of different regions."""
+
+    # For a table, and at more length for a summary.
+    name: str
+    description: str
+
+    def between(self, scores: Array) -> Array:
+        """The sum of K_cd s_c s_d' over all c != d, for a row s of ``scores`` for each cluster."""
+
+
 @dataclass(frozen=True)
 class Sandwich:
     # Each row's cluster, numbered from 0, or None if each row is its own.
@@ -25,6 +37,8 @@ class Sandwich:
     clustered_by: str | None = None
     # Without clusters, how many of its regressors a least-squares fit allows for. By default all.
     counted_regressors: int | None = None
+    # Only for least squares.
+    kernel: Kernel | None = None
 
     def __call__(self, information: Information) -> tuple[Array, Robustness]:
         assert information.regressors is not None
@@ -42,8 +56,12 @@ class Sandwich:
         if sums is not None:
             of_parameters += sums.diagonals.T / 2
         bread = information.bread[:-1, :-1] / information.sigma2
-        root = triangle(summing @ information.regressors(), of_parameters) @ bread
+        of_beta = summing @ information.regressors()
+        root = triangle(of_beta, of_parameters) @ bread
         covariance = root.T @ root
+        if self.kernel is not None:
+            covariance += self.kernel.between(of_beta @ bread)
+            _require_positive(covariance)
         if sums is not None:
             own = sums.diagonals @ sums.diagonals.T
             between = (sums.inner_products - own) / 2 + sums.diagonal_noise / 4
@@ -55,6 +73,8 @@ class Sandwich:
             clusters=None if self.clusters is None else count,
             clustered_by=self.clustered_by,
             probes=0 if sums is None else sums.probes,
+            kernel=self.kernel and self.kernel.name,
+            kernel_description=self.kernel and self.kernel.description,
         )
 
     def _small_sample_factor(self, information: Information, clusters: Array, count: int) -> float:
@@ -69,6 +89,14 @@ class Sandwich:
             return n / (effects.freedom - k)
         k += n - effects.freedom - max(effects.nested_in(clusters) - 1, 0)
         return count / (count - 1) * (n - 1) / (n - k)
+
+
+def _require_positive(covariance: Array) -> None:
+    if (covariance.diagonal() <= 0).any():
+        raise ValueError(
+            "Conley's kernel gives a negative variance here, which a kernel on a map cannot "
+            "rule out. Use a shorter distance, or kernel weights that fall more smoothly."
+        )
 
 
 def _quadratic_part(information: Information, summing: Csr) -> EntrySums:

@@ -126,6 +126,8 @@ def _facts(analysis: Analysis, formula: str, aic: float | None) -> Cells:
     if estimate.record:
         facts["Log-determinant"] = describe(estimate.record)
     facts["Standard errors"] = _errors_in_detail(estimate)
+    if estimate.robustness is not None and estimate.robustness.kernel_description:
+        facts["Kernel"] = estimate.robustness.kernel_description
     if estimate.log_likelihood is not None:
         facts["Log-likelihood"] = f"{estimate.log_likelihood:.4f}"
         facts["AIC"] = f"{aic:.4f}"
