@@ -25,6 +25,8 @@ Block = Array | Csr
 _SPARSE_FROM_COLUMNS = 64
 _SPARSE_FROM_ENTRIES = 2**22
 _SPARSE_SHARE = 0.125
+# formulaic's time grows sevenfold with each category in a term.
+_MOST_CATEGORIES = 8
 
 
 @dataclass(frozen=True)
@@ -111,8 +113,15 @@ def _coding(name: str, label: str, values: Values, is_reduced: bool) -> Coding:
 
 def _structure(formula: Formula, values: dict[str, Values]) -> Any:
     """Which factors formulaic codes without a baseline. Two rows of each kind tell it that."""
+    categories = {name for name in formula.regressors if values[name].spans_the_constant}
+    for term in formula.terms:
+        if sum(factor.expr in categories for factor in term.factors) > _MOST_CATEGORIES:
+            raise ValueError(
+                f"The term {':'.join(formula.labels(term))!r} crosses more than {_MOST_CATEGORIES} "
+                "categories. Join them in one column, or absorb them after |."
+            )
     stand_ins = {
-        name: pd.Categorical(["a", "b"]) if values[name].spans_the_constant else [0.0, 1.0]
+        name: pd.Categorical(["a", "b"]) if name in categories else [0.0, 1.0]
         for name in formula.regressors
     }
     matrix = formula.terms.get_model_matrix(pd.DataFrame(stand_ins, range(2)), output="numpy")

@@ -6,7 +6,7 @@ import copy
 import inspect
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from itertools import pairwise
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -183,6 +183,8 @@ class _Compiler:
 
     def __init__(self, objects: dict[str, Any]) -> None:
         self._objects = objects
+        # A chain of methods asks about each link before it compiles it.
+        self._known = cache(self._as_words)
 
     def _value_of(self, tree: ast.expr) -> Any:
         code = compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
@@ -197,7 +199,7 @@ class _Compiler:
             return Constant(self._value_of(tree), text)
         return self._known(tree) or self._foreign(tree)
 
-    def _known(self, tree: ast.expr) -> Node | None:
+    def _as_words(self, tree: ast.expr) -> Node | None:
         def both(first: Node, second: Node, kind: type[ast.AST] = ast.And) -> Node:
             return Call(OPERATORS[kind], [first, second], {})
 

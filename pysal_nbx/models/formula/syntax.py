@@ -4,7 +4,7 @@ import ast
 import keyword
 import re
 from collections.abc import Collection, Iterator
-from functools import reduce
+from itertools import accumulate
 
 _QUOTED = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`"""
 _PIECE = re.compile(_QUOTED + r"|[\w.]+|%(?:in|/|\*)?%|\*\*|&&|\|\||!=|.", re.DOTALL)
@@ -18,6 +18,9 @@ _OR = f" or {_MARK} or "
 _AS_PYTHON = {"^": "**", "!": " not ", "&": _AND, "&&": _AND, "|": _OR, "||": _OR}
 _PYTHONS_OWN = {"and", "or", "not", "in", "is", "if", "else", "for", "lambda"}
 _PYTHONS_OWN |= {"True", "False", "None"}
+_LONGEST_CHAIN = 40
+# Each level takes several of Python's thousand frames.
+_DEEPEST = 120
 _R_OPERATORS = {
     "%in%": "For x %in% c(1, 2), write x.isin([1, 2]).",
     "%%": "For a %% b, write (a % b).",
@@ -108,6 +111,34 @@ def _needs_a_stand_in(word: str, columns: Collection[str]) -> bool:
     return parts[0] in ("as", "is") and len(parts) > 1
 
 
+def _chained(steps: list[tuple[ast.operator, ast.expr]]) -> ast.expr:
+    """Operands, each with the operator before it, as one tree. Many are bracketed in parts."""
+    if len(steps) > _LONGEST_CHAIN:
+        parts = (steps[i : i + _LONGEST_CHAIN] for i in range(0, len(steps), _LONGEST_CHAIN))
+        return _chained([_as_one_step(part) for part in parts])
+    tree = steps[0][1]
+    for operator, operand in steps[1:]:
+        tree = ast.BinOp(tree, operator, operand)
+    return tree
+
+
+def _as_one_step(steps: list[tuple[ast.operator, ast.expr]]) -> tuple[ast.operator, ast.expr]:
+    leading = steps[0][0]
+    if isinstance(leading, ast.Sub):  # a - b + c is a - (b - c)
+        steps = [
+            (ast.Add() if isinstance(sign, ast.Sub) else ast.Sub(), one) for sign, one in steps
+        ]
+    return leading, _chained(steps)
+
+
+def _depth(tree: ast.AST) -> int:
+    depth = 0
+    level = [tree]
+    while level := [child for node in level for child in ast.iter_child_nodes(node)]:
+        depth += 1
+    return depth
+
+
 class _Restorer(ast.NodeTransformer):
     """Undoes what ``parse_python`` put into the text."""
 
@@ -122,7 +153,30 @@ class _Restorer(ast.NodeTransformer):
         if len(operands) == len(node.values):
             return ast.BoolOp(node.op, operands)
         operator = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
-        return reduce(lambda left, right: ast.BinOp(left, operator, right), operands)
+        return _chained([(operator, operand) for operand in operands])
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        """A long sum is followed in a loop, since Python nests it as deep as it is long."""
+        steps = []
+        first: ast.expr = node
+        while isinstance(first, ast.BinOp) and isinstance(first.op, ast.Add | ast.Sub):
+            steps.append((first.op, self.visit(first.right)))
+            first = first.left
+        if not steps:
+            return ast.BinOp(self.visit(node.left), node.op, self.visit(node.right))
+        return _chained([(ast.Add(), self.visit(first)), *reversed(steps)])
+
+
+def _restored(python: str, names: dict[str, str]) -> ast.expr | None:
+    """The tree, or None if it is too deep."""
+    steps = ((piece in _CLOSING) - (piece in _CLOSING.values()) for piece in _pieces(python))
+    if max(accumulate(steps), default=0) > _DEEPEST:
+        return None
+    try:
+        tree: ast.expr = _Restorer(names).visit(ast.parse(f"({python})", mode="eval").body)
+    except (RecursionError, MemoryError):
+        return None
+    return tree if _depth(tree) <= _DEEPEST else None
 
 
 def parse_python(code: str, columns: Collection[str]) -> ast.expr:
@@ -137,13 +191,18 @@ def parse_python(code: str, columns: Collection[str]) -> ast.expr:
             pieces[place] = f"_name_{place}_"
     python = "".join(_AS_PYTHON.get(piece, piece) for piece in pieces)
     try:
-        tree = _Restorer(names).visit(ast.parse(f"({python})", mode="eval").body)
+        tree = _restored(python, names)
     except SyntaxError:
         hints = [way_out for operator, way_out in _R_OPERATORS.items() if operator in pieces]
         hint = " ".join(hints) or "Put an unusual column name in backticks."
         raise ValueError(
             f"The term {code!r} cannot be used: it is not valid Python. {hint}"
         ) from None
+    if tree is None:
+        raise ValueError(
+            f"The term {code[:40]!r}... cannot be used: it nests more than {_DEEPEST} steps, or "
+            "sums thousands of columns. Compute it as a column of the data."
+        )
     return tree.elts[0] if isinstance(tree, ast.Set) and len(tree.elts) == 1 else tree
 
 

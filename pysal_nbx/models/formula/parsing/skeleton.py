@@ -1,4 +1,4 @@
-"""A right side as words, with a plain name in place of each factor, which formulaic expands."""
+"""A right side as words, with a plain name in place of each factor, and its terms."""
 
 import ast
 import re
@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from ..syntax import NUMBER, label_of, parse_python, words_of
+from .expansion import expand
 
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 SIGNS = ("", "+", "-")
@@ -31,13 +32,11 @@ class Skeleton:
     def __init__(self, columns: Collection[str]) -> None:
         self._columns = columns
         self.trees: dict[str, ast.expr] = {}
+        self._names: dict[tuple[type, str], str] = {}
 
     def name_for(self, tree: ast.expr) -> str:
-        for name, other in self.trees.items():
-            if label_of(other) == label_of(tree) and type(other) is type(tree):
-                return name
-        name = f"factor_{len(self.trees)}"
-        self.trees[name] = tree
+        name = self._names.setdefault((type(tree), label_of(tree)), f"factor_{len(self.trees)}")
+        self.trees.setdefault(name, tree)
         return name
 
     def words(self, terms: str) -> list[str]:
@@ -56,7 +55,13 @@ class Skeleton:
     def expanded(words: Sequence[str]) -> Any:
         if {"~", "|", "[", "]"} & set(words):
             raise ValueError("it must have the form 'y ~ x1 + x2'")
-        return import_module("formulaic").Formula(" ".join(words))
+        types = import_module("formulaic.parser.types")
+
+        def factor(word: str) -> Any:
+            return types.Factor(word, eval_method="literal" if NUMBER.fullmatch(word) else "lookup")
+
+        terms = [types.Term(map(factor, term)) for term in expand(words)]
+        return import_module("formulaic").Formula(terms)
 
 
 def depths(words: Sequence[str]) -> list[int]:
