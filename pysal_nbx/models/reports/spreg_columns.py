@@ -41,19 +41,28 @@ def _names(fit: SpregModel) -> list[str]:
 
 def _facts(fit: SpregModel) -> dict[str, str]:
     kind = type(fit).__name__
-    facts = {"n": f"{fit.n:,}"}
+    facts = {"n": f"{len(fit.y):,}"}
+    is_panel = hasattr(fit, "t") or len(fit.y) != fit.n
+    is_probit = hasattr(fit, "predybin")
     # A panel's y is transformed, and its likelihood follows other conventions.
-    if not hasattr(fit, "t"):
+    if not is_panel and not is_probit:
         y = np.ravel(fit.y)
         fitted = y - np.ravel(getattr(fit, "e_filtered", fit.u))
         facts["R2"] = f"{np.corrcoef(y, fitted)[0, 1] ** 2:.3f}"
-        if hasattr(fit, "logll"):
-            log_likelihood = np.asarray(fit.logll).real.item()
-            facts["Log-likelihood"] = f"{log_likelihood:.2f}"
-            # spreg's own AIC leaves sigma2 out of the count.
-            facts["AIC"] = f"{2 * (len(fit.betas) + 1) - 2 * log_likelihood:.2f}"
+    log_likelihood = getattr(fit, "logl" if is_probit else "logll", None)
+    if not is_panel and log_likelihood is not None:
+        log_likelihood = np.asarray(log_likelihood).real.item()
+        facts["Log-likelihood"] = f"{log_likelihood:.2f}"
+        # spreg's own AIC leaves sigma2 out of the count. A probit has none.
+        count = len(fit.betas) + (not is_probit)
+        facts["AIC"] = f"{2 * count - 2 * log_likelihood:.2f}"
+    if not is_panel:
         facts["Effects"] = "none"
-    plain = "information matrix" if "ML" in kind else "classical"
+    plain = (
+        "information matrix"
+        if "ML" in kind or is_probit or kind.startswith("Panel_")
+        else "classical"
+    )
     if "(HET)" in getattr(fit, "title", ""):
         plain = "robust"
     facts["Standard errors"] = _ERRORS.get(str(getattr(fit, "robust", None)).lower(), plain)
