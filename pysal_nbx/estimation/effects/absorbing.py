@@ -117,12 +117,7 @@ class Absorbing(Projection):
         """The effects of each group, from their sum in each row. All but the first's sum to 0."""
         columns = self.columns
         every = self.of_every_column(self.sample.weighted(summed))
-        effects = np.split(every, columns.starts[1:])[: len(columns.groups)]
-        intercepts = 0
-        for place, (group, centres) in enumerate(zip(columns.groups, columns.centres, strict=True)):
-            if group.values is None:
-                intercepts = place
-            effects[intercepts] -= effects[place] * centres
+        effects = columns.by_group(every)
         for group, own in zip(columns.groups[1:], effects[1:], strict=True):
             if group.values is None:
                 effects[0] += own.mean()

@@ -5,6 +5,7 @@ unknown y enters through AS. So some columns pass through the filter: C = plain 
 """
 
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,13 @@ from ...support.arrays import Array, Csr, canonical
 from ...support.columns import scale_rows
 from ..sample import Sample
 from ..specification import Specification
+from ..tools.least_squares import TINY
+from .projection import is_nested
 
 # In units of 1 / the largest row sum. Columns that are dependent here are so for every rho.
 _ANY_RHO = 0.3719
-# A slope's variable is constant in a level if less than this share of it is left once centred.
-_CONSTANT = 1e-12
+# A slope adds nothing to a level if less than this share of its variable is new there.
+_NOTHING_NEW = 1e-13
 
 
 class Group(NamedTuple):
@@ -55,16 +58,39 @@ def row_dummies(is_chosen: Array) -> Csr:
     return dummies(np.where(is_chosen, np.cumsum(is_chosen) - 1, -1))
 
 
-def _centred(group: Group) -> tuple[Csr, Array]:
-    """A group's columns, with slopes about each level's mean, and those means."""
-    ones = dummies(group.codes)
-    if group.values is None:
-        return ones, np.zeros(ones.shape[1])
-    values = np.nan_to_num(group.values)
-    means = ones.T @ values / np.maximum(ones.sum(axis=0), 1)
-    deviations = values - ones @ means
-    deviations[np.abs(deviations) <= _CONSTANT * np.abs(values)] = 0
-    return dummies(group.codes, deviations), means
+def _orthogonal_slopes(groups: list[Group]) -> tuple[list[Csr], Csr]:
+    """Each group's columns, and the matrix that makes them of the raw ones.
+
+    Slopes are made orthogonal to the earlier groups on their levels, by Gram and Schmidt. C'C would
+    lose a cubic in raw years otherwise.
+    """
+    if not groups:
+        return [], sparse.csr_array((0, 0))
+    blocks = [dummies(*group) for group in groups]
+    starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
+    identity = sparse.eye_array(starts[-1], format="csc")
+    recipes = [identity[:, start:stop] for start, stop in pairwise(starts)]
+    for place, group in enumerate(groups):
+        if group.values is None:
+            continue
+        raw_squares = blocks[place].power(2).sum(axis=0)
+        earlier = [i for i in range(place) if _holds_levels(group, groups[i])]
+        for other in earlier * 2:  # the second pass restores the digits
+            squares = blocks[other].power(2).sum(axis=0)
+            slopes = scale_rows(
+                canonical(blocks[other].T @ blocks[place]), 1 / np.maximum(squares, TINY)
+            )
+            blocks[place] = blocks[place] - blocks[other] @ slopes
+            recipes[place] = recipes[place] - recipes[other] @ slopes
+        is_new = blocks[place].power(2).sum(axis=0) > _NOTHING_NEW**2 * raw_squares
+        blocks[place] = canonical(blocks[place] @ sparse.diags_array(1.0 * is_new))
+    return blocks, canonical(sparse.hstack(recipes))
+
+
+def _holds_levels(outer: Group, inner: Group) -> bool:
+    """Whether each level of ``inner`` lies within one of ``outer``."""
+    has_both = (outer.codes >= 0) & (inner.codes >= 0)
+    return is_nested(inner.codes[has_both], outer.codes[has_both])
 
 
 class SparseColumns:
@@ -77,14 +103,14 @@ class SparseColumns:
     def __init__(self, specification: Specification, sample: Sample) -> None:
         self._sample = sample
         self.groups = groups_of(specification, sample)
-        centred = list(map(_centred, self.groups))
-        self.centres = [means for _, means in centred]
+        # ``to_raw`` turns the coefficients of the groups' columns into effects and slopes.
+        of_groups, self.to_raw = _orthogonal_slopes(self.groups)
         # In the error model every column passes through the filter, and in the lag model the last.
         self.all_move = specification.model != "lag"
         # The lags of the regions' dummies hold every link of W.
         has_filtered_regions = self.all_move and specification.has_region_effects
         self._holds_many_links = has_filtered_regions and has_long_rows(sample.matrix)
-        blocks = [columns for columns, _ in centred] + self._unknowns(specification)
+        blocks = of_groups + self._unknowns(specification)
         self.starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
         self.every = sparse.csr_array(sparse.hstack(blocks, format="csr"))
         self.moves = (np.arange(self.starts[-1]) >= self.starts[-2]) | self.all_move
@@ -112,6 +138,11 @@ class SparseColumns:
         reaches_neighbours = lacks_x & (specification.lags_x | (lacks_y & (not self.all_move)))
         of_neighbours = sample.lag_of_sparse(row_dummies(reaches_neighbours))
         return [row_dummies(lacks_x), of_neighbours, row_dummies(lacks_y & ~lacks_x)]
+
+    def by_group(self, coefficients: Array) -> list[Array]:
+        """Each group's effects, or slopes in its raw variable, from the columns' coefficients."""
+        raw = self.to_raw @ coefficients[: self.to_raw.shape[1]]
+        return np.split(raw, self.starts[1:])[: len(self.groups)]
 
     def _take(self, kept: Array) -> None:
         self.kept = kept

@@ -204,12 +204,10 @@ def for_new_regions(
 def _check_determined(analysis: Analysis, codes: Array, values: Array, labels: pd.Index) -> None:
     effects = projection_of(analysis.estimate)
     assert isinstance(effects, Absorbing)
-    free = np.split(effects.undetermined(), effects.columns.starts[1:])
+    free = effects.columns.by_group(effects.undetermined())
     moves = np.zeros(len(labels))
-    for own, centres, level, variable in zip(
-        free, effects.columns.centres, codes.T, values.T, strict=False
-    ):
-        moves += own[level] * np.nan_to_num(variable - centres[level], nan=1.0)
+    for own, level, variable in zip(free, codes.T, values.T, strict=False):
+        moves += own[level] * np.nan_to_num(variable, nan=1.0)
     if (is_free := np.abs(moves) > 1e-5).any():
         raise ValueError(
             f"The rows {list_ids(labels[is_free])} of newdata combine levels whose effects the fit "
