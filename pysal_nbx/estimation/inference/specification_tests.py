@@ -110,18 +110,19 @@ def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
 
 
 def _variance_regressors(estimate: Estimate) -> Columns:
-    """A constant and the whitened regressors, as in spatialreg."""
+    """A constant and the whitened regressors, as in spatialreg.
+
+    Another origin of a regressor adds the whitened constant to it, so that is among them too.
+    """
     sample = estimate.sample
-    x = sample.x
-    if (
-        estimate.lam is not None
-        and estimate.model != "sma"
-        and "sigma2_u" not in estimate.parameters
-    ):
+    ones = np.ones((len(sample.y), 1))
+    x = side_by_side(ones, sample.x) if estimate.specification.has_fixed_effects else sample.x
+    is_filtered = estimate.model != "sma" and "sigma2_u" not in estimate.parameters
+    if estimate.lam is not None and is_filtered:
         exact = replace(sample, matrix=without_rounding(sample.matrix_of_errors))
-        x = x - exact.lag(x) * (estimate.lam * varies(x))
+        x = x - estimate.lam * exact.lag(x)
     x = sample.weighted(x)
-    return side_by_side(np.ones(len(sample.y)), x[:, np.flatnonzero(varies(x))])
+    return side_by_side(ones, x[:, np.flatnonzero(varies(x))])
 
 
 def _breusch_pagan_with_leverage(estimate: Estimate, effects: Absorbing, x: Array) -> Test:
