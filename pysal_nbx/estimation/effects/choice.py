@@ -1,11 +1,15 @@
 """The projection that a specification calls for."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from ..results import Estimate
 from ..sample import Sample
-from ..specification import Specification
+from ..specification import Effects, Specification
 from .absorbing import Absorbing
 from .balanced import Balanced
-from .projection import Projection
+from .projection import Projection, is_nested
 
 
 def projection_for(specification: Specification, sample: Sample) -> Projection:
@@ -17,6 +21,18 @@ def projection_for(specification: Specification, sample: Sample) -> Projection:
     return Balanced(sample, specification.has_region_effects, specification.has_period_effects)
 
 
+def _within_periods(specification: Specification, sample: Sample) -> Projection:
+    """Q off those effects whose levels lie within one period each."""
+    assert sample.effect_codes is not None and sample.effect_values is not None
+    is_within = np.array([is_nested(codes, sample.period_codes) for codes in sample.effect_codes.T])
+    if not is_within.any():  # the regions' effects hold them all
+        return Balanced(sample, has_regions=False, has_periods=specification.has_period_effects)
+    codes = sample.effect_codes[:, is_within]
+    sample = replace(sample, effect_codes=codes, effect_values=sample.effect_values[:, is_within])
+    effects: Effects = "time" if specification.has_period_effects else "pooled"
+    return Absorbing(replace(specification, effects=effects), sample)
+
+
 def allowance_for(specification: Specification, effects: Projection) -> Projection:
     """The projection off those effects whose estimation a likelihood allows for.
 
@@ -24,6 +40,8 @@ def allowance_for(specification: Specification, effects: Projection) -> Projecti
     """
     if not specification.corrected:
         return Projection(effects.sample)
+    if specification.time_lags and specification.absorbs:
+        return _within_periods(specification, effects.sample)
     if specification.time_lags:
         return Balanced(effects.sample, has_regions=False, has_periods=effects.has_periods)
     return effects

@@ -13,7 +13,7 @@ import numpy as np
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
 from ...support.messages import warn
-from ..inference.information import Covariance, inverse_information
+from ..inference.information import Covariance
 from ..inference.long_run import long_run_feedback
 from ..multipliers import multiplier_at
 from ..results import Estimate
@@ -25,7 +25,7 @@ class Dynamic(Lag):
         if not self.specification.corrected:
             return super().fit(jacobians, covariance)
         (jacobian,) = jacobians
-        plain = super().fit(jacobians, inverse_information)
+        plain = super().fit(jacobians, lambda information: (information.bread, None))
         values = np.array([*plain.beta, plain.spatial_parameter, plain.sigma2])
         bias = self._bias(plain, jacobian)
         is_corrected = bias is not None and bool(jacobian.is_inside(values[-2] - bias[-2]))
@@ -44,7 +44,10 @@ class Dynamic(Lag):
         return replace(estimate, test_log_likelihood=None, is_bias_corrected=is_corrected)
 
     def _bias(self, plain: Estimate, jacobian: Jacobian) -> Array | None:
-        """The estimates' bias of order 1/T, or None where R does not exist."""
+        """The estimates' bias of order 1/T, or None where R does not exist.
+
+        ``plain`` has the inverse slope of the score for its covariance.
+        """
         if plain.beta[0] >= 1:
             return None
         long_run = long_run_feedback(plain)
@@ -53,7 +56,7 @@ class Dynamic(Lag):
         periods = self.sample.periods
         regions = self.freedom / periods
         multiplier = multiplier_at(jacobian, long_run.rho)
-        trace = -jacobian.expansion(long_run.rho)[1]
+        trace = -jacobian.expansion(long_run.rho)[1] * self.allowance.weight / periods
         trace += self.allowance.trace_remainder(multiplier, jacobian, long_run.rho) / periods
         of_r = long_run.scale * (regions + long_run.rho * trace)
         of_wr = long_run.scale * trace
@@ -61,4 +64,4 @@ class Dynamic(Lag):
         expected_score = np.zeros(self.k + 2)
         expected_score[:count] = [of_r, of_wr][:count]
         expected_score[-2:] = of_wr, regions / (2 * plain.sigma2)
-        return -plain.inverse_information @ expected_score
+        return -plain.covariance @ expected_score

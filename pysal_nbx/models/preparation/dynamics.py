@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...estimation.effects.projection import is_nested
 from ...estimation.sample import Sample
 from ...estimation.specification import Specification
 from ...estimation.tools.least_squares import TINY
@@ -37,6 +38,21 @@ def earlier_response(matrix: DesignMatrix, rows: MatchedRows) -> Array:
     if not np.isfinite(earlier).all():
         raise ValueError("The left of the formula is infinite in the first period. Change it.")
     return earlier
+
+
+def check_absorbed_in_time(sample: Sample, labels: list[str]) -> None:
+    """The bias correction allows for a constant in each region, and for effects of one period."""
+    assert sample.effect_codes is not None and sample.effect_values is not None
+    for label, codes, values in zip(
+        labels, sample.effect_codes.T, sample.effect_values.T, strict=True
+    ):
+        is_of_regions = np.isnan(values).all() and is_nested(sample.region_codes, codes)
+        if not is_of_regions and not is_nested(codes, sample.period_codes):
+            raise ValueError(
+                f"dynamic with the effects {label} is not offered: each spans several periods, "
+                "which biases tau, as dummies would too. Use effects that lie within a period, "
+                "such as zone:year, or a static model."
+            )
 
 
 def _first_steps_in_time(sample: Sample) -> tuple[Array, Array]:

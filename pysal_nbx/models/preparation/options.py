@@ -89,7 +89,8 @@ def _require_columns(specification: Specification, asked: str, way_out: str) -> 
 
 
 def with_absorbed(specification: Specification, corrected: bool) -> Specification:
-    _require_columns(specification, "effects after |", "dummies by C(zone)")
+    if not specification.time_lags:  # which effects a dynamic model takes depends on the data
+        _require_columns(specification, "effects after |", "dummies by C(zone)")
     return replace(specification, absorbs=True, corrected=bool(corrected))
 
 

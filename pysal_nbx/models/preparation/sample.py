@@ -17,7 +17,7 @@ from ...weights.access import store_of
 from ..formula.design import DesignMatrix
 from ..formula.factors import Values
 from ..formula.parsing.terms import RESPONSE, Absorbed
-from .dynamics import earlier_response
+from .dynamics import check_absorbed_in_time, earlier_response
 from .large_designs import as_the_model_takes_it
 from .redundant import own_columns
 from .rows import MatchedRows
@@ -141,6 +141,8 @@ def sample_of(
             sample = replace(sample, lacks_x=sample.lacks_x | (codes < 0).any(axis=1))
     if not specification.time_lags:
         return sample
+    if specification.absorbs:
+        check_absorbed_in_time(sample, list(levels))
     earlier = earlier_response(matrix, rows)
     in_time = [earlier, sample.lag(earlier)][: specification.time_lags]
     return replace(sample, x=np.column_stack([*in_time, sample.x]))

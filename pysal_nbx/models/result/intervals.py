@@ -75,7 +75,7 @@ def _note_on_many_regressors(analysis: Analysis) -> str | None:
         return None
     if not MODELS[specification.model].is_simultaneous or analysis.w_error is not None:
         return None
-    if specification.effects == "random" or specification.time_lags:
+    if specification.effects == "random":
         return None
     with jacobian_for(analysis.w_of_arrays).task() as jacobian:
         biases = regressor_bias(estimate, jacobian)
