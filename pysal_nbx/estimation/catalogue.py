@@ -51,6 +51,7 @@ class ModelKind:
     takes_case_weights: bool = False
     takes_error_weights: bool = False
     takes_robust: bool = True
+    takes_gmm: bool = True
     # How many k x k arrays a fit with a sparse X holds at its peak. None if it fills X in.
     sparse_x_copies: int | None = None
     # Whether it has spatial parameters, each of which filters y or the errors by I - rho*W.
@@ -105,6 +106,7 @@ MODELS: dict[Model, ModelKind] = {
         title="Conditional autoregressive model (CAR)",
         likelihood=Car,
         takes_robust=False,
+        takes_gmm=False,
         has_independent_errors=False,
         takes_case_weights=True,
     ),
@@ -112,6 +114,7 @@ MODELS: dict[Model, ModelKind] = {
         title="Spatial moving average model (SMA)",
         likelihood=Sma,
         takes_robust=False,
+        takes_gmm=False,
         takes_case_weights=True,
     ),
 }

@@ -1,19 +1,14 @@
 """``fit``: check and align the data, estimate, and label the result."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from ..estimation.catalogue import likelihood_of
-from ..estimation.effects.choice import projection_for
 from ..estimation.inference.information import Covariance
 from ..estimation.results import Estimate
-from ..estimation.sample import Sample
-from ..estimation.specification import Effects, Estimator, Model, Specification
+from ..estimation.specification import Effects, Estimator, Model
 from ..estimation.tools.least_squares import CollinearError
 from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
@@ -21,32 +16,17 @@ from ..support.aliases import Data, Method, WeightsLike
 from ..support.memory import claim_blas_buffers
 from ..support.messages import warn
 from ..weights.access import as_before
-from ..weights.w import as_w
-from .formula.design import DesignMatrix, evaluate
-from .formula.scope import callers_names
-from .preparation.clusters import covariance_for
-from .preparation.dynamics import warn_of_a_lag_by_hand
+from ..weights.w import W, as_w
 from .preparation.instruments import fit_by_moments
-from .preparation.kernels import with_kernel
-from .preparation.missing import check_enough_is_left, dropped_rows, warn_of_dropped_rows
-from .preparation.options import Missing, check_missing, specify, with_absorbed, with_estimator
-from .preparation.redundant import without_redundant_dummies
-from .preparation.regressors import (
-    Durbin,
-    Regressors,
-    check_finite,
-    warn_of_a_spatial_lag_by_hand,
-    with_lags,
+from .preparation.missing import dropped_rows, warn_of_dropped_rows
+from .preparation.options import Missing, Options
+from .preparation.steps import (
+    Problem,
+    arrange,
+    choose_covariance,
+    match_to_the_weights,
+    read_variables,
 )
-from .preparation.rows import (
-    MatchedRows,
-    case_weights_of,
-    match_rows,
-    match_to_the_whole_map,
-    timeline_of,
-)
-from .preparation.sample import absorbed_levels, known_x, sample_of
-from .preparation.subset_weights import warn_of_new_islands
 from .result.analysis import Analysis, RowsWithX, open_jacobians
 from .result.fit import Fit
 from .result.moment_notes import doubts_about_moments
@@ -147,16 +127,21 @@ def fit(
     >>> print(f"{fit.rho:.4f}, {fit.logll:.4f}")
     0.4233, -182.6740
     """
-    specification = specify(
-        model,
-        effects,
+    options = Options(
+        model=model,
+        durbin=durbin,
+        case_weights=case_weights,
+        w_error=w_error,
+        panel=panel,
+        effects=effects,
         corrected=corrected,
         dynamic=dynamic,
-        is_robust=bool(robust) or cluster is not None,
-        is_panel=panel is not None,
-        has_case_weights=case_weights is not None,
-        has_error_weights=w_error is not None,
-    )
+        robust=robust,
+        cluster=cluster,
+        conley=conley,
+        estimator=estimator,
+        missing=missing,
+    ).spelt_out()
     if not isinstance(data, pd.DataFrame):
         raise TypeError(
             f"data must be a DataFrame with the formula's columns, not {type(data).__name__}."
@@ -165,67 +150,49 @@ def fit(
     back_end = method if isinstance(method, LogDet) else recipe_of(method)
     whole = as_before(w, as_w(w))
 
-    missing = check_missing(specification, missing, corrected)
-    has_lags = bool(durbin)
+    variables = read_variables(formula, data, options)
+    rows = match_to_the_weights(variables, data, whole, options)
+    problem = arrange(variables, rows, whole, options)
+    covariance = choose_covariance(problem, data, options)
+    estimate = _estimate(problem, covariance, whole, back_end, progress)
+    return _labelled(estimate, problem, whole, options)
 
-    precisions = None if case_weights is None else case_weights_of(data, case_weights)
-    usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
-    timeline = timeline_of(data, panel)
-    matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(dynamic))
-    if matrix.formula.absorbed:
-        specification = with_absorbed(specification, corrected)
-    specification = with_estimator(
-        specification,
-        estimator,
-        has_instruments=bool(matrix.formula.endogenous),
-        given={
-            "conley": conley is not None,
-            "cluster": cluster is not None,
-            "case_weights": case_weights is not None,
-            "w_error": w_error is not None,
-            "missing='unobserved'": missing == "unobserved",
-            "corrected=False": not corrected,
-        },
-    )
 
-    if missing == "unobserved":
-        rows = match_to_the_whole_map(data, matrix, whole, specification, has_lags)
-    else:
-        rows = match_rows(data, matrix, whole, w_error, specification, has_lags, missing == "drop")
-    if len(rows.kept) < len(rows.source):
-        specification = replace(specification, corrected=True, has_unobserved=True, lags_x=has_lags)
-    check_finite(matrix, rows.labels)
-    if rows.w.n < whole.n or rows.w_rows is not None:
-        back_end = recipe_of(back_end)
-
-    known = known_x(matrix, rows, specification.has_unobserved)
-    levels = absorbed_levels(matrix)
-    sample_from = partial(
-        sample_of,
-        rows=rows,
-        known=known,
-        levels=levels,
-        specification=specification,
-        precisions=precisions,
-        has_lags=has_lags,
-    )
-    matrix, regressors = _regressors(matrix, sample_from, specification, durbin)
-    sample = regressors.sample
-    warn_of_a_spatial_lag_by_hand(regressors, matrix)
-    warn_of_a_lag_by_hand(sample, specification, regressors.names)
-    warn_of_new_islands(sample, specification, whole, rows.w)
-
-    covariance = covariance_for(data, matrix.design, rows, robust or conley is not None, cluster)
-    if conley is not None:
-        covariance = with_kernel(covariance, data, rows, sample.region_codes, conley)
+def _estimate(
+    problem: Problem,
+    covariance: Covariance,
+    whole: W,
+    back_end: LogDet | Recipe,
+    progress: bool | None,
+) -> Estimate:
+    specification = problem.specification
+    rows = problem.rows
     if specification.estimator == "gmm":
-        estimate = fit_by_moments(matrix, regressors, rows, specification, covariance)
-    else:
-        estimate = _maximise(specification, regressors, rows, covariance, back_end, progress)
-    dropped = dropped_rows(rows, whole) if missing is None else None
-    if missing is None:
-        warn_of_dropped_rows(dropped, matrix, estimate)
+        return fit_by_moments(problem.matrix, problem.regressors, rows, specification, covariance)
+    try:
+        likelihood = likelihood_of(specification, problem.regressors.sample)
+    except CollinearError as error:
+        raise error.named(problem.regressors.names) from None
+    if rows.w.n < whole.n or rows.w_rows is not None:  # a LogDet is of the whole map
+        back_end = recipe_of(back_end)
+    with open_jacobians(
+        specification.model, rows, back_end, progress, for_a_summary=specification.effects is None
+    ) as jacobians:
+        return likelihood.fit(jacobians, covariance)
 
+
+def _labelled(estimate: Estimate, problem: Problem, whole: W, options: Options) -> Fit:
+    """The estimate under the data's labels, after any warnings about it."""
+    rows = problem.rows
+    regressors = problem.regressors
+    dropped = None
+    if options.missing is None:
+        dropped = dropped_rows(rows, whole)
+        warn_of_dropped_rows(dropped, problem.matrix, estimate)
+    with_x = None
+    if problem.specification.has_unobserved:
+        known = problem.known.rows
+        with_x = RowsWithX(known, rows.places_of(known), rows.every_label[known])
     analysis = Analysis(
         estimate=estimate,
         terms=regressors.terms,
@@ -234,51 +201,14 @@ def fit(
         w_rows=rows.w_rows,
         labels=rows.labels,
         places=rows.places_of(rows.kept),
-        periods=None if panel is None else rows.periods,
-        design=matrix.design,
+        periods=None if options.panel is None else rows.periods,
+        design=problem.matrix.design,
         lagged=regressors.lagged,
-        weights_column=case_weights if isinstance(case_weights, str) else None,
-        absorbed=levels,
+        weights_column=options.case_weights if isinstance(options.case_weights, str) else None,
+        absorbed=problem.levels,
         dropped=dropped,
-        with_x=RowsWithX(known.rows, rows.places_of(known.rows), rows.every_label[known.rows])
-        if specification.has_unobserved
-        else None,
+        with_x=with_x,
     )
     for doubt in doubts_about_moments(analysis, [*regressors.names, *estimate.parameters]):
         warn(doubt)
     return Fit(regressors.names, analysis)
-
-
-def _regressors(
-    matrix: DesignMatrix,
-    sample_from: Callable[[DesignMatrix], Sample],
-    specification: Specification,
-    durbin: Durbin,
-) -> tuple[DesignMatrix, Regressors]:
-    """X without its redundant dummies, and with its spatial lags."""
-    sample = sample_from(matrix)
-    effects = projection_for(specification, sample)
-    if specification.has_unobserved:
-        check_enough_is_left(effects.freedom, len(matrix.y), sample.x.shape[1] * (1 + bool(durbin)))
-    reduced = without_redundant_dummies(matrix, effects, specification)
-    if reduced is not matrix:
-        sample = sample_from(reduced)
-    return reduced, with_lags(sample, reduced, specification, durbin)
-
-
-def _maximise(
-    specification: Specification,
-    regressors: Regressors,
-    rows: MatchedRows,
-    covariance: Covariance,
-    back_end: LogDet | Recipe,
-    progress: bool | None,
-) -> Estimate:
-    try:
-        likelihood = likelihood_of(specification, regressors.sample)
-    except CollinearError as error:
-        raise error.named(regressors.names) from None
-    with open_jacobians(
-        specification.model, rows, back_end, progress, for_a_summary=specification.effects is None
-    ) as jacobians:
-        return likelihood.fit(jacobians, covariance)

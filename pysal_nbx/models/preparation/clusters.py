@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
-from ...estimation.inference.information import Covariance, inverse_information
 from ...estimation.inference.sandwich import Sandwich
 from ...support.arrays import Array, binary
 from ...support.messages import list_ids, warn
@@ -30,12 +29,11 @@ def _with_unobserved(codes: Array, rows: MatchedRows) -> Array:
     return np.where(by_period >= 0, by_period, of_region).ravel()
 
 
-def covariance_for(
-    data: pd.DataFrame, design: Design, rows: MatchedRows, robust: bool, cluster: Hashable | None
-) -> Covariance:
+def sandwich_for(
+    data: pd.DataFrame, design: Design, rows: MatchedRows, cluster: Hashable | None
+) -> Sandwich:
+    """Without a ``cluster``, each region is one."""
     timeline = design.rows.timeline
-    if cluster is None and not robust:
-        return inverse_information
     if cluster is None and timeline is None:
         return Sandwich()
     if cluster is None and timeline is not None:

@@ -1,110 +1,203 @@
-"""Check the options of ``fit`` against what the catalogue offers."""
+"""The options of ``fit``, and the one check of them against what the catalogue offers."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 from ...estimation.catalogue import MODELS
 from ...estimation.specification import Effects, Estimator, Model, Specification
+from ...support.aliases import Data, WeightsLike
 from ...support.messages import check_option, list_ids
 from ...weights.panel_rows import Cells
 
 Missing: TypeAlias = Literal["unobserved", "drop"]
+Durbin: TypeAlias = bool | str | Sequence[str]
 _DYNAMIC_EFFECTS = ("fixed", "twoway")
-_OF_TWO_STAGES = ("conley", "cluster")
 
 
-def models_that(accept: str) -> str:
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What a user asked of ``fit``, under the names of its arguments."""
+
+    model: Model
+    durbin: Durbin = False
+    case_weights: str | Data | None = None
+    w_error: WeightsLike | None = None
+    panel: tuple[str, str] | None = None
+    effects: Effects = "fixed"
+    corrected: bool = True
+    dynamic: bool | Literal["time"] = False
+    robust: bool = False
+    cluster: str | None = None
+    conley: float | WeightsLike | None = None
+    estimator: Estimator | None = None
+    missing: Missing | None = None
+
+    def spelt_out(self) -> "Options":
+        """The options with each word as the catalogue spells it."""
+        estimator = self.estimator
+        if estimator is not None:
+            estimator = check_option("estimator", estimator, get_args(Estimator))
+        missing = self.missing
+        if missing is not None:
+            missing = check_option("missing", missing, get_args(Missing))
+        return replace(
+            self,
+            model=check_option("model", self.model, MODELS),
+            effects=check_option("effects", self.effects, get_args(Effects)),
+            estimator=estimator,
+            missing=missing,
+        )
+
+    @property
+    def has_lags(self) -> bool:
+        return bool(self.durbin)
+
+    @property
+    def time_lags(self) -> int:
+        if isinstance(self.dynamic, str) and self.dynamic.lower() == "time":
+            return 1
+        if self.dynamic not in (True, False):
+            raise ValueError(
+                f"Unknown dynamic {self.dynamic!r}. Choose one of: True, False, 'time'."
+            )
+        return 2 if self.dynamic else 0
+
+
+class NotOfferedError(ValueError):
+    """Raised for options that do not go together."""
+
+
+def _not_offered(asked: str, way_out: str) -> NotOfferedError:
+    return NotOfferedError(f"{asked} is not offered. {way_out}")
+
+
+def _models_that(accept: str) -> str:
     return list_ids([name for name, kind in MODELS.items() if getattr(kind, accept)])
 
 
-def not_offered(asked: str, way_out: str) -> ValueError:
-    return ValueError(f"{asked} is not offered. {way_out}")
+def specify(options: Options, absorbs: bool, has_instruments: bool) -> Specification:
+    """The model that the options and the formula ask for, if they go together."""
+    estimator = options.estimator or ("gmm" if has_instruments else "ml")
+    _check_panel(options)
+    _check_weights(options)
+    _check_sparse_columns(options, absorbs)
+    _check_covariance(options, estimator)
+    if has_instruments and estimator != "gmm":
+        asked = f"estimator={estimator!r} with instruments"
+        raise _not_offered(asked, "Leave estimator out, for GMM.")
+    if options.model == "ols" and not has_instruments:
+        estimator = "ml"  # every estimator is then least squares
+    if estimator == "gmm":
+        _check_gmm(options, absorbs)
+    plain = Specification(
+        model=options.model,
+        effects=None if options.panel is None else options.effects,
+        time_lags=options.time_lags,
+        absorbs=absorbs,
+        estimator=estimator,
+    )
+    return replace(plain, corrected=bool(options.corrected) and plain.has_fixed_effects)
 
 
-def _time_lags(dynamic: bool | str) -> int:
-    if isinstance(dynamic, str) and dynamic.lower() == "time":
-        return 1
-    if dynamic not in (True, False):
-        raise ValueError(f"Unknown dynamic {dynamic!r}. Choose one of: True, False, 'time'.")
-    return 2 if dynamic else 0
-
-
-def specify(
-    model: Model,
-    effects: Effects,
-    *,
-    corrected: bool,
-    dynamic: bool | str,
-    is_robust: bool,
-    is_panel: bool,
-    has_case_weights: bool,
-    has_error_weights: bool,
-) -> Specification:
-    model = check_option("model", model, MODELS)
-    effects = check_option("effects", effects, get_args(Effects))
-    kind = MODELS[model]
-    if is_panel and effects not in kind.effects:
+def _check_panel(options: Options) -> None:
+    model = options.model
+    effects = options.effects
+    is_panel = options.panel is not None
+    if is_panel and effects not in MODELS[model].effects:
         offers = [
             f"{name!r} with effects {list_ids(other.effects)}"
             for name, other in MODELS.items()
             if other.effects
         ]
         asked = f"A panel with model={model!r} and effects={effects!r}"
-        raise not_offered(asked, f"A panel takes {'; '.join(offers)}.")
+        raise _not_offered(asked, f"A panel takes {'; '.join(offers)}.")
     if not is_panel and effects != "fixed":
         way_out = "Name the columns of the region and the period by panel=."
-        raise not_offered(f"effects={effects!r} without panel", way_out)
-    if has_case_weights and (is_panel or not kind.takes_case_weights):
-        asked = "A panel" if is_panel else f"model={model!r}"
-        way_out = f"In a cross-section they go with {models_that('takes_case_weights')}."
-        raise not_offered(f"{asked} with case_weights", way_out)
-    if has_error_weights and not kind.takes_error_weights:
-        way_out = f"It goes with {models_that('takes_error_weights')}."
-        raise not_offered(f"model={model!r} with w_error", way_out)
-    if is_robust and (effects == "random" or not kind.takes_robust):
-        asked = "effects='random'" if effects == "random" else f"model={model!r}"
-        way_out = f"Those go with {models_that('takes_robust')}, and with fixed or pooled effects."
-        raise not_offered(f"{asked} with robust or cluster", way_out)
-    time_lags = _time_lags(dynamic)
-    if time_lags and not (is_panel and kind.with_time_lags and effects in _DYNAMIC_EFFECTS):
+        raise _not_offered(f"effects={effects!r} without panel", way_out)
+    may_be_dynamic = is_panel and MODELS[model].with_time_lags and effects in _DYNAMIC_EFFECTS
+    if options.time_lags and not may_be_dynamic:
         asked = f"model={model!r} and effects={effects!r}" if is_panel else "a cross-section"
         way_out = (
-            f"It goes with a panel, the model {models_that('with_time_lags')} and the effects "
+            f"It goes with a panel, the model {_models_that('with_time_lags')} and the effects "
             f"{list_ids(_DYNAMIC_EFFECTS)}."
         )
-        raise not_offered(f"dynamic with {asked}", way_out)
-    plain = Specification(model, effects if is_panel else None, time_lags=time_lags)
-    return replace(plain, corrected=bool(corrected) and plain.has_fixed_effects)
+        raise _not_offered(f"dynamic with {asked}", way_out)
 
 
-def _require_columns(specification: Specification, asked: str, way_out: str) -> None:
-    if specification.effects == "random" or specification.time_lags:
-        what = "dynamic" if specification.time_lags else "effects='random'"
-        raise not_offered(
-            f"{what} with {asked}", f"Use a static model with fixed effects, or {way_out}."
-        )
-    if not MODELS[specification.model].with_columns:
-        way_out = f"Use one of the models {models_that('with_columns')}, or {way_out}."
-        raise not_offered(f"model={specification.model!r} with {asked}", way_out)
+def _check_weights(options: Options) -> None:
+    kind = MODELS[options.model]
+    is_panel = options.panel is not None
+    if options.case_weights is not None and (is_panel or not kind.takes_case_weights):
+        asked = "A panel" if is_panel else f"model={options.model!r}"
+        way_out = f"In a cross-section they go with {_models_that('takes_case_weights')}."
+        raise _not_offered(f"{asked} with case_weights", way_out)
+    if options.w_error is not None and not kind.takes_error_weights:
+        way_out = f"It goes with {_models_that('takes_error_weights')}."
+        raise _not_offered(f"model={options.model!r} with w_error", way_out)
 
 
-def with_absorbed(specification: Specification, corrected: bool) -> Specification:
-    if not specification.time_lags:  # which effects a dynamic model takes depends on the data
-        _require_columns(specification, "effects after |", "dummies by C(zone)")
-    return replace(specification, absorbs=True, corrected=bool(corrected))
+def _check_sparse_columns(options: Options, absorbs: bool) -> None:
+    """Absorbed effects and unobserved rows. The data decide which effects a dynamic model takes."""
+    if absorbs and not options.time_lags:
+        _require_columns(options, "effects after |", "dummies by C(zone)")
+    if options.missing == "unobserved":
+        _require_columns(options, "missing='unobserved'", "missing='drop'")
+        if not options.corrected:
+            raise _not_offered("corrected=False with missing='unobserved'", "Leave it out.")
 
 
-def check_missing(
-    specification: Specification, missing: Missing | None, corrected: bool
-) -> Missing | None:
-    if missing is None:
-        return None
-    missing = check_option("missing", missing, get_args(Missing))
-    if missing == "unobserved":
-        _require_columns(specification, "missing='unobserved'", "missing='drop'")
-        if not corrected:
-            raise not_offered("corrected=False with missing='unobserved'", "Leave it out.")
-    return missing
+def _require_columns(options: Options, asked: str, way_out: str) -> None:
+    if options.effects == "random" or options.time_lags:
+        what = "dynamic" if options.time_lags else "effects='random'"
+        way_out = f"Use a static model with fixed effects, or {way_out}."
+        raise _not_offered(f"{what} with {asked}", way_out)
+    if not MODELS[options.model].with_columns:
+        way_out = f"Use one of the models {_models_that('with_columns')}, or {way_out}."
+        raise _not_offered(f"model={options.model!r} with {asked}", way_out)
+
+
+def _check_covariance(options: Options, estimator: Estimator) -> None:
+    model = options.model
+    is_random = options.effects == "random"
+    is_robust = options.robust or options.cluster is not None
+    if is_robust and (is_random or not MODELS[model].takes_robust):
+        asked = "effects='random'" if is_random else f"model={model!r}"
+        way_out = f"Those go with {_models_that('takes_robust')}, and with fixed or pooled effects."
+        raise _not_offered(f"{asked} with robust or cluster", way_out)
+    if options.conley is None:
+        return
+    if not (model == "ols" or (model == "lag" and estimator == "gmm")):
+        way_out = "It goes with model='ols', and with model='lag' under estimator='gmm'."
+        raise _not_offered(f"model={model!r} by {estimator.upper()} with conley", way_out)
+    if options.cluster is not None:
+        raise _not_offered("conley with cluster", "Choose one of them.")
+
+
+def _check_gmm(options: Options, absorbs: bool) -> None:
+    model = options.model
+    lacked = {
+        f"model={model!r}": not MODELS[model].takes_gmm,
+        "effects='random'": options.effects == "random",
+        "dynamic": bool(options.time_lags),
+        "case_weights": options.case_weights is not None,
+        "w_error": options.w_error is not None,
+        "missing='unobserved'": options.missing == "unobserved",
+        "corrected=False": not options.corrected,
+    }
+    for asked, is_asked in lacked.items():
+        if is_asked:
+            way_out = "Leave it out, or use estimator='ml', which takes no instruments."
+            raise _not_offered(f"GMM with {asked}", way_out)
+    needs_two_stages = {
+        "a panel": options.panel is not None,
+        "effects after |": absorbs,
+        "cluster": options.cluster is not None,
+    }
+    for asked, is_asked in needs_two_stages.items():
+        if is_asked and model in ("error", "sac"):
+            way_out = "Under GMM it goes with 'ols' and 'lag'. Use one of those, or estimator='ml'."
+            raise _not_offered(f"GMM for model={model!r} with {asked}", way_out)
 
 
 def check_balance(specification: Specification, cells: Cells) -> None:
@@ -113,50 +206,7 @@ def check_balance(specification: Specification, cells: Cells) -> None:
     elif specification.effects == "random":
         needs = "Random effects need every row; fixed ones do not."
     elif not MODELS[specification.model].with_columns:
-        needs = f"Only the models {models_that('with_columns')} take a panel with holes."
+        needs = f"Only the models {_models_that('with_columns')} take a panel with holes."
     else:
         return
     cells.require_balance(f"{needs} Add those rows, or drop their regions or periods.")
-
-
-def with_estimator(
-    specification: Specification,
-    estimator: Estimator | None,
-    *,
-    has_instruments: bool,
-    given: dict[str, bool],
-) -> Specification:
-    """``given`` says which of the options that GMM may lack were passed, by their names."""
-    if estimator is None:
-        estimator = "gmm" if has_instruments else "ml"
-    estimator = check_option("estimator", estimator, get_args(Estimator))
-    model = specification.model
-    if estimator == "ml" and has_instruments:
-        raise not_offered("estimator='ml' with instruments", "Leave estimator out, for GMM.")
-    if given["conley"] and not (model == "ols" or (model == "lag" and estimator == "gmm")):
-        way_out = "It goes with model='ols', and with model='lag' under estimator='gmm'."
-        raise not_offered(f"model={model!r} by {estimator.upper()} with conley", way_out)
-    if given["conley"] and given["cluster"]:
-        raise not_offered("conley with cluster", "Choose one of them.")
-    if estimator == "ml" or (model == "ols" and not has_instruments):
-        return specification
-    by_ml = "Leave it out, or use estimator='ml', which takes no instruments."
-    lacked = {
-        f"model={model!r}": model in ("car", "sma"),
-        "effects='random'": specification.effects == "random",
-        "dynamic": bool(specification.time_lags),
-    }
-    lacked |= {name: is_given for name, is_given in given.items() if name not in _OF_TWO_STAGES}
-    for asked, is_asked in lacked.items():
-        if is_asked:
-            raise not_offered(f"GMM with {asked}", by_ml)
-    needs_two_stages = {
-        "a panel": specification.effects is not None,
-        "effects after |": specification.absorbs,
-        "cluster": given["cluster"],
-    }
-    for asked, is_asked in needs_two_stages.items():
-        if is_asked and model in ("error", "sac"):
-            way_out = "Under GMM it goes with 'ols' and 'lag'. Use one of those, or estimator='ml'."
-            raise not_offered(f"GMM for model={model!r} with {asked}", way_out)
-    return replace(specification, estimator="gmm")

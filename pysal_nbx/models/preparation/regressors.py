@@ -1,8 +1,8 @@
 """The columns of X: those of the formula, and then the lags that ``durbin`` asks for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,11 @@ from ..formula.dependence import depends_on_labels, depends_on_other_rows
 from ..formula.design import DesignMatrix
 from ..formula.parsing.terms import RESPONSE
 from . import dynamics
+from .options import Durbin
 from .redundant import adds_nothing, constant_column, own_columns
 
 # A line through so many rows shows whether a regressor is the lag of y.
 _COMPARED_ROWS = 50
-Durbin: TypeAlias = bool | str | Sequence[str]
 
 
 class Regressors(NamedTuple):

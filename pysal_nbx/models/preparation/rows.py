@@ -27,7 +27,7 @@ from ..formula.columns import column
 from ..formula.design import DesignMatrix
 from ..formula.timeline import Timeline
 from .map_check import warn_if_scattered
-from .options import check_balance
+from .options import Options, check_balance
 from .subset_weights import warn_if_no_longer_standardised, weights_over_rows
 
 
@@ -159,20 +159,18 @@ def match_rows(
     data: pd.DataFrame,
     matrix: DesignMatrix,
     whole: W,
-    w_error: WeightsLike | None,
     specification: Specification,
-    has_lags: bool,
-    may_lack: bool,
+    options: Options,
 ) -> MatchedRows:
     """The complete rows in the order of the weights, which are subset to their regions.
 
-    Least squares without ``has_lags`` makes no use of them. If ``may_lack``, a cross-section need
-    not have a row for each region.
+    Least squares without lags makes no use of them. Under missing="drop", a cross-section need not
+    have a row for each region.
     """
     ids = store_of(whole).ids
     kept = matrix.design.kept
     timeline = matrix.design.rows.timeline
-    regions = _regions_of(data, timeline, ids, may_lack)
+    regions = _regions_of(data, timeline, ids, may_lack=options.missing == "drop")
     if len(kept) < len(data):
         regions = regions[kept]
     if len(kept) < len(ids) or timeline is not None:
@@ -180,8 +178,8 @@ def match_rows(
     w = following(whole, ids)
     if w.n < whole.n:
         warn_if_no_longer_standardised(store_of(whole), store_of(w).matrix)
-    is_used = _check_weights(w, specification, has_lags)
-    second = None if w_error is None else _error_weights(w_error, whole, w)
+    is_used = _check_weights(w, specification, options.has_lags)
+    second = None if options.w_error is None else _error_weights(options.w_error, whole, w)
     if timeline is None:
         order = np.arange(len(ids)) if regions.equals(ids) else regions.get_indexer(ids)
         warn_if_scattered(data, lambda: kept[order], store_of(w))
