@@ -1,7 +1,8 @@
 """Which spatial model the residuals of least squares point to.
 
 The score tests are those of Anselin and others (1996), and for lagged regressors of Koley and Bera
-(2024). As in spdep, case weights scale the rows and leave W as it is.
+(2024). As in spdep, case weights scale the errors before W meets them. The trend and X are
+lagged first, so that no origin changes a test.
 """
 
 from dataclasses import replace
@@ -11,6 +12,7 @@ from scipy.linalg import solve_triangular
 
 from ...links.standardised import intended_row_sum
 from ...support.arrays import Array
+from ...support.columns import varies
 from ..effects.choice import allowance_for, projection_of
 from ..multipliers import link_moments, multiplier_of
 from ..results import Estimate
@@ -65,8 +67,8 @@ class LeastSquaresTests:
         error_score = self._errors @ self._lagged_errors / sigma**2 - moments.traces[0]
         error_variance = moments.centred(allowance.freedom)[0, 0]
 
-        lagged_trend = sample.lag(sample.weighted(sample.y)) - self._lagged_errors
-        lags = sample.lag(sample.weighted(sample.x[:, to_lag]))
+        lagged_trend = sample.weighted(sample.lag(sample.y - self._estimate.residuals))
+        lags = sample.weighted(sample.lag(sample.x[:, to_lag]))
         lagged_trend, lags = map(self._effects.remove, (lagged_trend, lags))
         r = triangle(self._x, lags, lagged_trend, self._errors) / sigma
         # What X leaves of the lagged trend and of the errors. The first rows lie along the lags.
@@ -77,7 +79,9 @@ class LeastSquaresTests:
         lm_error = error_score**2 / error_variance
         lm_lag = lag_score**2 / (error_variance + trend_variance)
         tests = {"lm_error": chi_squared(lm_error), "lm_lag": chi_squared(lm_lag)}
-        if trend_variance > _IDENTIFIED**2 * (r[:, -2] @ r[:, -2]) and self._is_identified():
+        has_constant = bool(k) and not varies(sample.x[:, :1])[0]
+        whole = r[has_constant:, -2]
+        if trend_variance > _IDENTIFIED**2 * (whole @ whole) and self._is_identified():
             robust_lag = (trend @ errors) ** 2 / trend_variance
             tests["robust_lm_error"] = chi_squared(lm_error + robust_lag - lm_lag)
             tests["robust_lm_lag"] = chi_squared(robust_lag)

@@ -77,7 +77,8 @@ def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
 
     Both are compared in an orthonormal basis of X, which is formed a block of columns at a time.
     """
-    sample = projection_of(estimate).projected()
+    effects = projection_of(estimate)
+    sample = effects.projected()
     lam = estimate.spatial_parameter
     k = len(estimate.beta)
     if not k:
@@ -105,8 +106,10 @@ def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
         blocks = [x.T @ coloured(x @ to_basis[:, i : i + width]) for i in range(0, k, width)]
         of_least_squares = to_basis.T @ np.hstack(blocks)
     gap = r[:k, k] - r[:k, :k] @ estimate.beta
-    of_the_model = r[:k, :k] @ estimate.inverse_information[:k, :k] @ r[:k, :k].T
-    return contrast_test(gap, estimate.sigma2 * of_least_squares, of_the_model)
+    # From triangles, since the covariance itself has lost digits if X holds raw years.
+    filtered = sample.weighted(sample.x - lam * sample.lag(sample.x))
+    root = r[:k, :k] @ inverse_triangle(triangle(effects.after_filter(lam).remove(filtered)))
+    return contrast_test(gap / np.sqrt(estimate.sigma2), of_least_squares, root @ root.T)
 
 
 def _variance_regressors(estimate: Estimate) -> Columns:

@@ -25,8 +25,8 @@ from ..tools.least_squares import (
     times,
     triangle,
 )
-from ..tools.newton import local_maxima, newton, step_scale
-from ..tools.search import is_at_end, warn_if_at_end
+from ..tools.newton import Peak, local_maxima, newton, step_scale
+from ..tools.search import AT_END, is_at_end, warn_if_at_end
 from .base import Likelihood
 
 # A small sample's likelihood can have a narrow or a second peak. A large one's is near a parabola.
@@ -76,15 +76,25 @@ class Sma(Likelihood):
         count = _SMALL_SCAN if self.n <= _SMALL_UP_TO else _LARGE_SCAN
         rhos = points_across(jacobian.window_for(0.0), jacobian.unit, count)
         peaks = [
-            newton(
-                lambda points: self._log_likelihoods(jacobian, points[:, 0]),
-                rhos[[start]],
-                lambda point: np.array([step_scale(jacobian, point[0])]),
-            )
+            self._climb(jacobian, rhos[start], is_outermost=start in (0, len(rhos) - 1))
             for start in local_maxima(self._log_likelihoods(jacobian, rhos))
         ]
         best = max(peaks, key=lambda peak: (not is_at_end(jacobian, peak.point[0]), peak.value))
         return float(best.point[0])
+
+    def _climb(self, jacobian: Jacobian, start: float, is_outermost: bool) -> Peak:
+        try:
+            return newton(
+                lambda points: self._log_likelihoods(jacobian, points[:, 0]),
+                np.array([start]),
+                lambda point: np.array([step_scale(jacobian, point[0])]),
+            )
+        except ArithmeticError:
+            if not is_outermost:
+                raise
+        # Rounding stops the climb short of the spike.
+        end = jacobian.window_for(start)[int(start > 0)]
+        return Peak(np.array([end * (1 - AT_END / 2)]), -np.inf)
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         (jacobian,) = jacobians

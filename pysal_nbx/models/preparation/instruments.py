@@ -79,9 +79,11 @@ def fit_by_moments(
     # Unless the rows' sums are equal, another origin of a variable adds to its lag the constant's.
     has_constant = specification.has_fixed_effects or bool(constant_column(matrix))
     constant = np.ones((len(named), int(has_constant)))
+    # A column whose lag is in X would repeat that, up to rounding.
+    unlagged = np.delete(sample.x, [*endogenous, *regressors.lagged], axis=1)
     columns = [named]
     if specification.model in ("lag", "sac"):
-        columns.append(lag(np.column_stack([constant, exogenous, named])))
+        columns.append(lag(np.column_stack([constant, unlagged, named])))
         columns.append(lag(columns[-1]))
     elif not set(regressors.lagged).isdisjoint(endogenous):
         columns.append(lag(np.column_stack([constant, named])))
