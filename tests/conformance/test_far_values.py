@@ -47,6 +47,7 @@ def test_what_follows_a_fit(case):
         assert np.isfinite(np.asarray(predicted, float)).mean() > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The columns")
 def test_effects_of_zones_by_period_leave_a_dynamic_rho_unbiased():
     periods = 15

@@ -27,7 +27,7 @@ def by_hand(columns):
 
 
 def combined(inner):
-    pairs = st.tuples(inner, st.sampled_from("++-*/:"), inner).map(" ".join)
+    pairs = st.tuples(inner, st.sampled_from([*"++-*/:", "%in%"]), inner).map(" ".join)
     powers = st.tuples(inner, st.integers(1, 3)).map(lambda both: "( {} ) ^ {}".format(*both))
     return pairs | powers | inner.map("( {} )".format)
 

@@ -53,7 +53,8 @@ def test_a_probit():
 
 @pytest.mark.parametrize("name", ["OLS", "GM_Lag", "GM_Error_Het", "ML_Lag", "ML_Error"])
 def test_regimes(name):
-    fit = getattr(spreg, f"{name}_Regimes")(Y, X, TRACTS.EW.tolist(), w=W, regime_err_sep=False)
+    options = {} if name == "ML_Lag" else {"regime_err_sep": False}
+    fit = getattr(spreg, f"{name}_Regimes")(Y, X, TRACTS.EW.tolist(), w=W, **options)
     cells = nbx.table(fit).to_frame().iloc[:, 0]
     assert cells["n"] == "49"
     assert all(cells.str.startswith(f"{beta:.3f}").any() for beta in fit.betas.ravel())

@@ -87,12 +87,14 @@ class _Reader:
 
     def _product(self) -> Terms:
         terms = self._interaction()
-        while operator := self._take("*", "/"):
+        while operator := self._take("*", "/", "%in%"):
             right = self._interaction()
             if operator == "*":
                 terms = _union(terms, right, _interactions(terms, right))
-            else:
+            elif operator == "/":
                 terms = _nested(terms, right)
+            else:  # as formulaic reads it, and so fits that early versions stored
+                terms = _nested(right, terms)
         return terms
 
     def _interaction(self) -> Terms:
