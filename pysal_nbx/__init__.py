@@ -25,8 +25,8 @@ from .io.conversions import (
 from .io.files import read, write
 from .jacobian.backends.registry import register_backend
 from .jacobian.logdets import LogDet, logdet
-from .models.effects.impacts import impacts
 from .models.fitting import fit
+from .models.impacts.table import impacts
 from .models.prediction.implied import implied_correlation, implied_covariance, implied_variance
 from .models.prediction.predict import predict
 from .models.reports.compare import compare

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
 from ..jacobian.interface import Jacobian
-from .effects.absorbing import Absorbing
-from .effects.choice import projection_for
+from .fixed_effects.absorbing import Absorbing
+from .fixed_effects.choice import projection_for
 from .inference.specification_tests import hausman_test, residual_test
 from .inference.tests import Test
 from .likelihoods.base import Likelihood

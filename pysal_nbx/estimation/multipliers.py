@@ -7,7 +7,7 @@ import numpy as np
 
 from ..jacobian.interface import Jacobian, Traces
 from ..linalg.blocks import Blocks
-from ..linalg.full import blocks_of, product
+from ..linalg.dense import blocks_of, product
 from ..support.arrays import Array, Csr
 
 
@@ -20,7 +20,7 @@ class Multiplier(NamedTuple):
     matrix: Csr | None = None
     # The same to four digits, where that is quicker.
     rough: "Multiplier | None" = None
-    # Gives it as dense arrays, if the weights are nearly full.
+    # Gives it as dense arrays, if the weights are dense.
     blocks: Callable[[], Blocks | None] = lambda: None
 
     def to_precision(self, is_rough: bool) -> "Multiplier":

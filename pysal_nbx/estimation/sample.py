@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..linalg.full import blocks_of, product, sparse_product
+from ..linalg.dense import blocks_of, product, sparse_product
 from ..links.standardised import without_rounding
 from ..support.arrays import Array, Csr, permuted
 from ..support.columns import Columns, is_sparse, scale_rows

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from ..jacobian.interface import Jacobian
 from ..jacobian.traces.gram_trace import digits_lost, warn_if_few_digits
-from ..linalg.full import sparse_product
+from ..linalg.dense import sparse_product
 from ..linalg.pencil import DENSE_UP_TO, inverse_entries
 from ..support.arrays import Array, Csr, canonical, entries_at, identity_minus, ranges, transposed
 

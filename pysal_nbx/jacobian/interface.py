@@ -10,11 +10,11 @@ from numpy.polynomial import polynomial
 from scipy.interpolate import CubicSpline
 
 from ..linalg.blocks import Blocks
+from ..linalg.dense import product
 from ..linalg.extremes import is_small
 from ..linalg.factor import FactorError
-from ..linalg.full import product
-from ..linalg.moments import power_traces
 from ..linalg.ordering import has_long_rows
+from ..linalg.power_traces import power_traces
 from ..support.arrays import Array, degrees, rescaled_by
 from ..support.memory import fits
 from ..support.messages import list_ids
@@ -206,7 +206,7 @@ class Jacobian:
         return product(self.matrix, self.solve(rho, right, rough=rough))
 
     def lag_blocks(self, rho: float) -> Blocks | None:
-        """G as dense arrays, if the weights are nearly full."""
+        """G as dense arrays, if the weights are dense."""
         return None
 
     def solve_each(

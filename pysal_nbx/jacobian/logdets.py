@@ -13,7 +13,7 @@ from ..weights.access import usable_store
 from ..weights.w import W, as_w
 from .backends.base import Backend
 from .backends.registry import Recipe, recipe_for
-from .full import FullJacobian
+from .dense import DenseJacobian
 from .interface import Jacobian
 from .series import Window
 from .solves.solver import Solver
@@ -186,7 +186,7 @@ def logdet(
 
 def _jacobian(backend: Backend, solver: Solver, for_a_summary: bool = False) -> Jacobian:
     is_full = backend.may_factorise and backend.structure.blocks is not None
-    return (FullJacobian if is_full else Jacobian)(backend, solver, for_a_summary)
+    return (DenseJacobian if is_full else Jacobian)(backend, solver, for_a_summary)
 
 
 def jacobian_of(prepared: LogDet) -> Jacobian:

@@ -1,4 +1,4 @@
-"""Approximate L for nearly full symmetric weights, whose large eigenvalues make a series scatter.
+"""Approximate L for dense symmetric weights, whose large eigenvalues make a series scatter.
 
 A short block Krylov search finds those. The others enter through the power series, with what the
 large ones leave of tr S^k: exact for k = 1 and 2, and for 3 and 4 exact on the search's subspace
@@ -83,8 +83,8 @@ class RitzApproximation:
     def __init__(self, spectrum: RoughSpectrum, reach: float) -> None:
         self._values = spectrum.values[np.abs(spectrum.values) >= _LARGE_FROM / reach]
         self._left = spectrum.traces - _power_sums(self._values)
-        remainder = Polynomial([0, *(-self._left / _ORDERS)])
-        self._remainder = [remainder.deriv(k) for k in range(3)]
+        bias_term = Polynomial([0, *(-self._left / _ORDERS)])
+        self._remainder = [bias_term.deriv(k) for k in range(3)]
         # Whether the series' terms fall fast enough at that rho, or are rounding.
         second, fourth = np.abs(self._left[1::2]) * [reach**2, reach**4]
         self.converges = bool(fourth <= max(_FALLS_TO * second, _NEGLIGIBLE))

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..linalg.moments import Moments, rescaled
+from ..linalg.power_traces import Moments, rescaled
 from ..support.arrays import Array, Csr
 from ..support.progress import quietly
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..linalg.blocks import sizes_of, split_blocks
+from ..linalg.dense import blocks_of
 from ..linalg.engines import GramLogdet, definite_engine, general_engine, gram_engine, order_ahead
 from ..linalg.extremes import norm_bound
 from ..linalg.factor import Engine, Ordering
-from ..linalg.full import blocks_of
 from ..linalg.lapack import Lapack
 from ..linalg.ordering import locality_order, two_way_order
 from ..links.similarity import Obstacle, Similarity, early_one_way_link
@@ -74,7 +74,7 @@ class Structure:
         self.outer_matrix = store.matrix
         spectrum = store.spectrum
         self.n = len(store.ids)
-        # The weights as dense arrays, if they are nearly full. A whole inverse is then cheap.
+        # The weights as dense arrays, if they are dense. A whole inverse is then cheap.
         self.blocks = blocks_of(store.matrix) if self.n > DENSE_UP_TO else None
         self._order = locality_order(store.matrix) if self.blocks is None else None
         if self._order is not None:
@@ -92,7 +92,7 @@ class Structure:
         self.idle_gram_engines: list[GramLogdet] = []
         # tr W'G at the latest rho for which a fit had a core to spare.
         self.link_traces: dict[float, float] = {}
-        # G at the latest values of rho, for weights that are nearly full.
+        # G at the latest values of rho, for weights that are dense.
         self.multipliers: list[Any] = []
         self.has_warned_of_cost = False
 
@@ -136,7 +136,7 @@ class Structure:
         return np.exp((log_scale - log_scale.max()) / 2) if safe else None
 
     @property
-    def is_full_definite(self) -> bool:
+    def is_dense_definite(self) -> bool:
         """Whether I - rho*S consists of dense arrays."""
         return self.blocks is not None and self.root_scale is not None
 
@@ -183,7 +183,7 @@ class Structure:
         symmetric = self.similarity is not None
         if not symmetric and max(-window[0], window[1]) > self.unit * (1 + 1e-9):
             return None
-        if window not in self._approximations and self.is_full_definite:
+        if window not in self._approximations and self.is_dense_definite:
             reach = min(max(-window[0], window[1]), FARTHEST * self.unit)
             ritz = RitzApproximation(self._rough_spectrum, reach)
             # Far below -1, it may miss a peak. Within the first window it is only less close.

@@ -18,7 +18,7 @@ from ..support.threads import one_blas_thread
 
 _THREADS_FROM_ROWS = 300
 # A sum of dense results pays if each has at most this many times the entries of its array.
-_FULL_RESULT = 4
+_DENSE_RESULT = 4
 _TILE = 256
 Rows = Array | slice
 
@@ -90,7 +90,7 @@ class Blocks(NamedTuple):
     def between(self, columns: Csr) -> Csr:
         """C'XC for sparse columns C."""
         width = columns.shape[1]
-        if len(self.arrays) * width**2 > _FULL_RESULT * sum(array.size for array in self.arrays):
+        if len(self.arrays) * width**2 > _DENSE_RESULT * sum(array.size for array in self.arrays):
             return columns.T.tocsr() @ (self._to_sparse() @ columns)
         total = np.zeros((width, width))
         for rows, array in zip(self.groups, self.arrays, strict=True):

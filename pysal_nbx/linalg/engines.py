@@ -9,8 +9,8 @@ from ..support.memory import fits
 from . import cholmod_library, umfpack
 from .cholmod_direct import CholmodGram, DirectCholmod
 from .cholmod_wrapped import WrappedCholmod
+from .dense import DENSE_SHARE, dense_groups, is_dense
 from .factor import Engine, Ordering
-from .full import DENSE_SHARE, full_groups, is_dense
 from .lapack import Lapack
 from .ordering import (
     block_triangular_order,
@@ -53,7 +53,7 @@ def definite_engine(
 
     If ``inverted``, a sparse factor must show its triangle, for a selected inverse.
     """
-    if groups := full_groups(matrix):
+    if groups := dense_groups(matrix):
         return Lapack(matrix, True, groups)
     if has_cholmod() and cholmod_library.library():
         return DirectCholmod(matrix, ordering or fill_reducing_order(matrix))
@@ -81,7 +81,7 @@ def gram_engine(pattern: Csr) -> GramLogdet:
 
 def general_engine(matrix: Csr, ordering: Ordering | None = None) -> Engine:
     """The best engine for any regular matrix on the pattern of ``matrix``."""
-    if groups := full_groups(matrix):
+    if groups := dense_groups(matrix):
         return Lapack(matrix, False, groups)
     return _by_fill(matrix, False, ordering or block_triangular_order(matrix))
 

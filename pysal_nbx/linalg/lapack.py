@@ -139,7 +139,7 @@ class Tridiagonal:
         )
         self._reflectors = np.asfortranarray(reflectors[1:, :-1])
 
-    def turned(self, columns: Array, back: bool = False) -> Array:
+    def rotated(self, columns: Array, back: bool = False) -> Array:
         """Q' times the columns, or Q times them."""
         rest = lapack.dormqr(
             "L",
@@ -151,10 +151,10 @@ class Tridiagonal:
         )[0]
         return np.vstack([columns[:1], rest])
 
-    def solve_turned(self, rho: float, turned: Array) -> tuple[float, Array]:
+    def solve_rotated(self, rho: float, rotated: Array) -> tuple[float, Array]:
         """log det(I - rho*T), and the solution."""
         pivots, _, solution, failed = lapack.dptsv(
-            1 - rho * self._diagonal, -rho * self._beside, turned
+            1 - rho * self._diagonal, -rho * self._beside, rotated
         )
         if failed:
             raise FactorError("the matrix is not positive definite")

@@ -26,10 +26,10 @@ from ..support.arrays import (
 )
 from ..support.progress import quietly
 from ..support.threads import map_together, one_blas_thread
+from .dense import sparse_product
 from .engines import definite_engine
 from .extremes import dominant_modulus
 from .factor import Factor
-from .full import sparse_product
 from .selected_inverse import selected_inverse
 
 # Up to this size, dense algebra is quicker than differences of sparse factors, and exact.

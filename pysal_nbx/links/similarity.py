@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..linalg.blocks import diagonal_block
-from ..linalg.full import blocks_of, diagonal_runs
+from ..linalg.dense import blocks_of, diagonal_runs
 from ..support.arrays import (
     Array,
     Csr,
@@ -32,7 +32,7 @@ _TOLERANCE = 1e-10
 _ROWS_AT_A_GLANCE = 16
 _NO_LINK_BACK = "there is no link back"
 _LINKS_AT_A_GLANCE = 1024
-_FULL_FROM_LINKS = 300
+_DENSE_FROM_LINKS = 300
 # A square of this side, and its mirror image, fit in the processor's cache.
 _TILE = 128
 
@@ -76,7 +76,7 @@ def find_similarity(matrix: Csr) -> Similarity | Obstacle:
         return obstacle
     if (found := _of_equal_rows(matrix)) is not None:
         return found
-    if (found := _of_full_blocks(matrix)) is not None:
+    if (found := _of_dense_blocks(matrix)) is not None:
         return found
     if (obstacle := _first_run_obstacle(matrix)) is not None:
         return obstacle
@@ -142,9 +142,9 @@ def _root_of_all_pairs(full: Array) -> Array | None:
     return root
 
 
-def _of_full_blocks(matrix: Csr) -> Similarity | None:
+def _of_dense_blocks(matrix: Csr) -> Similarity | None:
     """A short cut for inverse distances, also in each period of a panel with holes."""
-    blocks = blocks_of(matrix) if matrix.nnz >= _FULL_FROM_LINKS * matrix.shape[0] else None
+    blocks = blocks_of(matrix) if matrix.nnz >= _DENSE_FROM_LINKS * matrix.shape[0] else None
     if blocks is None:
         return None
     root = np.empty(matrix.shape[0])
@@ -160,7 +160,7 @@ def _of_full_blocks(matrix: Csr) -> Similarity | None:
 
 def _first_run_obstacle(matrix: Csr) -> Obstacle | None:
     """A short cut for long rows, where the first period of a panel with holes would show one."""
-    if matrix.nnz < _FULL_FROM_LINKS * matrix.shape[0]:
+    if matrix.nnz < _DENSE_FROM_LINKS * matrix.shape[0]:
         return None
     stop = int(diagonal_runs(matrix)[1])
     if stop == matrix.shape[0]:

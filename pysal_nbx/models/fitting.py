@@ -17,7 +17,7 @@ from ..support.memory import claim_blas_buffers
 from ..support.messages import warn
 from ..weights.access import as_before
 from ..weights.w import W, as_w
-from .preparation.instruments import fit_by_moments
+from .preparation.instruments import fit_by_gmm
 from .preparation.missing import dropped_rows, warn_of_dropped_rows
 from .preparation.options import Missing, Options
 from .preparation.steps import (
@@ -29,7 +29,7 @@ from .preparation.steps import (
 )
 from .result.analysis import Analysis, RowsWithX, open_jacobians
 from .result.fit import Fit
-from .result.moment_notes import doubts_about_moments
+from .result.gmm_notes import gmm_warnings
 
 
 def fit(
@@ -168,7 +168,7 @@ def _estimate(
     specification = problem.specification
     rows = problem.rows
     if specification.estimator == "gmm":
-        return fit_by_moments(problem.matrix, problem.regressors, rows, specification, covariance)
+        return fit_by_gmm(problem.matrix, problem.regressors, rows, specification, covariance)
     try:
         likelihood = likelihood_of(specification, problem.regressors.sample)
     except CollinearError as error:
@@ -209,6 +209,6 @@ def _labelled(estimate: Estimate, problem: Problem, whole: W, options: Options) 
         dropped=dropped,
         with_x=with_x,
     )
-    for doubt in doubts_about_moments(analysis, [*regressors.names, *estimate.parameters]):
-        warn(doubt)
+    for message in gmm_warnings(analysis, [*regressors.names, *estimate.parameters]):
+        warn(message)
     return Fit(regressors.names, analysis)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..estimation.inference.tests import critical_value
-from ..models.effects.impacts import EFFECTS, Horizon, impacts
+from ..models.impacts.table import EFFECTS, Horizon, impacts
 from ..models.result.any_fit import AnyFit
 from ..support.aliases import WeightsLike
 from .canvas import COLOURS, GREY, axes, literal

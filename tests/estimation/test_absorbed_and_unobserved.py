@@ -155,7 +155,7 @@ def test_crossed_and_nested_effects_and_slopes_beside_a_panels(model):
 @pytest.mark.parametrize("kind", ["islands", "knn"])
 @pytest.mark.parametrize(("lacks", "shift"), [("", 0), ("yb", 0), ("", -0.4)])
 def test_a_bordered_matrix_gives_the_trace(kind, lacks, shift, monkeypatch):
-    monkeypatch.setattr("pysal_nbx.estimation.effects.projected_trace._FEW_ENTRIES", 0)
+    monkeypatch.setattr("pysal_nbx.estimation.fixed_effects.projected_trace._FEW_ENTRIES", 0)
     w = weights(kind, 500, "W")
     data = table(w, lacks=lacks)
     data["y"] += shift * w.lag(data.y.fillna(0))

@@ -76,15 +76,15 @@ def test_probes_stand_in_on_a_large_map(monkeypatch, model):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_likeness_saves_probes_and_keeps_their_accuracy(seed):
+def test_a_control_variate_saves_probes_and_keeps_their_accuracy(seed):
     rng = np.random.default_rng(seed)
     n = 3000
     links = nbx.distance_band(rng.random((n, 2)), 0.08).sparse / 60
     like = sparse.csr_array(links)
     matrix = like + 0.3 * like @ like
 
-    def sums(likeness):
-        return entry_sums(lambda block, is_rough: [matrix @ block], n, n, likeness)
+    def sums(control_matrix):
+        return entry_sums(lambda block, is_rough: [matrix @ block], n, n, control_matrix)
 
     plain, controlled = sums(None), sums(lambda: like)
     assert 0 < controlled.probes < plain.probes / 5
@@ -92,7 +92,7 @@ def test_a_likeness_saves_probes_and_keeps_their_accuracy(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_likeness_that_no_probe_can_miss(seed):
+def test_a_control_variate_that_no_probe_can_miss(seed):
     """Regions in pairs: every probe gives the norm of W, up to rounding."""
     n = 3000
     sizes = np.random.default_rng(seed).lognormal(size=n)

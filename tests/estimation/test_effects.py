@@ -144,10 +144,10 @@ def test_probes_along_the_periods_of_a_long_panel(monkeypatch):
         return nbx.fit(FORMULA, data, w, panel=PANEL, effects="twoway")
 
     exact = fit()
-    monkeypatch.setattr("pysal_nbx.estimation.effects.projected_trace.LARGE_FROM", 0)
-    monkeypatch.setattr("pysal_nbx.estimation.effects.projected_trace._FEW_ENTRIES", 0)
+    monkeypatch.setattr("pysal_nbx.estimation.fixed_effects.projected_trace.MANY_ROWS", 0)
+    monkeypatch.setattr("pysal_nbx.estimation.fixed_effects.projected_trace._FEW_ENTRIES", 0)
     probed = fit()
-    monkeypatch.setattr("pysal_nbx.estimation.effects.projected_trace._SCATTER", 0)
+    monkeypatch.setattr("pysal_nbx.estimation.fixed_effects.projected_trace._SCATTER", 0)
     too_scattered = fit()
     assert abs(probed.rho - exact.rho) < 0.002 * exact.std_err[-1]
     assert abs(too_scattered.rho - exact.rho) < abs(probed.rho - exact.rho)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import sparse
 
-from ...linalg.full import product, sparse_product
+from ...linalg.dense import product, sparse_product
 from ...links.spectrum import Spectrum
 from ...support.arrays import Array, Csr, transposed
 

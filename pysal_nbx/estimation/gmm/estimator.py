@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from ...links.spectrum import Spectrum
 from ...support.arrays import Array
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, inverse_information
 from ..results import Estimate, Robustness
 from ..specification import Specification

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ...support.arrays import Array
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..inference.sandwich import Sandwich
 from ..inference.tests import Test, chi_squared

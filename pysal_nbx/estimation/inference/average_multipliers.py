@@ -7,9 +7,9 @@ from numpy.polynomial import polynomial
 from scipy import sparse
 
 from ...jacobian.interface import Jacobian
+from ...linalg.dense import sparse_product
 from ...linalg.extremes import is_small
-from ...linalg.full import sparse_product
-from ...linalg.moments import power_traces
+from ...linalg.power_traces import power_traces
 from ...support.arrays import Array, Csr, row_sums
 from ..results import FitRecord, Term
 

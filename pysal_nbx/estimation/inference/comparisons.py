@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...support.arrays import Array
-from ..effects.choice import projection_of
+from ..fixed_effects.choice import projection_of
 from ..results import Estimate
 from ..tools.least_squares import coefficients, triangle
 from .nesting import is_common_factor

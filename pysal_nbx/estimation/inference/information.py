@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...support.arrays import Array
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..multipliers import Multiplier
 from ..results import Robustness
 from ..tools.least_squares import inverse_triangle, regress

@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 from ...links.standardised import intended_row_sum
 from ...support.arrays import Array
 from ...support.columns import varies
-from ..effects.choice import allowance_for, projection_of
+from ..fixed_effects.choice import allowance_for, projection_of
 from ..multipliers import link_moments, multiplier_of
 from ..results import Estimate
 from ..tools.least_squares import triangle

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...support.arrays import Array, same_matrix
 from ...support.columns import Columns, side_by_side
-from ..effects.choice import projection_of
+from ..fixed_effects.choice import projection_of
 from ..results import Estimate, Term
 from ..sample import Sample
 from ..tools.least_squares import triangle

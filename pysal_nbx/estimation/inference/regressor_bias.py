@@ -10,7 +10,7 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..effects.choice import projection_of
+from ..fixed_effects.choice import projection_of
 from ..multipliers import multiplier_at
 from ..results import Estimate
 

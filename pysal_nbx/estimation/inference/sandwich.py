@@ -14,7 +14,7 @@ from scipy import sparse
 from ...support.arrays import Array, Csr
 from ..results import Robustness
 from ..tools.least_squares import triangle
-from ..tools.quadratic_forms import EntrySums, entry_sums, is_worth_a_likeness
+from ..tools.quadratic_forms import EntrySums, entry_sums, has_cheap_control_variate
 from .information import Information
 
 
@@ -117,10 +117,10 @@ def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
             for multiplier, mean in zip(symmetric, means, strict=True)
         ]
 
-    def likeness() -> Csr:
+    def control_matrix() -> Csr:
         """M + M' if G were W and Q were I."""
         half = summing @ effects.sample.lag_of_sparse(sparse.csr_array(summing.T))
         return sparse.csr_array(half + half.T)
 
-    is_cheap = is_worth_a_likeness(effects.sample.matrix)
-    return entry_sums(products, *summing.shape, likeness if is_cheap else None)
+    is_cheap = has_cheap_control_variate(effects.sample.matrix)
+    return entry_sums(products, *summing.shape, control_matrix if is_cheap else None)

@@ -13,8 +13,8 @@ from ...links.standardised import without_rounding
 from ...support.arrays import Array
 from ...support.columns import Columns, scale_rows, side_by_side, varies
 from ...support.threads import run_together
-from ..effects.absorbing import Absorbing
-from ..effects.choice import allowance_for, projection_of
+from ..fixed_effects.absorbing import Absorbing
+from ..fixed_effects.choice import allowance_for, projection_of
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
 from ..tools.least_squares import (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ...support.arrays import Array
-from ..effects.choice import projection_of
+from ..fixed_effects.choice import projection_of
 from ..results import Estimate
 
 # A direction in which two estimators' covariances differ by less than this share does not count.

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian, Traces
 from ...support.arrays import Array
-from ..effects.choice import allowance_for
-from ..effects.projection import Projection
+from ..fixed_effects.choice import allowance_for
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..results import Estimate, FitRecord
 from ..sample import Sample

@@ -11,7 +11,7 @@ from scipy.linalg import eigh, lapack, solve_triangular
 
 from ...jacobian.interface import Jacobian, Traces
 from ...support.arrays import Array, rescaled_by
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..results import Estimate, record_of
 from ..sample import Sample

@@ -57,7 +57,7 @@ class Dynamic(Lag):
         regions = self.freedom / periods
         multiplier = multiplier_at(jacobian, long_run.rho)
         trace = -jacobian.expansion(long_run.rho)[1] * self.allowance.weight / periods
-        trace += self.allowance.trace_remainder(multiplier, jacobian, long_run.rho) / periods
+        trace += self.allowance.bias_term(multiplier, jacobian, long_run.rho) / periods
         of_r = long_run.scale * (regions + long_run.rho * trace)
         of_wr = long_run.scale * trace
         count = self.specification.time_lags

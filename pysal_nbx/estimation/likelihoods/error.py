@@ -7,8 +7,8 @@ import numpy as np
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
 from ...support.columns import Columns, side_by_side
-from ..effects.filtered_rows import PeriodTerm, TurningRows, has_turning_direction
-from ..effects.projection import Projection
+from ..fixed_effects.filtered_rows import PeriodRows, PeriodTerm, filter_moves_periods
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments, multiplier_at
 from ..results import Estimate, record_of
@@ -35,11 +35,13 @@ class Error(Concentrated):
         plain = side_by_side(projected.x, projected.y)
         if isinstance(plain, np.ndarray):  # by rows, or each product that follows makes a copy
             plain = np.ascontiguousarray(plain)
-        rows = TurningRows(effects, plain) if has_turning_direction(effects) else None
+        rows = PeriodRows(effects, plain) if filter_moves_periods(effects) else None
         self._period_term = PeriodTerm(self.allowance, rows)
-        self._filtered = self._without_turning(plain) if rows is None else ByTriangle(rows, self.n)
+        self._filtered = (
+            self._with_fixed_projection(plain) if rows is None else ByTriangle(rows, self.n)
+        )
 
-    def _without_turning(self, plain: Columns) -> Filtered:
+    def _with_fixed_projection(self, plain: Columns) -> Filtered:
         sample = self.sample
         lagged = sample.lag(plain)
         if self.effects.has_periods:

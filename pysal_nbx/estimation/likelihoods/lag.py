@@ -11,8 +11,8 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..effects.centring import Centring, rough_tilt, solve_by_tilting
-from ..effects.projection import Projection
+from ..fixed_effects.centring import Centring, first_shift, solve_centred_score
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments, multiplier_at
 from ..results import Estimate, record_of
@@ -87,17 +87,17 @@ class Lag(Concentrated):
             )
             return peaks[-1]
 
-        def remainder(point: tuple[float, Array]) -> float:
+        def bias_term(point: tuple[float, Array]) -> float:
             rho = point[0]
-            return self.allowance.trace_remainder(multiplier_at(jacobian, rho), jacobian, rho)
+            return self.allowance.bias_term(multiplier_at(jacobian, rho), jacobian, rho)
 
         def rough_peak(centring: Centring) -> float:
             self._centring = centring
             return rough_maximum(jacobian, lambda rhos: self.value(rhos) / self.weight)
 
-        start = rough_tilt(rough_peak, self.allowance.rough_remainder(jacobian), self.sample)
-        rho, expansion = solve_by_tilting(
-            peak, remainder, self.sample, jacobian.unit, self.allowance.has_exact_traces, start
+        start = first_shift(rough_peak, self.allowance.approximate_bias_term(jacobian), self.sample)
+        rho, expansion = solve_centred_score(
+            peak, bias_term, self.sample, jacobian.unit, self.allowance.has_exact_traces, start
         )
         warn_if_at_end(jacobian, rho)
         return rho, expansion

@@ -16,10 +16,15 @@ from ...jacobian.backends.base import points_across
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
 from ...support.threads import map_together
-from ..effects.absorbing import Absorbing
-from ..effects.balanced import Balanced
-from ..effects.centring import Centring, is_large, rough_tilt, solve_by_tilting
-from ..effects.projection import Projection
+from ..fixed_effects.absorbing import Absorbing
+from ..fixed_effects.balanced import Balanced
+from ..fixed_effects.centring import (
+    Centring,
+    first_shift,
+    is_costly_to_project,
+    solve_centred_score,
+)
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance
 from ..multipliers import multiplier_at
 from ..results import Estimate
@@ -72,20 +77,22 @@ class MovingProjection(Likelihood):
 
     def _data_part(self, rhos: Array, with_logdet: bool) -> Array:
         columns = self._effects.columns
-        is_parallel = is_large(self.sample) and columns.pencil(rhos.max()).engine.parallel
+        is_parallel = (
+            is_costly_to_project(self.sample) and columns.pencil(rhos.max()).engine.parallel
+        )
         found = map_together(self._regression, rhos.ravel().tolist(), is_parallel)
         sse = np.array([r[-1, -1] ** 2 for r, _ in found])
         logdets = np.array([logdet for _, logdet in found])
         return concentrated(self.freedom, sse) - with_logdet * logdets / 2
 
     def _start(self, jacobian: Jacobian, data_part: DataPart) -> float:
-        count = _LARGE_SCAN if is_large(self.sample) else _SMALL_SCAN
+        count = _LARGE_SCAN if is_costly_to_project(self.sample) else _SMALL_SCAN
         rhos = points_across(jacobian.window_for(0.0), jacobian.unit, count)
         return rough_maximum(jacobian, CubicSpline(rhos, data_part(rhos)))
 
     def _peak(self, jacobian: Jacobian, data_part: DataPart, start: float) -> float:
         """The maximum of ``data_part`` + L."""
-        if is_large(self.sample):
+        if is_costly_to_project(self.sample):
             data_part = self._by_patches(jacobian, data_part)
         peak = polish_jointly(lambda points: data_part(points[:, 0]), [jacobian], np.array([start]))
         return float(peak.point[0])
@@ -179,27 +186,27 @@ class UnobservedLag(MovingProjection):
     def _by_the_score(self, jacobian: Jacobian) -> float:
         effects = self._effects
 
-        def tilted(centring: Centring) -> DataPart:
+        def shifted(centring: Centring) -> DataPart:
             return lambda rhos: (
                 (self._data_part(rhos, False) + centring.value(rhos)) / effects.weight
             )
 
         def rough_peak(centring: Centring) -> float:
-            return self._start(jacobian, tilted(centring))
+            return self._start(jacobian, shifted(centring))
 
-        start = rough_tilt(rough_peak, effects.rough_remainder(jacobian), self.sample)
-        latest = [rough_peak(Centring(tilt=start.value))]
+        start = first_shift(rough_peak, effects.approximate_bias_term(jacobian), self.sample)
+        latest = [rough_peak(Centring(shift=start.value))]
 
         def peak(centring: Centring) -> float:
-            latest[0] = self._peak(jacobian, tilted(centring), latest[0])
+            latest[0] = self._peak(jacobian, shifted(centring), latest[0])
             return latest[0]
 
-        def remainder(rho: float) -> float:
+        def bias_term(rho: float) -> float:
             multiplier = multiplier_at(jacobian, rho)
-            return effects.after_filter(rho).trace_remainder(multiplier, jacobian, rho)
+            return effects.after_filter(rho).bias_term(multiplier, jacobian, rho)
 
-        return solve_by_tilting(
-            peak, remainder, self.sample, jacobian.unit, is_precise=False, start=start
+        return solve_centred_score(
+            peak, bias_term, self.sample, jacobian.unit, is_precise=False, start=start
         )
 
     def _filled_in(self, rho: float) -> Sample:

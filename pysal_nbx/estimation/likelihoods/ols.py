@@ -6,7 +6,7 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..results import Estimate
 from ..sample import Sample

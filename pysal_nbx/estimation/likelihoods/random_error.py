@@ -14,7 +14,7 @@ import numpy as np
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
 from ...support.threads import map_together, one_blas_thread
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments
 from ..results import Estimate, record_of

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from ...jacobian.interface import Jacobian, Traces
 from ...support.arrays import Array
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments
 from ..results import Estimate, record_of

@@ -12,9 +12,9 @@ import numpy as np
 from ...jacobian.interface import Jacobian, Traces
 from ...jacobian.traces.cross_traces import CrossTraces
 from ...support.arrays import Array, identity_minus
-from ..effects.centring import Centring, solve_by_tilting
-from ..effects.filtered_rows import PeriodTerm, TurningRows, has_turning_direction
-from ..effects.projection import Projection
+from ..fixed_effects.centring import Centring, solve_centred_score
+from ..fixed_effects.filtered_rows import PeriodRows, PeriodTerm, filter_moves_periods
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import Multiplier, TraceMoments, multiplier_at
 from ..results import Estimate, record_of
@@ -46,10 +46,12 @@ class Sac(Likelihood):
         projected = effects.projected()
         self._lagged_y = sample.lag(sample.y)
         columns = np.column_stack([projected.x, projected.y, effects.remove(self._lagged_y)])
-        turning = TurningRows(effects, columns) if has_turning_direction(effects) else None
-        self._rows = turning or linear_rows(columns, effects.remove(sample.lag_of_errors(columns)))
+        period_rows = PeriodRows(effects, columns) if filter_moves_periods(effects) else None
+        self._rows = period_rows or linear_rows(
+            columns, effects.remove(sample.lag_of_errors(columns))
+        )
         check_regression(self._triangle(0.0), self.freedom - 1, self.k)
-        self._period_term = PeriodTerm(self.allowance, turning)
+        self._period_term = PeriodTerm(self.allowance, period_rows)
         closed_form = self.allowance.centring(sample.matrix)
         self._has_likelihood = closed_form is not None
         self._centring = closed_form or Centring()
@@ -76,20 +78,20 @@ class Sac(Likelihood):
         search = TwoPeakSearch(self.data_part, self.allowance.weight, lag, error)
         peaks = search.peaks()
         if self._has_likelihood:
-            search.warn_of_doubts(peaks)
+            search.warn_of_rival_peaks(peaks)
             return peaks[0].point
 
         def peak(centring: Centring) -> Peak:
             self._centring = centring
             return search.polished(peaks[0].point)
 
-        def remainder(best: Peak) -> float:
+        def bias_term(best: Peak) -> float:
             rho, lam = best.point
             multiplier = _multipliers(lag, rho, error, lam)[0]
-            return self.allowance.after_filter(lam).trace_remainder(multiplier, lag, rho)
+            return self.allowance.after_filter(lam).bias_term(multiplier, lag, rho)
 
-        best = solve_by_tilting(peak, remainder, self.sample, lag.unit)
-        search.warn_of_doubts([Peak(best.point, peaks[0].value), *peaks[1:]])
+        best = solve_centred_score(peak, bias_term, self.sample, lag.unit)
+        search.warn_of_rival_peaks([Peak(best.point, peaks[0].value), *peaks[1:]])
         return best.point
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:

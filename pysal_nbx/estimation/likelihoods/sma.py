@@ -12,7 +12,7 @@ import numpy as np
 from ...jacobian.backends.base import points_across
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments
 from ..results import Estimate, record_of

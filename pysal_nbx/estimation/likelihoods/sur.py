@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from ...jacobian.interface import Jacobian, Traces
 from ...support.arrays import Array
-from ..effects.projection import Projection
+from ..fixed_effects.projection import Projection
 from ..inference.information import inverse_of
 from ..results import FitRecord, record_of
 from ..sample import Sample

@@ -9,8 +9,8 @@ from scipy.fft import dct
 
 from ...jacobian.interface import Jacobian, Traces
 from ...jacobian.traces.gram_trace import digits_lost, warn_if_few_digits
+from ...linalg.dense import product, sparse_product
 from ...linalg.extremes import dominant_modulus, norm_bound
-from ...linalg.full import product, sparse_product
 from ...linalg.pencil import AMPLIFICATION, Pencil
 from ...support.arrays import Array, Csr, canonical
 

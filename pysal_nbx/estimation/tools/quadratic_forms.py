@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...linalg.full import blocks_of
+from ...linalg.dense import blocks_of
 from ...support.arrays import Array, Csr
 
 # Maps a block of columns to its product with each of the matrices; roughly, if so asked.
 Products = Callable[[Array, bool], list[Array]]
 # Makes a sparse matrix that resembles them, whose known norm then tells what the probes miss.
-Likeness = Callable[[], Csr]
+ControlMatrix = Callable[[], Csr]
 
 # Every column is solved for if there are this few, or if all together hold this few entries.
 _FEW_COLUMNS = 64
@@ -26,10 +26,10 @@ _TINY = 1e-300
 _ROUNDING = 1e-7
 # Enough signs to judge that scatter by.
 _LEAST_SIGNS = 2**17
-# A likeness pays if this many more probes are wanted, and its slope takes this many to estimate.
-_LIKENESS_FROM_PROBES = 24
-# For each row of nearly full weights: with more, dense products are quicker than a sparse likeness.
-_LIKENESS_UP_TO_LINKS = 300
+# A control variate pays if this many more probes are wanted, and its slope takes this many to estimate.
+_CONTROL_FROM_PROBES = 24
+# For each row of dense weights: with more, dense products are quicker than a sparse one.
+_CONTROL_UP_TO_LINKS = 300
 
 
 class EntrySums(NamedTuple):
@@ -43,18 +43,22 @@ class EntrySums(NamedTuple):
     probes: int
 
 
-def is_worth_a_likeness(weights: Csr) -> bool:
-    return weights.nnz <= _LIKENESS_UP_TO_LINKS * weights.shape[0] or blocks_of(weights) is None
+def has_cheap_control_variate(weights: Csr) -> bool:
+    return weights.nnz <= _CONTROL_UP_TO_LINKS * weights.shape[0] or blocks_of(weights) is None
 
 
 def entry_sums(
-    products: Products, size: int, rows: int, likeness: Likeness | None, is_coarse: bool = False
+    products: Products,
+    size: int,
+    rows: int,
+    control_matrix: ControlMatrix | None,
+    is_coarse: bool = False,
 ) -> EntrySums:
     """The sums for matrices of ``size`` columns, whose products pass through ``rows`` rows."""
     width = max(1, _BLOCK_ENTRIES // rows)
     if size > _FEW_COLUMNS and size * rows > _EXACT_ENTRIES:
         scatter = _COARSE_SCATTER if is_coarse else _SCATTER
-        estimated = _by_probes(products, size, width, scatter, likeness)
+        estimated = _by_probes(products, size, width, scatter, control_matrix)
         if estimated is not None:
             return estimated
     diagonals = []
@@ -99,7 +103,7 @@ def _probes_needed(samples: Array, scatter: float) -> int:
 
 
 def _by_probes(
-    products: Products, size: int, width: int, scatter: float, likeness: Likeness | None
+    products: Products, size: int, width: int, scatter: float, control_matrix: ControlMatrix | None
 ) -> EntrySums | None:
     """Seeded random signs (Hutchinson, 1990). None if they would cost as much as all columns."""
     rng = np.random.default_rng(0)
@@ -123,10 +127,10 @@ def _by_probes(
             continue
         best = np.array(samples) if control is None else control.corrected(np.array(samples))
         wanted = max(wanted, _probes_needed(best, scatter))
-        if len(samples) == least and likeness and wanted >= least + _LIKENESS_FROM_PROBES:
-            control = _Control(likeness())
+        if len(samples) == least and control_matrix and wanted >= least + _CONTROL_FROM_PROBES:
+            control = _Control(control_matrix())
             control.add(np.hstack(first_signs))
-            wanted = least + _LIKENESS_FROM_PROBES
+            wanted = least + _CONTROL_FROM_PROBES
     count = len(samples)
     diagonals = diagonal_sums / count
     return EntrySums(

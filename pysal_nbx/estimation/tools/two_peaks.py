@@ -60,7 +60,7 @@ class TwoPeakSearch:
             guesses, wider = self._sketch(windows)
         return self._distinct([self.polished(guess.point) for guess in guesses])
 
-    def warn_of_doubts(self, peaks: list[Peak]) -> None:
+    def warn_of_rival_peaks(self, peaks: list[Peak]) -> None:
         best, *others = peaks
         gap = self._weight * (best.value - others[0].value) if others else np.inf
         if gap < _CLOSE:

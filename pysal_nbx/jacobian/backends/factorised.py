@@ -16,7 +16,7 @@ _LIKELY_RHO = 0.7
 
 def prepare_approximation(solver: Solver) -> None:
     structure = solver.structure
-    if not structure.is_full_definite:
+    if not structure.is_dense_definite:
         approximation = structure.series_approximation(structure.window_for(0))
         if approximation is not None:
             approximation.curve_for(_LIKELY_RHO * structure.unit, solver.progress.step)
@@ -39,7 +39,7 @@ class SparseLU(Backend):
         return solver.logdets(rhos, self._symmetric)
 
     def invert(self, solver: Solver, rho: float) -> Array | None:
-        return None if self.structure.blocks is None else solver.full_multiplier(rho).expansion
+        return None if self.structure.blocks is None else solver.dense_multiplier(rho).expansion
 
     def remembered_values(self) -> RememberedValues:
         return self.structure.logdets

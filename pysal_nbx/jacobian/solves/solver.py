@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...linalg.dense import product
 from ...linalg.factor import Factor, FactorError
-from ...linalg.full import product
 from ...linalg.ordering import has_long_rows
 from ...support.arrays import Array
 from ...support.progress import Progress
 from ...support.threads import map_together
 from ..structure import DENSE_UP_TO, Structure
-from .full_multiplier import FullMultiplier
+from .dense_multiplier import DenseMultiplier
 from .polynomial_solves import Polynomial, polynomial_for, solve_by_polynomial
 
 # A factor serves any rho within this share of the distance to a singularity: each round of
@@ -75,14 +75,14 @@ class Solver:
     def _solves_without_a_factor(self, rho: float) -> bool:
         return all(self._quicker_polynomial(rho, columns, _EXACT) for columns in _FEW_COLUMNS)
 
-    def kept_multiplier(self, rho: float, within: float) -> FullMultiplier | None:
+    def kept_multiplier(self, rho: float, within: float) -> DenseMultiplier | None:
         """One at a rho within that share of the distance to a singularity."""
         radius = within * self.structure.distance(rho)
         near = [one for one in self.structure.multipliers if abs(one.rho - rho) <= radius]
         return min(near, key=lambda one: abs(one.rho - rho), default=None)
 
-    def full_multiplier(self, rho: float, within: float = 0.0) -> FullMultiplier:
-        """G of weights that are nearly full. The latest two are kept, as SAC needs them."""
+    def dense_multiplier(self, rho: float, within: float = 0.0) -> DenseMultiplier:
+        """G of weights that are dense. The latest two are kept, as SAC needs them."""
         structure = self.structure
         assert structure.blocks is not None
         multiplier = self.kept_multiplier(rho, within)
@@ -90,7 +90,7 @@ class Solver:
             structure.multipliers = structure.multipliers[:1]
             _, is_symmetric, factor = self._factor_anew(rho)
             root = structure.root_scale if is_symmetric else None
-            multiplier = FullMultiplier(factor, rho, structure.unit, structure.blocks, root)
+            multiplier = DenseMultiplier(factor, rho, structure.unit, structure.blocks, root)
         others = [one for one in structure.multipliers if one is not multiplier]
         structure.multipliers = [multiplier, *others[:1]]
         return multiplier

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...linalg.dense import product
 from ...linalg.factor import FactorError
-from ...linalg.full import product
 from ...linalg.ordering import has_long_rows
 from ...linalg.pencil import coupled_traces, inverse_products
 from ...support.arrays import Array, canonical, identity_minus

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...linalg.dense import is_dense
 from ...linalg.engines import general_engine
 from ...linalg.extremes import is_small, norm_bound
 from ...linalg.factor import Engine
-from ...linalg.full import is_dense
 from ...linalg.pencil import DENSE_UP_TO, inverse_products
 from ...support.arrays import Array, binary, canonical, identity_minus, row_sums, transposed
 from ...support.threads import map_together

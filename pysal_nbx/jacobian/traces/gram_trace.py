@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from ...linalg.dense import is_dense
 from ...linalg.factor import FactorError
-from ...linalg.full import is_dense
 from ...linalg.ordering import has_long_rows
 from ...linalg.pencil import Pencil, inverse_products, largest_ratio
 from ...support.arrays import Array, Csr, canonical, identity_minus, rescaled_by
@@ -222,8 +222,8 @@ def _by_one_factor(solver: Solver, rho: float, logdet: float) -> float | None:
     solver.count(1)
     shifted_logdet, squares = run_together([factorise, probe])
     trace = (shifted_logdet - 2 * logdet) / step + step / 2 * squares.mean()
-    doubt = step / 2 * (squares.std(ddof=1) + _PROBE_SCATTER * squares.mean())
-    return float(trace) if doubt <= TOLERANCE * trace else None
+    error = step / 2 * (squares.std(ddof=1) + _PROBE_SCATTER * squares.mean())
+    return float(trace) if error <= TOLERANCE * trace else None
 
 
 def _by_normal_equations(solver: Solver, rho: float, scale: Array | None) -> float:

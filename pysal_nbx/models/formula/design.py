@@ -197,8 +197,8 @@ def evaluate(
         is_dynamic=is_dynamic,
     )
     result = DesignMatrix(design, formula, _on_kept_rows(formula, rows, kept, factors))
-    for doubt in _doubts(result):
-        warn(doubt)
+    for message in _warnings(result):
+        warn(message)
     if result.looks_back and timeline is not None:
         timeline.periods.warn_of_uneven_gaps()
     return result
@@ -220,10 +220,10 @@ def _on_kept_rows(
     return factors
 
 
-def _doubts(matrix: DesignMatrix) -> Iterator[str]:
+def _warnings(matrix: DesignMatrix) -> Iterator[str]:
     """Warnings of terms that have a meaning, but probably not their author's."""
     formula = matrix.formula
-    yield from formula.doubts
+    yield from formula.warnings
     for pair in formula.nested:
         sides = [matrix.values[name] for name in pair]
         if not any(side.is_category or side.table.nunique().max() <= 2 for side in sides):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...estimation.results import Estimate
-from ...linalg.full import sparse_product
+from ...linalg.dense import sparse_product
 from ...linalg.pencil import Pencil, inverse_entries
 from ...support.arrays import Array, canonical, identity_minus
 from ..result.fitted_values import estimated_effects, residuals_with_effects

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...estimation.effects.absorbing import Absorbing
-from ...estimation.effects.choice import projection_of
+from ...estimation.fixed_effects.absorbing import Absorbing
+from ...estimation.fixed_effects.choice import projection_of
 from ...estimation.results import Estimate
 from ...estimation.sample import Sample
 from ...estimation.tools.least_squares import times
-from ...linalg.full import sparse_product
+from ...linalg.dense import sparse_product
 from ...support.aliases import Data
 from ...support.arrays import Array, block_diagonal, identity_minus
 from ...support.columns import dense

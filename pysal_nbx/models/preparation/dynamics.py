@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...estimation.effects.projection import is_nested
+from ...estimation.fixed_effects.projection import is_nested
 from ...estimation.sample import Sample
 from ...estimation.specification import Specification
 from ...estimation.tools.least_squares import TINY

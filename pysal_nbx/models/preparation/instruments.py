@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...estimation.effects.choice import projection_for
+from ...estimation.fixed_effects.choice import projection_for
 from ...estimation.gmm.estimator import Gmm
 from ...estimation.inference.information import Covariance
 from ...estimation.results import Estimate
@@ -61,7 +61,7 @@ def _dummy_count(matrix: DesignMatrix, specification: Specification) -> int:
     return sum(place >= first for place in places)
 
 
-def fit_by_moments(
+def fit_by_gmm(
     matrix: DesignMatrix,
     regressors: Regressors,
     rows: MatchedRows,

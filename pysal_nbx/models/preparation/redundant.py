@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...estimation.effects.projection import Projection, are_wiped_out
+from ...estimation.fixed_effects.projection import Projection, are_wiped_out
 from ...estimation.specification import Specification
 from ...estimation.tools.least_squares import dependent_columns
 from ...support.arrays import Array

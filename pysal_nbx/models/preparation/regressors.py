@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...estimation.effects.choice import projection_for
-from ...estimation.effects.projection import Projection
+from ...estimation.fixed_effects.choice import projection_for
+from ...estimation.fixed_effects.projection import Projection
 from ...estimation.results import Term
 from ...estimation.sample import Sample
 from ...estimation.specification import Specification

@@ -18,9 +18,9 @@ from ..formula.design import DesignMatrix
 from ..formula.factors import Values
 from ..formula.parsing.terms import RESPONSE, Absorbed
 from .dynamics import check_absorbed_in_time, earlier_response
-from .large_designs import as_the_model_takes_it
 from .redundant import own_columns
 from .rows import MatchedRows
+from .wide_designs import as_the_model_takes_it
 
 
 class KnownX(NamedTuple):

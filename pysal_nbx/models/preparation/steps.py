@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...estimation.effects.choice import projection_for
+from ...estimation.fixed_effects.choice import projection_for
 from ...estimation.inference.information import Covariance, inverse_information
 from ...estimation.sample import Sample
 from ...estimation.specification import Specification

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...estimation.effects.choice import parameter_count
+from ...estimation.fixed_effects.choice import parameter_count
 from ...estimation.inference.comparisons import effects_test, nested_wald_test
 from ...estimation.inference.nesting import is_nested
 from ...estimation.inference.tests import chi_squared

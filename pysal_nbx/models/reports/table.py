@@ -10,8 +10,8 @@ from ...estimation.inference.long_run import is_stable
 from ...support.aliases import WeightsLike
 from ...support.messages import check_count, list_ids
 from ...weights.access import store_of
-from ..effects.impacts import EFFECTS
-from ..effects.impacts import impacts as impacts_of
+from ..impacts.table import EFFECTS
+from ..impacts.table import impacts as impacts_of
 from ..result.analysis import design_matrix_of
 from ..result.any_fit import AnyFit, spreg_model
 from ..result.fit import Fit, analysis_in

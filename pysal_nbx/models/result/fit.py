@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...estimation.effects.choice import parameter_count
+from ...estimation.fixed_effects.choice import parameter_count
 from ...estimation.inference.tests import residual_freedom, two_sided
 from ...estimation.results import FitRecord
 from ...estimation.specification import Effects, Model

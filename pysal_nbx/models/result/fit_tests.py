@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...estimation.catalogue import MODELS, SpecificationTest
-from ...estimation.effects.choice import projection_of
+from ...estimation.fixed_effects.choice import projection_of
 from ...estimation.inference.least_squares_tests import LeastSquaresTests
 from ...estimation.inference.specification_tests import breusch_pagan
 from ...estimation.inference.tests import Test, chi_squared, wald_test

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...estimation.effects.choice import projection_of
+from ...estimation.fixed_effects.choice import projection_of
 from ...estimation.results import Estimate
 from ...estimation.tools.least_squares import times
 from ...support.arrays import Array

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.catalogue import MODELS
-from ...estimation.effects.choice import projection_of
+from ...estimation.fixed_effects.choice import projection_of
 from ...estimation.inference.profile_intervals import profile_intervals
 from ...estimation.inference.regressor_bias import regressor_bias
 from ...estimation.inference.tests import critical_value, residual_freedom
@@ -90,7 +90,7 @@ def _note_on_many_regressors(analysis: Analysis) -> str | None:
     )
 
 
-def doubts_about_intervals(analysis: Analysis) -> list[str]:
+def notes_on_intervals(analysis: Analysis) -> list[str]:
     """Notes for a summary."""
     notes = (_note_on_entanglement(analysis), _note_on_many_regressors(analysis))
     return [note for note in notes if note]

@@ -18,9 +18,9 @@ from ..preparation.missing import cost_of_dropping
 from .analysis import Analysis
 from .fit_tests import FIRST_STAGE, allows_spatial_tests, costly_tests, tests_of
 from .fitted_values import squared_correlation
-from .intervals import doubts_about_intervals
+from .gmm_notes import gmm_warnings
+from .intervals import notes_on_intervals
 from .layout import Cells, as_html, as_text, format_p
-from .moment_notes import doubts_about_moments
 
 _LEVEL = 0.05
 _WIDTH = 100
@@ -181,14 +181,14 @@ def _test_title(name: str, estimate: Estimate) -> str:
 
 def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> list[str]:
     estimate = analysis.estimate
-    notes = doubts_about_intervals(analysis)
+    notes = notes_on_intervals(analysis)
     if (dropped := analysis.dropped) is not None:
         cost = cost_of_dropping(dropped, estimate)
         notes.append(
             textwrap.fill(f"Dropped {dropped.rows:,} of {dropped.whole:,} rows. {cost}", _WIDTH)
         )
     if estimate.specification.estimator == "gmm":
-        return notes + [textwrap.fill(one, _WIDTH) for one in doubts_about_moments(analysis, names)]
+        return notes + [textwrap.fill(one, _WIDTH) for one in gmm_warnings(analysis, names)]
     has_kernel = estimate.robustness is not None and estimate.robustness.kernel is not None
     if "moran" in tests and tests["moran"].p < _LEVEL and not has_kernel:
         notes.append(

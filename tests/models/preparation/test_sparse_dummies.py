@@ -14,7 +14,7 @@ from scipy import sparse
 import pysal_nbx as nbx
 from pysal_nbx.estimation.tools.least_squares import dependent_columns, triangle
 from pysal_nbx.models.formula import coding
-from pysal_nbx.models.preparation import large_designs
+from pysal_nbx.models.preparation import wide_designs
 from pysal_nbx.models.result import fit_tests as checks
 from pysal_nbx.models.result.fit import analysis_in
 from pysal_nbx.support import memory
@@ -113,9 +113,9 @@ def test_a_costly_hausman_test_is_left_to_diagnostics(monkeypatch, w, sales):
     assert "hausman" in nbx.diagnostics(fit).index
 
 
-def test_large_designs_are_announced_or_refused(monkeypatch, w, sales):
+def test_wide_designs_are_announced_or_refused(monkeypatch, w, sales):
     monkeypatch.setattr(coding, "_SPARSE_FROM_ENTRIES", 0)
-    monkeypatch.setattr(large_designs, "_WARN_FROM_BYTES", 1e6)
+    monkeypatch.setattr(wide_designs, "_WARN_FROM_BYTES", 1e6)
     small = nbx.grid(4, 4).with_style()
     day, region = np.divmod(np.arange(16 * 400), 16)
     panel = pd.DataFrame({"day": day, "region": region, "y": np.sin(np.arange(len(day)) ** 2)})

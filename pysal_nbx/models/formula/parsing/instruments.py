@@ -51,7 +51,7 @@ def with_instruments(formula: Formula, stages: Stages) -> Formula:
         Skeleton.expanded(["0", *side]) for side in (stages.endogenous, stages.instruments)
     )
     first_stage = Skeleton.expanded(stages.first)
-    doubts = list(formula.doubts)
+    warnings = list(formula.warnings)
     for term, other in product(endogenous, first_stage):
         own, others = factor_names([term]), factor_names([other])
         label, other_label = (":".join(formula.labels(one)) for one in (term, other))
@@ -62,7 +62,7 @@ def with_instruments(formula: Formula, stages: Stages) -> Formula:
             )
         present = [name for name in others if not formula.factors[name].looks_back]
         if set(formula.columns_of(own)) <= set(formula.columns_of(present)):
-            doubts.append(
+            warnings.append(
                 f"{other_label} counts as exogenous, though it is made of the same variables as "
                 f"the endogenous {label}. If it is not, put it on the left within the brackets."
             )
@@ -72,7 +72,7 @@ def with_instruments(formula: Formula, stages: Stages) -> Formula:
 
     return replace(
         formula,
-        doubts=doubts,
+        warnings=warnings,
         first_stage=first_stage,
         endogenous=as_sets(endogenous),
         instruments=as_sets(instruments),

@@ -13,7 +13,7 @@ from .skeleton import SIGNS, Skeleton, as_in_r, depths, explained, in_context, s
 from .terms import CONSTANT, RESPONSE, Formula, factor_names
 
 
-def _doubts(words: list[str], skeleton: Skeleton) -> Iterator[str]:
+def _warnings(words: list[str], skeleton: Skeleton) -> Iterator[str]:
     for word, following, _, _ in in_context(words):
         if word in skeleton.trees and following in ("^", "**"):
             label = skeleton.label(word)
@@ -72,7 +72,7 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
     with explained(text):
         words = _with_dot(stages.second, skeleton, unused)
         terms = skeleton.expanded(words)
-        doubts = list(_doubts(words, skeleton))
+        warnings = list(_warnings(words, skeleton))
     for name in factor_names(terms):
         factors[name] = compile_factor(skeleton.trees[name], columns, scope)
     nested = [
@@ -80,7 +80,9 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
         for outer, word, inner, _ in in_context(words)
         if word == "/" and outer in factors and inner in factors
     ]
-    formula = Formula(factors=factors, terms=terms, doubts=doubts, nested=nested, absorbed=absorbed)
+    formula = Formula(
+        factors=factors, terms=terms, warnings=warnings, nested=nested, absorbed=absorbed
+    )
     if not stages.endogenous:
         return formula
     with explained(text):

@@ -26,7 +26,7 @@ class Formula:
     # formulaic's terms of the right side.
     terms: Any
     # Warnings of what R takes too, but its author can hardly have meant.
-    doubts: list[str]
+    warnings: list[str]
     # The factors on both sides of each "/".
     nested: list[tuple[str, str]]
     absorbed: list[Absorbed]

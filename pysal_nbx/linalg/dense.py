@@ -1,4 +1,4 @@
-"""Recognise sparse matrices that are nearly full, as a whole or within each component."""
+"""Recognise sparse matrices that are dense, as a whole or within each component."""
 
 import weakref
 
@@ -36,8 +36,8 @@ def diagonal_runs(matrix: Csr) -> Array:
     return np.flatnonzero(np.concatenate([[True], ~(reaches_on | reaches_back), [True]]))
 
 
-def full_groups(matrix: Csr) -> list[Rows] | None:
-    """The rows of each component of a matrix, if together they are nearly full."""
+def dense_groups(matrix: Csr) -> list[Rows] | None:
+    """The rows of each component of a matrix, if together they are dense."""
     n = matrix.shape[0]
     if matrix.nnz <= _LEAST_LINKS * n or not matrix.has_sorted_indices:
         return [slice(0, n)] if is_dense(matrix) else None
@@ -58,11 +58,11 @@ _twins: dict[int, Blocks | None] = {}
 
 
 def blocks_of(matrix: Csr) -> Blocks | None:
-    """The dense form of a nearly full matrix with long rows, kept while the matrix lives."""
+    """The dense form of a dense matrix with long rows, kept while the matrix lives."""
     if matrix.nnz <= _LEAST_LINKS * matrix.shape[0] or not matrix.has_canonical_format:
         return None
     if id(matrix) not in _twins:
-        groups = full_groups(matrix)
+        groups = dense_groups(matrix)
         twin = None
         if groups is not None and fits(24.0 * np.square(sizes_of(groups)).sum()):
             twin = Blocks(groups, split_blocks(flat_blocks(matrix, groups), sizes_of(groups)))

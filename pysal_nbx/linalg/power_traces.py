@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..support.arrays import Array, Csr, degrees, with_data
 from ..support.threads import map_together, run_together
-from .full import sparse_product
+from .dense import sparse_product
 
 _PRODUCT_BUDGET = 2e8
 _REGRESSION_FROM_PROBES = 16

@@ -14,7 +14,7 @@ _WEAK_BELOW = 10
 _ROUNDING = 1e-6
 
 
-def doubts_about_moments(analysis: Analysis, names: Sequence[str]) -> Iterator[str]:
+def gmm_warnings(analysis: Analysis, names: Sequence[str]) -> Iterator[str]:
     """``names`` are those of the coefficients."""
     estimate = analysis.estimate
     if estimate.specification.estimator != "gmm":

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ...linalg.full import blocks_of, product, sparse_product
+from ...linalg.dense import blocks_of, product, sparse_product
 from ...linalg.independent import independent_columns
 from ...linalg.ordering import has_long_rows
 from ...linalg.pencil import Pencil

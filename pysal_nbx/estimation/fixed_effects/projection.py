@@ -10,7 +10,7 @@ from ...support.arrays import Array, Csr
 from ..multipliers import Multiplier, TraceMoments
 from ..sample import Sample
 from ..tools.least_squares import CollinearError
-from .centring import Centring, RoughRemainder
+from .centring import ApproximateBiasTerm, Centring
 
 # What is left of a regressor that the effects account for is rounding, of about this size.
 _WIPED_OUT = 1e-12
@@ -66,7 +66,7 @@ class Projection:
 
     @property
     def has_exact_traces(self) -> bool:
-        """Whether ``trace_remainder`` is good to the last digits."""
+        """Whether ``bias_term`` is good to the last digits."""
         return True
 
     def nested_in(self, clusters: Array) -> int:
@@ -124,12 +124,12 @@ class Projection:
         """The term that centres the score, or None if there is no closed form."""
         return Centring()
 
-    def trace_remainder(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
+    def bias_term(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         """tr QG - weight * tr G."""
         return 0.0
 
-    def rough_remainder(self, jacobian: Jacobian) -> RoughRemainder | None:
-        """A cheap stand-in for ``trace_remainder``, where that is costly."""
+    def approximate_bias_term(self, jacobian: Jacobian) -> ApproximateBiasTerm | None:
+        """A cheap stand-in for ``bias_term``, where that is costly."""
         return None
 
     def moments(

@@ -1,4 +1,4 @@
-"""G = W(I - rho*W)^-1 as dense arrays, for weights that are nearly full.
+"""G = W(I - rho*W)^-1 as dense arrays, for weights that are dense.
 
 One inverse then serves every solve, trace and diagonal at its rho.
 """
@@ -21,7 +21,7 @@ _PROBES = 12
 _DEVIATIONS = 3
 
 
-class FullMultiplier:
+class DenseMultiplier:
     """It never changes. ``root`` is sqrt(d), if the factor is of the symmetric form."""
 
     def __init__(

@@ -17,11 +17,11 @@ from .projection import Projection
 _STEP = 1e-30
 
 
-def has_turning_direction(effects: Projection) -> bool:
+def filter_moves_periods(effects: Projection) -> bool:
     return effects.has_periods and equal_row_sum(effects.sample.matrix_of_errors) is None
 
 
-class TurningRows(LinearRows):
+class PeriodRows(LinearRows):
     def __init__(self, effects: Projection, columns: Array) -> None:
         sample = effects.sample
         sums = row_sums(sample.matrix_of_errors)
@@ -64,7 +64,7 @@ class TurningRows(LinearRows):
 class PeriodTerm:
     """-1/2 log det D'B'BD, as far as it is not a multiple of L: that of the periods' dummies."""
 
-    def __init__(self, allowance: Projection, rows: TurningRows | None) -> None:
+    def __init__(self, allowance: Projection, rows: PeriodRows | None) -> None:
         self._rows = rows if allowance.has_periods else None
         self._count = allowance.weight
         self._closed_form = allowance.centring(allowance.sample.matrix_of_errors)

@@ -12,26 +12,26 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ...jacobian.interface import Jacobian
+from ...linalg.dense import sparse_product
 from ...linalg.factor import Factor
-from ...linalg.full import sparse_product
 from ...linalg.pencil import Pencil, inverse_forms
 from ...support.arrays import Array, Csr, block_diagonal, canonical
 from ..multipliers import Multiplier, TraceMoments, multiplier_at, multiplier_of
 from ..sample import Sample
 from ..specification import Specification
-from ..tools.quadratic_forms import entry_sums, is_worth_a_likeness, mean_over_signs
+from ..tools.quadratic_forms import entry_sums, has_cheap_control_variate, mean_over_signs
 from .balanced import equal_row_sum
-from .centring import Centring, RoughRemainder, is_large
+from .centring import ApproximateBiasTerm, Centring, is_costly_to_project
 from .columns import SparseColumns, columns_for, dummies, row_dummies
-from .full_moments import full_moments
+from .dense_traces import dense_traces
 from .projected_trace import ProjectedTrace
 from .projection import Projection, is_nested
 
 # A combination of effects is determined if a test vector comes back to within this.
 _DETERMINED = 1e-6
-# The errors of two stand-ins for a remainder, in standard deviations of the score.
-_DOUBT_OF_PROBES = 1.0
-_DOUBT_OF_AN_EIGENVALUE = 0.01
+# The errors of two stand-ins for a bias_term, in standard deviations of the score.
+_ERROR_OF_PROBES = 1.0
+_ERROR_OF_AN_EIGENVALUE = 0.01
 
 
 class Absorbing(Projection):
@@ -79,7 +79,7 @@ class Absorbing(Projection):
         """The regression of some columns on C."""
         columns = self._operator
         found = self._factor.solve(columns.T @ values)
-        if not (is_large(self.sample) and self.columns.is_well_conditioned):
+        if not (is_costly_to_project(self.sample) and self.columns.is_well_conditioned):
             found = found + self._factor.solve(columns.T @ (values - columns @ found))
         return found
 
@@ -148,17 +148,17 @@ class Absorbing(Projection):
         of_g = -jacobian.around(rho).curve(rho)[1]
         return float(self.sample.periods * self._trace.rank / len(self.sample.y) * of_g)
 
-    def trace_remainder(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
+    def bias_term(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         """tr QG - weight * tr G. A region's mean meets G only on its diagonal."""
         trace = self._trace
-        remainder = self._share_of_trace(jacobian, rho)
+        bias_term = self._share_of_trace(jacobian, rho)
         if self.sample.cells is not None:
-            remainder -= jacobian.weighted_trace(rho, trace.shares - trace.shares.mean())
-        return remainder - trace.of_multiplier(multiplier, jacobian, rho)
+            bias_term -= jacobian.weighted_trace(rho, trace.shares - trace.shares.mean())
+        return bias_term - trace.of_multiplier(multiplier, jacobian, rho)
 
-    def rough_remainder(self, jacobian: Jacobian) -> RoughRemainder | None:
+    def approximate_bias_term(self, jacobian: Jacobian) -> ApproximateBiasTerm | None:
         if self._trace.is_bordered:
-            return RoughRemainder(partial(self._by_probes, jacobian), _DOUBT_OF_PROBES)
+            return ApproximateBiasTerm(partial(self._by_probes, jacobian), _ERROR_OF_PROBES)
         rank = self._trace.rank
         if jacobian.formula or self.columns.has_moving or not rank:
             return None
@@ -166,10 +166,10 @@ class Absorbing(Projection):
         mean = self._trace.roughly(multiplier_of(self.sample.matrix)) / rank
         eigenvalue = np.clip(mean, -1 / jacobian.unit, 1 / jacobian.unit)
 
-        def remainder(rho: float) -> float:
+        def bias_term(rho: float) -> float:
             return self._share_of_trace(jacobian, rho) - rank * eigenvalue / (1 - rho * eigenvalue)
 
-        return RoughRemainder(remainder, _DOUBT_OF_AN_EIGENVALUE)
+        return ApproximateBiasTerm(bias_term, _ERROR_OF_AN_EIGENVALUE)
 
     def _by_probes(self, jacobian: Jacobian, rho: float) -> float:
         trace = self.after_filter(rho)._trace if self.columns.has_moving else self._trace
@@ -183,8 +183,8 @@ class Absorbing(Projection):
     def _has_few_other_columns(self) -> bool:
         """Whether C spans the regions' plain dummies, if it has any, and little else."""
         has_holes = self.sample.cells is not None
-        is_turned = has_holes and self.has_regions and self.columns.all_move and self.rho
-        return not is_turned and self._trace.is_by_columns
+        is_moved = has_holes and self.has_regions and self.columns.all_move and self.rho
+        return not is_moved and self._trace.is_by_columns
 
     def moments(
         self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments | None
@@ -192,7 +192,7 @@ class Absorbing(Projection):
         """The moments from products with Q(G + G')Q, whose traces would take many factors."""
         matrices = [blocks for one in multipliers if (blocks := one.blocks()) is not None]
         if len(matrices) == len(multipliers) and self._has_few_other_columns:
-            return full_moments(matrices, self.sample, self.has_regions, self._trace)
+            return dense_traces(matrices, self.sample, self.has_regions, self._trace)
         symmetric = [multiplier.plus_transposed() for multiplier in multipliers]
 
         def products(block: Array, is_rough: bool) -> list[Array]:
@@ -201,7 +201,7 @@ class Absorbing(Projection):
                 self.projected_product(one.to_precision(is_rough), projected) for one in symmetric
             ]
 
-        def likeness() -> Csr:
+        def control_matrix() -> Csr:
             matrix = self.sample.matrix
             return block_diagonal([canonical(matrix + matrix.T)] * self.sample.periods)
 
@@ -211,7 +211,7 @@ class Absorbing(Projection):
             products,
             rows,
             rows,
-            likeness if is_worth_a_likeness(self.sample.matrix) else None,
+            control_matrix if has_cheap_control_variate(self.sample.matrix) else None,
             is_for_a_test,
         )
         traces = sums.diagonals.sum(axis=1) / 2
@@ -227,12 +227,12 @@ class Absorbing(Projection):
         specification = self._specification
         sample = self.sample
         # W maps a panel's effects onto themselves, unless those of periods meet unequal row sums.
-        is_turned = (
+        is_moved = (
             self.has_periods
             and specification.has_unobserved
             and equal_row_sum(sample.matrix) is None
         )
-        if not (specification.absorbs or sample.count_lacking_x or is_turned):
+        if not (specification.absorbs or sample.count_lacking_x or is_moved):
             return 0.0
         fixed = self
         if self.columns.has_moving:

@@ -26,7 +26,7 @@ from .projected_trace import ProjectedTrace
 _TWO_CORES_FROM = 400
 
 
-def full_moments(
+def dense_traces(
     matrices: Sequence[Blocks], sample: Sample, has_regions: bool, trace: ProjectedTrace
 ) -> TraceMoments:
     """The moments of QGQ for each G among ``matrices``, which have the same groups of rows."""

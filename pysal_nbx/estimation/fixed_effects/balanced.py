@@ -82,7 +82,7 @@ class Balanced(Projection):
         row_sum = equal_row_sum(matrix)
         return None if row_sum is None else Centring(count=self.weight, row_sum=row_sum)
 
-    def trace_remainder(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
+    def bias_term(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         if not self.has_periods:
             return 0.0
         return -self.weight * float(self._unit @ multiplier.times(self._unit[:, None])[:, 0])

@@ -13,12 +13,12 @@ from scipy import sparse
 
 from ...jacobian.interface import Jacobian
 from ...jacobian.traces.bordered import Bordered
-from ...linalg.full import sparse_product
+from ...linalg.dense import sparse_product
 from ...support.arrays import Array, Csr
 from ...support.columns import scale_rows
 from ..multipliers import Multiplier
 from ..sample import Sample
-from .centring import LARGE_FROM, score_spread
+from .centring import MANY_ROWS, score_spread
 from .columns import SparseColumns, dummies
 
 _BLOCK_ENTRIES = 2**22
@@ -62,7 +62,7 @@ class ProjectedTrace:
         self.rank = projection.rank - self._regions.shape[1]
         count = projection.columns.every.shape[1] - self._regions.shape[1]
         is_affordable = count <= _COLUMNS_OF_A_PANEL and bool(sample.period_codes.any())
-        is_small = count * self._rows <= _FEW_ENTRIES or (is_affordable and self._rows < LARGE_FROM)
+        is_small = count * self._rows <= _FEW_ENTRIES or (is_affordable and self._rows < MANY_ROWS)
         self.is_by_columns = count <= _FEW_COLUMNS or is_small
         self.is_bordered = not self.is_by_columns and not is_affordable
 
@@ -130,7 +130,7 @@ class ProjectedTrace:
         if not self.rank:
             return 0.0
         if self.is_by_columns:
-            return self._by_columns(multiplier.to_precision(self._rows >= LARGE_FROM))
+            return self._by_columns(multiplier.to_precision(self._rows >= MANY_ROWS))
         if not self.is_bordered:
             samples = self._probes(multiplier, _PROBES)
             if self._scatter(samples) <= _SCATTER:

@@ -1,4 +1,4 @@
-"""The Jacobian of weights that are nearly full, whose G is at hand as dense arrays.
+"""The Jacobian of weights that are dense, whose G is at hand as dense arrays.
 
 Their rows keep their order, so the inner one is the outer one.
 """
@@ -12,7 +12,7 @@ from ..linalg.blocks import Blocks
 from ..linalg.lapack import Tridiagonal
 from ..support.arrays import Array
 from .interface import Jacobian, Traces
-from .solves.full_multiplier import FullMultiplier
+from .solves.dense_multiplier import DenseMultiplier
 from .traces.gram_trace import TOLERANCE
 
 # In distances to a singularity: G at a rho this near gives traces to the digits that a fit needs,
@@ -27,9 +27,9 @@ _MANY_COLUMNS = 0.1
 _CLEAR_OF_ZERO = 1e-3
 
 
-class FullJacobian(Jacobian):
-    def _at(self, rho: float) -> FullMultiplier:
-        return self._solver.full_multiplier(rho, _SERVES_TRACES)
+class DenseJacobian(Jacobian):
+    def _at(self, rho: float) -> DenseMultiplier:
+        return self._solver.dense_multiplier(rho, _SERVES_TRACES)
 
     @property
     def _weights(self) -> Blocks:
@@ -44,7 +44,7 @@ class FullJacobian(Jacobian):
     ) -> Array:
         is_wide = self._is_wide(right)
         radius = _SERVES_TRACES if is_wide else _SERVES_SOLVES
-        multiplier = self._solver.full_multiplier(rho, radius)
+        multiplier = self._solver.dense_multiplier(rho, radius)
         near = multiplier.rho if is_wide else rho
         return multiplier.times(near, right, transposed, self.distance(rho))
 
@@ -65,9 +65,9 @@ class FullJacobian(Jacobian):
         if root is None or len(self._weights.groups) > 1:
             return super().solve_each(rhos, right, use)
         form = self._tridiagonal
-        turned = form.turned(right * root[:, None])
-        logdets, solutions = zip(*(form.solve_turned(rho, turned) for rho in rhos), strict=True)
-        solved = form.turned(np.hstack(solutions), back=True) / root[:, None]
+        rotated = form.rotated(right * root[:, None])
+        logdets, solutions = zip(*(form.solve_rotated(rho, rotated) for rho in rhos), strict=True)
+        solved = form.rotated(np.hstack(solutions), back=True) / root[:, None]
         return list(map(use, logdets, np.hsplit(solved, len(rhos))))
 
     @cached_property
@@ -86,7 +86,7 @@ class FullJacobian(Jacobian):
             gram = square + self._near(rho)[1]
         return Traces(plain=float(-expansion[1]), square=square, gram=gram)
 
-    def _near(self, rho: float) -> tuple[FullMultiplier, float]:
+    def _near(self, rho: float) -> tuple[DenseMultiplier, float]:
         """A G for traces with a transpose, and by how much tr G'G exceeds tr G^2 at rho.
 
         That excess is small, and changes by up to twice the move, relatively.
@@ -119,7 +119,7 @@ class FullJacobian(Jacobian):
         return self._at(lam).blocks.inner(self._at(rho).blocks)
 
     def lag_diagonal(self, rho: float) -> Array:
-        near = self._solver.full_multiplier(rho, _SERVES_DIAGONAL)
+        near = self._solver.dense_multiplier(rho, _SERVES_DIAGONAL)
         return near.diagonal + (rho - near.rho) * near.square_diagonal
 
     def weighted_trace(self, rho: float, weights: Array) -> float:

@@ -1,4 +1,4 @@
-"""Weights that are nearly full go through dense arrays. Plain NumPy is the reference."""
+"""Weights that are dense go through dense arrays. Plain NumPy is the reference."""
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import pysal_nbx as nbx
-from pysal_nbx.estimation.effects.choice import projection_of
+from pysal_nbx.estimation.fixed_effects.choice import projection_of
 from pysal_nbx.estimation.multipliers import multiplier_at, multiplier_of
 from pysal_nbx.implied.field import Field
-from pysal_nbx.jacobian.full import FullJacobian
+from pysal_nbx.jacobian.dense import DenseJacobian
 from pysal_nbx.jacobian.logdets import jacobian_for
-from pysal_nbx.linalg.full import blocks_of, product, sparse_product
+from pysal_nbx.linalg.dense import blocks_of, product, sparse_product
 from pysal_nbx.linalg.pencil import Pencil
 from pysal_nbx.links.similarity import Obstacle, find_similarity
 from pysal_nbx.models.result.any_fit import analysis_of
@@ -48,7 +48,7 @@ def test_solves_and_traces(kind, rho):
     g = matrix @ inverse
     method = "sparse_lu" if "asymmetric" in kind else "cholesky"
     with jacobian_for(w, method).task() as jacobian:
-        assert isinstance(jacobian, FullJacobian)
+        assert isinstance(jacobian, DenseJacobian)
         traces = jacobian.traces(rho, jacobian.expansion(rho))
         expected = [np.trace(g), np.trace(g @ g), np.square(g).sum()]
         assert_allclose([traces.plain, traces.square, traces.gram], expected, 1e-6, 1e-7)
@@ -224,7 +224,7 @@ def test_fits_on_all_pairs_equal_dense_algebra(seed, rho, power):
 
 @pytest.mark.parametrize("fault", [None, "sign", "size", "one way"])
 @pytest.mark.parametrize("copies", [1, 2])
-def test_similarity_of_full_blocks(copies, fault):
+def test_similarity_of_dense_blocks(copies, fault):
     block = dense(weights("all pairs"))
     matrix = np.kron(np.eye(copies), block)
     matrix[-1, -2] *= {None: 1, "sign": -1, "size": 1.001, "one way": 0}[fault]
@@ -262,7 +262,7 @@ def test_covariances_within_and_between_blocks(kind):
 @pytest.mark.parametrize("kind", ["all pairs", "asymmetric mixed blocks"])
 def test_an_error_model_with_holes_maximises_its_likelihood(monkeypatch, kind, is_large):
     if is_large:
-        monkeypatch.setattr("pysal_nbx.estimation.effects.centring._MANY_LINKS", 0)
+        monkeypatch.setattr("pysal_nbx.estimation.fixed_effects.centring._MANY_LINKS", 0)
     w = weights(kind)
     options = {"panel": ("region", "period"), "effects": "twoway", "missing": "drop"}
     fit = nbx.fit("y ~ x", gappy_table(w, 2), w, "error", **options)
