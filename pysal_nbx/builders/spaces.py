@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -257,7 +257,7 @@ class MatrixSpace(Space):
 
 def _leaves(tree: cKDTree) -> Iterator[Array]:
     """The points of each leaf. One that holds many identical points comes in parts."""
-    waiting = [tree.tree]
+    waiting: list[Any] = [tree.tree]
     while waiting:
         node = waiting.pop()
         if node.lesser is not None:

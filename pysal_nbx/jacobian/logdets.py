@@ -185,8 +185,8 @@ def logdet(
 
 
 def _jacobian(backend: Backend, solver: Solver, for_a_summary: bool = False) -> Jacobian:
-    is_full = backend.may_factorise and backend.structure.blocks is not None
-    return (DenseJacobian if is_full else Jacobian)(backend, solver, for_a_summary)
+    is_dense = backend.may_factorise and backend.structure.blocks is not None
+    return (DenseJacobian if is_dense else Jacobian)(backend, solver, for_a_summary)
 
 
 def jacobian_of(prepared: LogDet) -> Jacobian:

@@ -70,12 +70,6 @@ class Balanced(Projection):
         of_periods = self._along(self.without_commuting(filtered)) / (self._unit @ self._direction)
         return residuals - np.repeat(of_periods[:, 0], self.sample.regions)
 
-    def estimates_by_group(self, summed: Array) -> list[Array]:
-        by_period = self.sample.by_period(summed)
-        of_regions = by_period.mean(axis=0) * self.has_regions
-        of_periods = (by_period - of_regions).mean(axis=1)
-        return [of_regions] * self.has_regions + [of_periods] * self.has_periods
-
     def centring(self, matrix: Csr) -> Centring | None:
         if not self.has_periods:
             return Centring()

@@ -18,6 +18,7 @@ from ...support.arrays import Array, Csr
 from ...support.columns import scale_rows
 from ..multipliers import Multiplier
 from ..sample import Sample
+from ..specification import Specification
 from .centring import MANY_ROWS, score_spread
 from .columns import SparseColumns, dummies
 
@@ -37,7 +38,9 @@ _ROUGH_PROBES = 2
 
 class OffColumns(Protocol):
     sample: Sample
+    specification: Specification
     has_regions: bool
+    has_periods: bool
     columns: SparseColumns
     rho: float
 
@@ -46,6 +49,12 @@ class OffColumns(Protocol):
     @property
     def rank(self) -> int: ...
     def remove(self, values: Array) -> Array: ...
+
+    def projected_product(self, multiplier: Multiplier, projected: Array) -> Array: ...
+
+    def after_filter(self, lam: float) -> "OffColumns": ...
+
+    def on_sample(self, sample: Sample) -> "OffColumns": ...
 
 
 class ProjectedTrace:

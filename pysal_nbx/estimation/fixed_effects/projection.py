@@ -69,26 +69,6 @@ class Projection:
         """Whether ``bias_term`` is good to the last digits."""
         return True
 
-    def nested_in(self, clusters: Array) -> int:
-        """How many of the effects lie within one cluster each."""
-        sample = self.sample
-        for is_used, codes in (
-            (self.has_regions, sample.region_codes),
-            (self.has_periods, sample.period_codes),
-        ):
-            if is_used and is_nested(codes, clusters):
-                return int(codes.max()) + 1
-        return 0
-
-    def counted_rows(self) -> Array:
-        """Whether each row counts as an observation in the factors for small samples."""
-        return self.sample.is_complete
-
-    def sandwich_factor(self, clusters: Array) -> float:
-        """What makes up for a region's effect being estimated from rows of several clusters."""
-        splits_regions = self.has_regions and not is_nested(self.sample.region_codes, clusters)
-        return len(clusters) / self.freedom if splits_regions else 1.0
-
     def projected_product(self, multiplier: Multiplier, projected: Array) -> Array:
         """QG times columns that are projected already."""
         return self.remove(self.sample.in_each_period(multiplier.times, projected))
@@ -112,13 +92,6 @@ class Projection:
     def residuals(self, unfiltered: Array, filtered: Array) -> Array:
         """u - D*alpha, for the alpha that fits ``filtered``, which is Bu, best."""
         return unfiltered
-
-    def estimates_by_group(self, summed: Array) -> list[Array]:
-        """The effects of the regions, of the periods and of each absorbed group, where present.
-
-        ``summed`` holds their sum in each row.
-        """
-        return []
 
     def centring(self, matrix: Csr) -> Centring | None:
         """The term that centres the score, or None if there is no closed form."""

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ...linalg.dense import product, sparse_product
 from ...links.spectrum import Spectrum
-from ...support.arrays import Array, Csr, transposed
+from ...support.arrays import Array, Csr, transposed, with_data
 
 # The search keeps to this share of lambda's interval, at whose end the filter can wipe out X.
 SEARCHED_SHARE = 0.99
@@ -38,7 +38,7 @@ class ErrorMoments:
         # Without an endogenous regressor, the error in beta does not move the moments.
         self._has_endogenous = has_endogenous
         self._radius = spectrum.largest or spectrum.radius_bound or abs(self._matrix).max()
-        self._scaled = self._matrix / self._radius
+        self._scaled = with_data(self._matrix, self._matrix.data / self._radius)
         reverse = transposed(self._scaled)
         gram = sparse_product(reverse, self._scaled)
         own = gram.diagonal()
@@ -63,7 +63,8 @@ class ErrorMoments:
         """The least of a quartic in lambda. Without a ``covariance`` both moments count alike."""
         moments = self._polynomials(residuals)
         precision = np.eye(2) if covariance is None else np.linalg.inv(covariance)
-        distance = sum(precision[r, s] * moments[r] * moments[s] for r, s in np.ndindex(2, 2))
+        terms = (precision[r, s] * moments[r] * moments[s] for r, s in np.ndindex(2, 2))
+        distance = sum(terms, Polynomial([0.0]))
         # In units of 1 / radius, where the roots are of order one.
         distance = distance(Polynomial([0, 1 / self._radius]))
         turning_points = distance.deriv().roots().real

@@ -176,7 +176,7 @@ class Gmm:
         residuals = y - z @ values
         lam = moments.estimate(residuals, moments.covariance(regression_at(first_lam, residuals)))
         regression = regression_at(lam, residuals)
-        to_own = block_diag(to_own, 1.0)
+        to_own = block_diag(to_own, np.ones(1))
         covariance = to_own @ moments.joint_covariance(regression, residuals, lam) @ to_own.T
         covariance *= self.effects.freedom / self._freedom
         estimate = self._estimate(

@@ -1,8 +1,8 @@
 """A covariance that holds under unequal variances, and any dependence within clusters.
 
-The score of a spatial parameter is linear in the errors, plus e'Ce with C = QGQ - (tr QG / m) Q.
-Let M_cd be the sum of e_i C_ij e_j over i in cluster c and j in d. A cluster's score holds M_cc,
-and each two clusters add M_cd (M_cd + M_dc) to the variance of the whole score.
+The score of a spatial parameter is linear in the errors, plus e'Ke with K = QGQ - (tr QG / m) Q.
+Let N_cd be the sum of e_i K_ij e_j over i in cluster c and j in d. A cluster's score holds N_cc,
+and each two clusters add N_cd (N_cd + N_dc) to the variance of the whole score.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from ...support.arrays import Array, Csr
 from ..results import Robustness
 from ..tools.least_squares import triangle
 from ..tools.quadratic_forms import EntrySums, entry_sums, has_cheap_control_variate
+from .cluster_counts import counted_rows, lost_between_clusters, nested_count
 from .information import Information
 
 
@@ -26,7 +27,7 @@ class Kernel(Protocol):
     description: str
 
     def between(self, scores: Array) -> Array:
-        """The sum of K_cd s_c s_d' over all c != d, for a row s of ``scores`` for each cluster."""
+        """The sum of kappa_cd s_c s_d' over all c != d, from each cluster's score s."""
 
 
 @dataclass(frozen=True)
@@ -66,28 +67,28 @@ class Sandwich:
             own = sums.diagonals @ sums.diagonals.T
             between = (sums.inner_products - own) / 2 + sums.diagonal_noise / 4
             covariance += bread[k:].T @ between @ bread[k:]
-        count = len(np.unique(clusters[information.effects.counted_rows()]))
+        count = len(np.unique(clusters[counted_rows(information.effects)]))
         whole = information.inverse.copy()
         whole[:-1, :-1] = covariance * self._small_sample_factor(information, clusters, count)
         return whole, Robustness(
             clusters=None if self.clusters is None else count,
             clustered_by=self.clustered_by,
             probes=0 if sums is None else sums.probes,
-            kernel=self.kernel and self.kernel.name,
-            kernel_description=self.kernel and self.kernel.description,
+            kernel=None if self.kernel is None else self.kernel.name,
+            kernel_description=None if self.kernel is None else self.kernel.description,
         )
 
     def _small_sample_factor(self, information: Information, clusters: Array, count: int) -> float:
         """Effects that lie within the clusters cost nothing. Least squares has Stata's factors."""
         effects = information.effects
         if information.multipliers:
-            return effects.sandwich_factor(clusters)
-        n = int(effects.counted_rows().sum())
+            return lost_between_clusters(effects, clusters)
+        n = int(counted_rows(effects).sum())
         k = len(information.triangle)
         if self.clusters is None:
             k = k if self.counted_regressors is None else self.counted_regressors
             return n / (effects.freedom - k)
-        k += n - effects.freedom - max(effects.nested_in(clusters) - 1, 0)
+        k += n - effects.freedom - max(nested_count(effects, clusters) - 1, 0)
         return count / (count - 1) * (n - 1) / (n - k)
 
 
@@ -100,7 +101,7 @@ def _require_positive(covariance: Array) -> None:
 
 
 def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
-    """The sums over the entries of M + M', for each spatial parameter."""
+    """The sums over the entries of N + N', for each spatial parameter."""
     effects = information.effects
     # tr QG / m, from the column of log sigma2.
     means = information.traces[:-1, -1] / (2 * information.traces[-1, -1])
@@ -118,7 +119,7 @@ def _quadratic_part(information: Information, summing: Csr) -> EntrySums:
         ]
 
     def control_matrix() -> Csr:
-        """M + M' if G were W and Q were I."""
+        """N + N' if G were W and Q were I."""
         half = summing @ effects.sample.lag_of_sparse(sparse.csr_array(summing.T))
         return sparse.csr_array(half + half.T)
 

@@ -24,6 +24,7 @@ from ..tools.least_squares import (
     times,
     triangle,
 )
+from ..tools.quadratic_forms import mean_over_signs
 from .information import inverse_of
 from .tests import Test, chi_squared, contrast_test
 
@@ -128,9 +129,20 @@ def _variance_regressors(estimate: Estimate) -> Columns:
     return side_by_side(ones, x[:, np.flatnonzero(varies(x))])
 
 
+def _squared_form(effects: Absorbing, columns: Array) -> Array:
+    """x'(Q * Q)x, where Q's entries are squared: the covariance of sums of squared errors."""
+
+    def form(signs: Array, is_rough: bool) -> Array:
+        projected = effects.remove(signs)
+        images = [effects.remove(column[:, None] * projected).ravel() for column in columns.T]
+        return np.array(images) @ np.array(images).T
+
+    return mean_over_signs(form, len(columns))
+
+
 def _breusch_pagan_with_leverage(estimate: Estimate, effects: Absorbing, x: Array) -> Test:
     """The test where a squared error has the mean Q_ii, and two the covariance 2 Q_ij^2."""
-    expected = effects.diagonal()
+    expected = 1 - effects.variances_of(effects.matrix)
     squares = np.square(estimate.errors)
     excess = squares - expected * squares.sum() / expected.sum()
     x = x[:, ~dependent_columns(x * np.sqrt(np.maximum(expected, 0))[:, None])][:, 1:]
@@ -139,7 +151,7 @@ def _breusch_pagan_with_leverage(estimate: Estimate, effects: Absorbing, x: Arra
     x = x - expected @ x / expected.sum()
     scores = x.T @ excess
     scale = (excess @ excess) / (expected @ expected)
-    return chi_squared(scores @ inverse_of(effects.squared_form(x)) @ scores / scale, x.shape[1])
+    return chi_squared(scores @ inverse_of(_squared_form(effects, x)) @ scores / scale, x.shape[1])
 
 
 def breusch_pagan(estimate: Estimate) -> Test:

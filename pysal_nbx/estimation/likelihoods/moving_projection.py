@@ -25,6 +25,7 @@ from ..fixed_effects.centring import (
     solve_centred_score,
 )
 from ..fixed_effects.projection import Projection
+from ..fixed_effects.recovery import column_coefficients
 from ..inference.information import Covariance
 from ..multipliers import multiplier_at
 from ..results import Estimate
@@ -216,9 +217,8 @@ class UnobservedLag(MovingProjection):
         remaining = sample.y - rho * self._lagged_y - times(sample.x, beta)
         effects = self._effects.after_filter(rho)
         y = sample.y.copy()
-        y[sample.lacks_y & ~sample.lacks_x] -= effects.of_every_column(remaining)[
-            effects.columns.starts[-2] :
-        ]
+        of_unknown_y = column_coefficients(effects, remaining)[effects.columns.starts[-2] :]
+        y[sample.lacks_y & ~sample.lacks_x] -= of_unknown_y
         return replace(sample, y=y)
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:

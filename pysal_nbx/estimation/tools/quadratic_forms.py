@@ -26,7 +26,7 @@ _TINY = 1e-300
 _ROUNDING = 1e-7
 # Enough signs to judge that scatter by.
 _LEAST_SIGNS = 2**17
-# A control variate pays if this many more probes are wanted, and its slope takes this many to estimate.
+# A control variate pays if this many more probes are wanted. Its slope takes as many to estimate.
 _CONTROL_FROM_PROBES = 24
 # For each row of dense weights: with more, dense products are quicker than a sparse one.
 _CONTROL_UP_TO_LINKS = 300

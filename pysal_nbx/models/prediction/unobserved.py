@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ...estimation.fixed_effects.absorbing import Absorbing
 from ...estimation.fixed_effects.choice import projection_of
+from ...estimation.fixed_effects.recovery import column_coefficients, undetermined
 from ...estimation.results import Estimate
 from ...estimation.sample import Sample
 from ...estimation.tools.least_squares import times
@@ -49,9 +50,9 @@ def _filled_in(estimate: Estimate, sample: Sample) -> Array:
     columns = effects.columns
     own = np.arange(columns.starts[-2], columns.starts[-1])
     units = sparse.csr_array(sparse.diags_array(columns.scale))[own][:, columns.kept]
-    result[0, rows] = sample.y[rows] - effects.of_every_column(errors)[own]
+    result[0, rows] = sample.y[rows] - column_coefficients(effects, errors)[own]
     result[1, rows] = estimate.sigma2 * effects.variances_of(units)
-    result[:, rows[effects.undetermined()[own] != 0]] = np.nan
+    result[:, rows[undetermined(effects)[own] != 0]] = np.nan
     return result
 
 
@@ -204,7 +205,7 @@ def for_new_regions(
 def _check_determined(analysis: Analysis, codes: Array, values: Array, labels: pd.Index) -> None:
     effects = projection_of(analysis.estimate)
     assert isinstance(effects, Absorbing)
-    free = effects.columns.by_group(effects.undetermined())
+    free = effects.columns.by_group(undetermined(effects))
     moves = np.zeros(len(labels))
     for own, level, variable in zip(free, codes.T, values.T, strict=False):
         moves += own[level] * np.nan_to_num(variable, nan=1.0)

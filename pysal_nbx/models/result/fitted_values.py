@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.fixed_effects.choice import projection_of
+from ...estimation.fixed_effects.recovery import estimates_by_group
 from ...estimation.results import Estimate
 from ...estimation.tools.least_squares import times
 from ...support.arrays import Array
@@ -41,7 +42,7 @@ def residuals_with_effects(estimate: Estimate) -> Array:
 def effects_by_group(estimate: Estimate) -> list[Array]:
     """The effects of the regions, of the periods and of each absorbed group, where present."""
     summed = residuals_with_effects(estimate) - estimate.residuals
-    effects = projection_of(estimate).estimates_by_group(summed)
+    effects = estimates_by_group(projection_of(estimate), summed)
     if estimate.specification.has_unobserved and estimate.specification.has_region_effects:
         is_seen = estimate.sample.by_period(estimate.sample.is_complete).any(axis=0)
         effects[0] = np.where(is_seen, effects[0], np.nan)
