@@ -6,6 +6,8 @@ import lzma
 import pickle
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT
 from numpy.testing import assert_allclose, assert_array_equal
@@ -109,17 +111,41 @@ def test_stored_reports(stored):
 
 class Names(pickle.Unpickler):
     def find_class(self, module, name):
-        self.ours = getattr(self, "ours", set())
-        if module.startswith("pysal_nbx"):
-            self.ours.add(name if name != "Fit" else f"{module}.{name}")
+        self.found = getattr(self, "found", set()) | {f"{module}.{name}"}
         return super().find_class(module, name)
 
 
-@pytest.mark.parametrize("name", ["clustered", "lags in time"])
-def test_a_new_pickle_names_no_private_class_but_that_of_the_weights(name):
-    reader = Names(io.BytesIO(pickle.dumps(pickle.loads(SECOND["fits"][name]["fresh"]))))
+def names_in(item):
+    reader = Names(io.BytesIO(pickle.dumps(item)))
     reader.load()
-    assert reader.ours == {"pysal_nbx.Fit", "FitRecord", "W", "Store"}
+    return reader.found
+
+
+@pytest.mark.parametrize("name", ["clustered", "lags in time"])
+def test_a_new_pickle_names_only_public_classes(name):
+    names = names_in(pickle.loads(SECOND["fits"][name]["fresh"]))
+    ours = {name.rpartition(".")[2] for name in names if name.startswith("pysal_nbx")}
+    assert ours == {"Fit", "FitRecord", "W"}
+
+
+@pytest.mark.parametrize("dtype", ["str", "string[pyarrow]", "arrow", "category"])
+@pytest.mark.parametrize("is_panel", [False, True])
+def test_a_new_pickle_opens_without_pyarrow(dtype, is_panel):
+    pyarrow = pytest.importorskip("pyarrow")
+    dtype = pd.ArrowDtype(pyarrow.string()) if dtype == "arrow" else dtype
+    rng = np.random.default_rng(0)
+    rows = np.arange(36 * (1 + is_panel))
+    text = {"id": rows % 36, "year": 2000 + rows // 36, "kind": rows % 5, "zone": rows % 7}
+    data = pd.DataFrame(text).astype(str).astype(dtype)
+    data[["y", "x"]] = rng.normal(size=(len(rows), 2))
+    w = nbx.delaunay(rng.random((36, 2)), ids=data.id[:36]).with_style("W")
+    options = {"panel": ("id", "year")} if is_panel else {}
+    fit = nbx.fit("y ~ x + kind | zone", data if is_panel else data.set_index("id"), w, **options)
+    assert not [name for name in names_in(fit) if "arrow" in name.lower()]
+    opened = pickle.loads(pickle.dumps(fit))
+    pd.testing.assert_frame_equal(opened.coefficients, fit.coefficients)
+    assert_allclose(nbx.predict(opened), nbx.predict(fit))
+    assert list(opened.fixed_effects.index) == list(fit.fixed_effects.index)
 
 
 def test_a_later_layout_is_refused():

@@ -1,4 +1,7 @@
-"""What estimation returns."""
+"""What estimation returns.
+
+Methods: "Notation".
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -34,6 +37,9 @@ class FitRecord:
     -----
     R has no counterpart.
     """
+
+    # Pickles name the public path. Those of versions up to 0.4 name this module.
+    __module__ = "pysal_nbx"
 
     method: str
     exact: bool

@@ -18,6 +18,7 @@ from ..support.aliases import Ids
 from ..support.arrays import Array, Csr, degrees, with_data
 from ..support.memory import require_dense
 from ..support.messages import check_option, list_ids, warn
+from ..support.portable import with_default_text
 from .dict_views import Rows, check_finite, make_view, read_dicts
 from .esda_order import warn_if_esda_sorts
 from .foreign import store_of
@@ -496,15 +497,27 @@ class DropInW(LibpysalW):
         neighbors = map(keys.__getitem__, store.listed.indices[span].tolist())
         return dict(zip(neighbors, store.data(store.transform)[span].tolist(), strict=True))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _attributes(self) -> dict[str, Any]:
+        """Those that are not derived from the store."""
         store = self._store
         derived = ("_sparse", "_neighbor_view", "_weight_views", "_snapshots", "_id_list", "_memo")
         state = {key: value for key, value in vars(self).copy().items() if key not in derived}
         return state | {"_held": store}
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = self._attributes()
+        return state | {"_held": state["_held"].as_plain()}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._hold(self._held)
+        held = state["_held"]
+        self._hold(held if isinstance(held, Store) else Store(**with_default_text(held)))
+
+    def __copy__(self) -> Self:
+        """It shares the store, and so what was derived from it."""
+        twin = object.__new__(type(self))
+        twin.__setstate__(self._attributes())
+        return twin
 
     @classmethod
     def from_file(cls, path: str | PathLike[str] = "", format: str | None = None) -> Self:

@@ -1,7 +1,7 @@
 """The state behind a W: ids, one CSR array of unstyled weights, and the style."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ from ..support.arrays import (
     row_sums,
     with_data,
 )
+from ..support.portable import without_arrow
 from .dict_views import Rows, check_finite, read_dicts
 from .ids import as_ids
 
@@ -158,7 +159,7 @@ class Store:
         key_order = ids.get_indexer(as_ids(list(neighbors)))
         return Store(ids, with_data(edited, data), self.transform, self.home, shown, key_order)
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        shown = dict(self.shown)
-        styling = (self.transform, self.home, shown)
-        return Store, (self.ids, self.listed, *styling, self.key_order, self.from_map)
+    def as_plain(self) -> dict[str, Any]:
+        """The fields, for a pickle. Those of versions up to 0.4 name this class and its module."""
+        plain = {one.name: getattr(self, one.name) for one in fields(self)}
+        return without_arrow(plain | {"shown": dict(self.shown)})  # type: ignore[no-any-return]

@@ -14,6 +14,7 @@ from ...estimation.results import FitRecord
 from ...estimation.specification import Effects, Model
 from ...support.arrays import Array
 from ...support.messages import list_ids
+from ...support.portable import with_default_text, without_arrow
 from .analysis import Analysis
 from .fitted_values import fitted_values, fixed_effects_of, squared_correlation
 from .intervals import intervals_of
@@ -84,10 +85,11 @@ class Fit:
     def __getstate__(self) -> dict[str, Any]:
         derived = ("_analysis", "summary")
         attributes = {name: value for name, value in vars(self).items() if name not in derived}
-        return {"layout": LAYOUT, "attributes": attributes, "analysis": as_plain(self._analysis)}
+        plain = {"attributes": attributes, "analysis": as_plain(self._analysis)}
+        return {"layout": LAYOUT, **without_arrow(plain)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = in_current_layout(state)
+        state = with_default_text(in_current_layout(state))
         vars(self).update(state["attributes"])
         self._analysis = from_plain(state["analysis"])
 

@@ -1,4 +1,4 @@
-"""An ``Analysis`` as plain data, so that a pickled fit names none of our private classes.
+"""An ``Analysis`` as plain data, so that a pickled fit names only our public classes.
 
 The keys are the format. A field that is added needs a default, and one that is renamed or read
 differently needs a new ``LAYOUT``, with a step in ``old_pickles``.
@@ -14,7 +14,7 @@ from ..formula.design import Design
 from ..preparation.missing import Dropped
 from .analysis import Analysis, RowsWithX
 
-LAYOUT = 3
+LAYOUT = 4
 Plain: TypeAlias = dict[str, Any]
 
 
