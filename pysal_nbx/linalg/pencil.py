@@ -30,6 +30,7 @@ from .dense import sparse_product
 from .engines import definite_engine
 from .extremes import dominant_modulus
 from .factor import Factor
+from .lapack import Lapack
 from .selected_inverse import selected_inverse
 
 # Up to this size, dense algebra is quicker than differences of sparse factors, and exact.
@@ -42,8 +43,6 @@ AMPLIFICATION = _STEP**-2
 _POWER_STEPS = 5
 # With more pairs than this for each entry of a dense array of the vectors, that array is quicker.
 _DENSE_PAIRS = 0.25
-# With a smaller share of their entries stored, the vectors times the whole inverse are quicker yet.
-_SPARSE_SHARE = 0.05
 _PAIRS_AT_ONCE = 2**22
 
 Report = Callable[[str], None]
@@ -57,7 +56,9 @@ class Pencil:
     ) -> None:
         parts = [*matrices] if also is None else [*matrices, also]
         self.matrices = matrices
-        self.engine = definite_engine(canonical(reduce(add, map(binary, parts))), inverted)
+        pattern = canonical(reduce(add, map(binary, parts)))
+        is_small = 0 < pattern.shape[0] <= DENSE_UP_TO
+        self.engine = Lapack(pattern, True) if is_small else definite_engine(pattern, inverted)
         self._values = map_together(self.engine.values_of, matrices, self.engine.parallel)
 
     def factor(self, coefficients: Sequence[float] | Array) -> Factor:
@@ -77,11 +78,6 @@ class Pencil:
         M and the directions are given by their coefficients.
         """
         matrices = list(map(self.combined, directions))
-        n = self.matrices[0].shape[0]
-        if n <= DENSE_UP_TO:
-            dense = self.combined(centre).toarray()
-            solved = np.array([np.linalg.solve(dense, matrix.toarray()) for matrix in matrices])
-            return np.einsum("aii->a", solved), np.einsum("aij,bji->ab", solved, solved)
         factor = self.factor(centre)
         if factor.invert is not None:
             inverse = factor.invert()
@@ -136,13 +132,6 @@ def coupled_traces(
     log det [[M, tE], [tE', N]] falls by t^2 times that trace, and is even in t. At t = 0 it
     is ``uncoupled``, which saves a factor where it is known.
     """
-    n = first.shape[0]
-    if n <= DENSE_UP_TO:
-        dense = [matrix.toarray() for matrix in (first, second, *couplings)]
-        return [
-            float(np.sum(np.linalg.solve(dense[0], e) * np.linalg.solve(dense[1], e.T).T))
-            for e in dense[2:]
-        ]
     step = _STEP / size
     traces = []
     for coupling in couplings:
@@ -168,8 +157,6 @@ def _coupled_logdets(first: Csr, second: Csr, coupling: Csr, shifts: list[float]
 def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = quietly) -> Array:
     """Any entries of a definite matrix's inverse. Those off its pattern add fill to the factor."""
     n = matrix.shape[0]
-    if n <= DENSE_UP_TO:
-        return np.linalg.inv(matrix.toarray())[rows, cols]
     factor = Pencil([matrix], from_edges(n, rows, cols), inverted=True).factor([1.0])
     if factor.invert is not None:
         return factor.invert().entries_at(rows, cols)
@@ -199,10 +186,6 @@ def inverse_forms(matrix: Csr, vectors: Csr) -> Array:
     lengths = degrees(vectors).astype(np.int64)
     if np.square(lengths).sum() > _DENSE_PAIRS * count * width:
         solve = Pencil([matrix]).factor([1.0]).solve
-        if count > width and vectors.nnz < _SPARSE_SHARE * count * width:
-            solved = vectors @ solve(np.eye(width))
-            rows = entry_rows(vectors)
-            return np.bincount(rows, vectors.data * solved[rows, vectors.indices], count)
         filled = vectors.toarray().T
         return (filled * solve(filled)).sum(axis=0)
     pairs = canonical(sparse_product(binary(vectors).T, binary(vectors)))

@@ -6,11 +6,11 @@ Q = R - UU', where R takes out the regions' means M and U has the other effects,
     tr RSRT = tr ST - 2 tr MST + tr MSMT.
 
 ST links no two periods, so M meets only its diagonal. MSM sums S over each pair of regions.
+
+Methods: "The centred score".
 """
 
 from collections.abc import Sequence
-from functools import partial, reduce
-from operator import iadd
 
 import numpy as np
 from scipy import sparse
@@ -18,12 +18,9 @@ from scipy.sparse import csgraph
 
 from ...linalg.blocks import Blocks, Rows, sizes_of
 from ...support.arrays import Array
-from ...support.threads import map_together
 from ..multipliers import TraceMoments
 from ..sample import Sample
 from .projected_trace import ProjectedTrace
-
-_TWO_CORES_FROM = 400
 
 
 def dense_traces(
@@ -78,11 +75,8 @@ def _off_regions_with_holes(
     pairs = np.zeros((count, count))
     for members in _sharing_regions(groups, regions):
         own_regions = np.unique(np.concatenate([regions[groups[member]] for member in members]))
-        halves = np.array_split(members, 2 if len(own_regions) >= _TWO_CORES_FROM else 1)
-        by_rows, by_regions = zip(
-            *map_together(partial(sums_over, own_regions), halves), strict=True
-        )
-        pairs += sum(by_rows) + _inner_products(reduce(iadd, by_regions))
+        by_rows, by_regions = sums_over(own_regions, members)
+        pairs += by_rows + _inner_products(by_regions)
     traces = np.array([np.einsum("i,i", 1 - shares, one.by_row(np.diagonal)) for one in matrices])
     return traces, pairs / 2
 

@@ -2,6 +2,8 @@
 
 That is the error model with any sparse columns, and the lag model with unobserved y. Columns that
 pass through the filter add -1/2 log det C'C to the log-likelihood.
+
+Methods: "Unobserved rows".
 """
 
 from abc import abstractmethod
@@ -69,6 +71,13 @@ class MovingProjection(Likelihood):
     def _filtered(self, rho: float) -> Array:
         """X and y as the errors hold them."""
 
+    @abstractmethod
+    def _corrected(self, rhos: Array) -> Array:
+        """The log-likelihood without L."""
+
+    def at_zero(self) -> float:
+        return float(self._corrected(np.zeros(1))[0])
+
     def _regression(self, rho: float) -> tuple[Array, float]:
         """The triangle of the projected X and y, and log det C'C."""
         if rho not in self._regressions:
@@ -135,14 +144,11 @@ class AbsorbingError(MovingProjection):
     def _filtered(self, rho: float) -> Array:
         return self.sample.weighted(self._projected - rho * self._lagged)
 
-    def _corrected(self, lams: Array) -> Array:
-        """The log-likelihood without L, which at 0 is that of least squares."""
+    def _corrected(self, rhos: Array) -> Array:
+        """At 0 it is the log-likelihood of least squares."""
         is_corrected = self.specification.corrected
         constant = is_corrected * self._effects.logdet / 2 + self.sample.log_weights
-        return self._data_part(lams, is_corrected) + constant
-
-    def at_zero(self) -> float:
-        return float(self._corrected(np.zeros(1))[0])
+        return self._data_part(rhos, is_corrected) + constant
 
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         (jacobian,) = jacobians
@@ -180,9 +186,6 @@ class UnobservedLag(MovingProjection):
     def _corrected(self, rhos: Array) -> Array:
         assert self._centring is not None
         return self._data_part(rhos, with_logdet=True) + self._centring.value(rhos)
-
-    def at_zero(self) -> float:
-        return float(self._corrected(np.zeros(1))[0])
 
     def _by_the_score(self, jacobian: Jacobian) -> float:
         effects = self._effects
