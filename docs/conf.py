@@ -17,6 +17,9 @@ html_theme = "pydata_sphinx_theme"
 html_theme_options = {"header_links_before_dropdown": 3}
 default_role = "py:obj"
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
+# So that prices in prose stay text.
+myst_dmath_allow_space = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 # On a file system that ignores case, these would share their pages with fit and logdet.

@@ -1,4 +1,7 @@
-"""Which models exist, and what each accepts."""
+"""Which models exist, and what each accepts.
+
+Methods: "Likelihoods".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""G = W(I - rho*W)^-1 and its kin, known by their products and traces."""
+"""G = W(I - rho*W)^-1 and its kin, known by their products and traces.
+
+Methods: "Notation".
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""The data of a fit, by position."""
+"""The data of a fit, by position.
+
+Methods: "Notation".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

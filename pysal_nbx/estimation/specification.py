@@ -1,4 +1,7 @@
-"""Which model is fitted."""
+"""Which model is fitted.
+
+Methods: "Notation".
+"""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias

@@ -1,4 +1,7 @@
-"""The traces that the centred score needs, where Q projects off any sparse columns."""
+"""The traces that the centred score needs, where Q projects off any sparse columns.
+
+Methods: "The centred score".
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

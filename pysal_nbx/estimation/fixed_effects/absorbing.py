@@ -1,6 +1,8 @@
 """Q off any sparse columns: absorbed effects, unobserved rows, and a panel with holes.
 
-Q = I - C K^-1 C' with K = C'C, which is about as sparse as A'A and takes one factor.
+Q = I - C (C'C)^-1 C', and C'C is about as sparse as A'A and takes one factor.
+
+Methods: "The centred score".
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 Effects of regions take each region's mean out, which commutes with W. Effects of periods take one
 direction u out of each period: a constant, or under an error filter B the direction of B times it.
+
+Methods: "The centred score".
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 The difference is the bias term. Held at one value it is a shift of the score, and so a line in the
 log-likelihood, which the usual search can maximise.
+
+Methods: "The centred score".
 """
 
 from collections.abc import Callable

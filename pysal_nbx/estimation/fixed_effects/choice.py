@@ -1,4 +1,7 @@
-"""The projection that a specification calls for."""
+"""The projection that a specification calls for.
+
+Methods: "The centred score".
+"""
 
 from dataclasses import replace
 

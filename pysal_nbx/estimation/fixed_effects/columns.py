@@ -2,6 +2,8 @@
 
 An unknown x enters the equations through its row's dummy S, and with Durbin terms through WS. An
 unknown y enters through AS. So some columns pass through the filter: C = plain - rho * lagged.
+
+Methods: "Unobserved rows".
 """
 
 from functools import cached_property, partial

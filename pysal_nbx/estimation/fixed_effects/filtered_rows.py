@@ -3,6 +3,8 @@
 Q depends on lam, because the filter turns a period's constant into v = 1 - lam*r, where r holds M's
 row sums. But v stays in the plane of 1 and r. So what lies outside that plane is reduced once, and
 of the two coordinates inside it, the one across v is kept.
+
+Methods: "The centred score".
 """
 
 import numpy as np

@@ -2,6 +2,8 @@
 
 A few columns are solved for. Many that are alike, as periods are, take a few seeded probes. All
 others are exact from two factors of a matrix that borders I - rho*W with C.
+
+Methods: "The centred score".
 """
 
 from collections.abc import Iterator

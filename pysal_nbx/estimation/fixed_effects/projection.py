@@ -1,4 +1,7 @@
-"""Q, which projects the rows off the dummies D of the fixed effects."""
+"""Q, which projects the rows off the dummies D of the fixed effects.
+
+Methods: "The centred score".
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

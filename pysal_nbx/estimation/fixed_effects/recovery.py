@@ -1,4 +1,7 @@
-"""The effects themselves, which a fit projects off and never needs."""
+"""The effects themselves, which a fit projects off and never needs.
+
+Methods: "The centred score".
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Whether instruments are strong, and whether they agree. Each uses the fit's kind of errors."""
+"""Whether instruments are strong, and whether they agree. Each uses the fit's kind of errors.
+
+Methods: "Instruments and GMM".
+"""
 
 from dataclasses import dataclass, replace
 

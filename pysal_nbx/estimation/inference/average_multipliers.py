@@ -1,4 +1,7 @@
-"""Average direct and total effects of one unit of W^j x (LeSage and Pace, 2009, section 2.7)."""
+"""Average direct and total effects of one unit of W^j x (LeSage and Pace, 2009, section 2.7).
+
+Methods: "Impacts".
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,7 @@
-"""How the effects count in a sandwich's factor for small samples."""
+"""How the effects count in a sandwich's factor for small samples.
+
+Methods: "The sandwich".
+"""
 
 import numpy as np
 

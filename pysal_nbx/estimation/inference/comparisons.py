@@ -1,4 +1,7 @@
-"""Tests of one fit against another, of the same y on the same rows."""
+"""Tests of one fit against another, of the same y on the same rows.
+
+Methods: "Tests".
+"""
 
 import numpy as np
 

@@ -1,6 +1,8 @@
 """Direct, indirect and total effects, with errors by the delta method.
 
 An effect is linear in beta, and depends on the other parameters through its ``Feedback``.
+
+Methods: "Impacts".
 """
 
 from collections.abc import Sequence

@@ -3,6 +3,8 @@
     I_ab = m_a' S^-1 m_b + tr(S^-1 S_a S^-1 S_b) / 2,
 
 where a subscript is a derivative.
+
+Methods: "Information".
 """
 
 from collections.abc import Callable

@@ -3,6 +3,8 @@
 The score tests are those of Anselin and others (1996), and for lagged regressors of Koley and Bera
 (2024). As in spdep, case weights scale the errors before W meets them. The trend and X are
 lagged first, so that no origin changes a test.
+
+Methods: "Tests".
 """
 
 from dataclasses import replace

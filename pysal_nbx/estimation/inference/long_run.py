@@ -1,4 +1,7 @@
-"""Where a dynamic model settles, and whether it does."""
+"""Where a dynamic model settles, and whether it does.
+
+Methods: "Dynamic panels".
+"""
 
 import numpy as np
 

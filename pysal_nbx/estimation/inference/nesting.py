@@ -1,4 +1,7 @@
-"""Whether one fitted model is a special case of another, judged from their data alone."""
+"""Whether one fitted model is a special case of another, judged from their data alone.
+
+Methods: "Tests".
+"""
 
 from collections.abc import Sequence
 

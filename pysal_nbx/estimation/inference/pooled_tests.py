@@ -1,4 +1,7 @@
-"""spreg's score tests for pooled panels, without anything n x n."""
+"""spreg's score tests for pooled panels, without anything n x n.
+
+Methods: "Tests".
+"""
 
 import numpy as np
 

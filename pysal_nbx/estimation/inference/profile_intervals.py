@@ -2,6 +2,8 @@
 
 The two nearly trade places, so the likelihood is a bent ridge. A normal approximation then gives
 intervals that are too short on one side.
+
+Methods: "Tests".
 """
 
 from collections.abc import Callable, Sequence

@@ -4,6 +4,8 @@ With P the projection on the k whitened regressors and m rows to spare, the conc
 has the mean -km / (m - k) (tr PG / k - tr QG / m). Times the covariance, that is the bias to first
 order, which understates a large one. It arises where the regressors are smoother on the map than
 noise is.
+
+Methods: "Tests".
 """
 
 import numpy as np

@@ -3,6 +3,8 @@
 The score of a spatial parameter is linear in the errors, plus e'Ke with K = QGQ - (tr QG / m) Q.
 Let N_cd be the sum of e_i K_ij e_j over i in cluster c and j in d. A cluster's score holds N_cc,
 and each two clusters add N_cd (N_cd + N_dc) to the variance of the whole score.
+
+Methods: "The sandwich".
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Whether a fitted model is enough, without anything n x n."""
+"""Whether a fitted model is enough, without anything n x n.
+
+Methods: "Tests".
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""Test statistics with their p-values."""
+"""Test statistics with their p-values.
+
+Methods: "Tests".
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""What every likelihood offers."""
+"""What every likelihood offers.
+
+Methods: "Likelihoods".
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

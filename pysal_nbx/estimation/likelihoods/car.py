@@ -1,7 +1,9 @@
-"""y ~ N(X*beta, sigma2 (I - lam*W)^-1 M), with the conditional variances M (Besag, 1974).
+"""y ~ N(X*beta, sigma2 (I - lam*W)^-1 V), with the conditional variances V (Besag, 1974).
 
-With s = sqrt(case weight / M) and the symmetric S = M^(-1/2) W M^(1/2), the precision is
+With s = sqrt(case weight / V) and the symmetric S = V^(-1/2) W V^(1/2), the precision is
 diag(s) (I - lam*S) diag(s) / sigma2. So if diag(s) [X y] = QR, least squares need only Q'SQ.
+
+Methods: "Likelihoods".
 """
 
 from collections.abc import Sequence

@@ -3,6 +3,8 @@
 Effects of regions bias its estimates by a term of order 1/T, which is added back: the inverse
 information times (tr R, tr WR, 0, tr WR, n / 2 sigma2), with R = ((1 - tau)I - (rho + eta)W)^-1.
 Effects of periods take the constant direction out of those traces, and 1 from n.
+
+Methods: "Dynamic panels".
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""y = X*beta + u with u = lam*Wu + e, in each period (Ord, 1975)."""
+"""y = X*beta + u with u = lam*Wu + e, in each period (Ord, 1975).
+
+Methods: "Likelihoods".
+"""
 
 from collections.abc import Sequence
 

@@ -1,6 +1,8 @@
 """y = rho*Wy + X*beta + e, in each period (Ord, 1975).
 
 One QR of X, y and Wy leaves SSE(rho) = (a - rho*b)^2 + (rho*c)^2, from three of its entries.
+
+Methods: "Likelihoods".
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""y = X*beta + e, without spatial dependence."""
+"""y = X*beta + e, without spatial dependence.
+
+Methods: "Likelihoods".
+"""
 
 from collections.abc import Sequence
 

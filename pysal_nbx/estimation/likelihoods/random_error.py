@@ -1,9 +1,11 @@
 """The error model with a random effect for each region, which has no spatial dependence itself
 (Baltagi, Song and Koh, 2003).
 
-With B = I - lam*W, P = B'B and theta = T sigma2_u / sigma2, the deviations from the regions' means
-have the precision P / sigma2, and the means T P K^-1 / sigma2, where K = I + theta*P. So the
-log-likelihood holds T L(lam) - log det K / 2, and each value takes one factor of K.
+With B = I - lam*W and theta = T sigma2_u / sigma2, the deviations from the regions' means
+have the precision B'B / sigma2, and the means T B'B K^-1 / sigma2, with K = I + theta*B'B. So
+the log-likelihood holds T L(lam) - log det K / 2, and each value takes one factor of K.
+
+Methods: "Random effects".
 """
 
 from collections.abc import Sequence

@@ -3,6 +3,8 @@
 With phi^2 = sigma2 / (sigma2 + T sigma2_u), keeping the share phi of each region's means makes the
 errors independent, and adds N log phi to the log-likelihood. The parts within and between the
 regions are reduced by one QR each, so phi is concentrated out on a few rows.
+
+Methods: "Random effects".
 """
 
 from collections.abc import Sequence

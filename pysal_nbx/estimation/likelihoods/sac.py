@@ -2,6 +2,8 @@
 
 For one lam this is a lag model on filtered data. With M = W the two parameters nearly trade
 places, so the likelihood can have two peaks.
+
+Methods: "Likelihoods".
 """
 
 from collections.abc import Sequence

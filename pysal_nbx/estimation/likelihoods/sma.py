@@ -2,6 +2,8 @@
 
 That filter is A = I - rho*W at rho = -lam, and the errors are A^-1 (y - X*beta). So each value of
 the likelihood takes a factor and a solve, and L enters with a minus sign.
+
+Methods: "Likelihoods".
 """
 
 from collections.abc import Sequence

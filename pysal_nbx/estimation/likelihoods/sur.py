@@ -2,6 +2,8 @@
 
 The errors of one region correlate across the equations, with the covariance Sigma. Given the
 lambdas, beta and Sigma follow by iterated least squares, on the few rows that one QR leaves.
+
+Methods: "Likelihoods".
 """
 
 from dataclasses import dataclass

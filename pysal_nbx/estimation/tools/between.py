@@ -1,6 +1,8 @@
-"""K = I + theta*P with P = B'B, which governs the regions' means under random effects.
+"""K = I + theta*B'B, which governs the regions' means under random effects.
 
 All its matrices are combinations of I, W + W' and W'W, so one pattern is analysed once.
+
+Methods: "Random effects".
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""Least squares on Z - lam*V for any lam, after one pass over the rows. Z is X with y last."""
+"""Least squares on Z - lam*V for any lam, after one pass over the rows. Z is X with y last.
+
+Methods: "Least squares".
+"""
 
 from typing import Protocol
 

@@ -1,4 +1,7 @@
-"""Least squares by QR, which makes every result independent of the regressors' scales."""
+"""Least squares by QR, which makes every result independent of the regressors' scales.
+
+Methods: "Least squares".
+"""
 
 from collections.abc import Sequence
 from typing import Self

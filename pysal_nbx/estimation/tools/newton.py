@@ -1,4 +1,7 @@
-"""Newton's method on differences, for likelihoods with several parameters or without a slope."""
+"""Newton's method on differences, for likelihoods with several parameters or without a slope.
+
+Methods: "The search".
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations

@@ -1,4 +1,7 @@
-"""Sums over the entries of symmetric matrices that are known only by their products."""
+"""Sums over the entries of symmetric matrices that are known only by their products.
+
+Methods: "Exact, or by probes".
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -5,6 +5,8 @@
    than the fit. The window is widened wherever the maximum might lie beyond it.
 3. Exact values near the peak correct the series (``jacobian.nodes``), and the peak is climbed
    again, until it stays among those values.
+
+Methods: "The search".
 """
 
 from collections.abc import Callable

@@ -2,6 +2,8 @@
 
 Sparse columns that are far from dependent lose no digits in their cross-products, which are cheap.
 What these columns leave of the others is computed row by row, as accurately as in a QR.
+
+Methods: "Least squares".
 """
 
 from collections.abc import Iterator

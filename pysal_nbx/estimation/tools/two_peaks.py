@@ -1,4 +1,7 @@
-"""The search over SAC's rho and lambda, which nearly trade places and so can make two peaks."""
+"""The search over SAC's rho and lambda, which nearly trade places and so can make two peaks.
+
+Methods: "The search".
+"""
 
 from collections.abc import Callable
 
