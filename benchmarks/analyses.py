@@ -17,6 +17,10 @@ def _plain(stem: Path) -> dict[str, Contender]:
     return {"plain": in_python(jobs.analyse, Sample().stored(stem.parent), {})}
 
 
+def _same_by_ml(stem: Path) -> dict[str, Contender]:
+    return {"by ML": in_python(jobs.analyse, stem, {"model": "error"})}
+
+
 def _case(
     name: str, sample: Sample, ceiling: float | None, memory: float | None = None, **options: Any
 ) -> Case:
@@ -28,6 +32,19 @@ PANEL = Sample(periods=10)
 CASES = [
     _case("robust lag", Sample(), 3, robust=True),
     _case("OLS with `diagnostics`", Sample(), 1, model="ols", with_diagnostics=True),
+    _case("REML lag", Sample(), 2, estimator="reml"),
+    Case(
+        "REML error",
+        Sample(model="error"),
+        ({"model": "error", "estimator": "reml"},),
+        _same_by_ml,
+        None,
+        2,
+        None,
+        None,
+        jobs.analyse,
+    ),
+    _case("REML lag", Sample(n=50), None, estimator="reml"),
     _case("GMM lag", Sample(), 2, estimator="gmm"),
     _case("OLS, Conley errors over 50 neighbours", Sample(), 2, model="ols", within_reach=50),
     _case("lag and error (SAC)", Sample(model="sac"), None),

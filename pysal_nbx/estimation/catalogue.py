@@ -55,6 +55,7 @@ class ModelKind:
     takes_error_weights: bool = False
     takes_robust: bool = True
     takes_gmm: bool = True
+    takes_reml: bool = True
     # How many k x k arrays a fit with a sparse X holds at its peak. None if it fills X in.
     sparse_x_copies: int | None = None
     # Whether it has spatial parameters, each of which filters y or the errors by I - rho*W.
@@ -103,6 +104,7 @@ MODELS: dict[Model, ModelKind] = {
         likelihood=Sac,
         effects=_WITHOUT_RANDOM,
         takes_error_weights=True,
+        takes_reml=False,
         is_simultaneous=True,
     ),
     "car": ModelKind(
@@ -116,6 +118,7 @@ MODELS: dict[Model, ModelKind] = {
     "sma": ModelKind(
         title="Spatial moving average model (SMA)",
         likelihood=Sma,
+        takes_reml=False,
         takes_robust=False,
         takes_gmm=False,
         takes_case_weights=True,

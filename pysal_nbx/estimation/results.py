@@ -12,6 +12,7 @@ from ..links.spectrum import Spectrum
 from ..support.arrays import Array, Csr
 from .sample import Sample
 from .specification import Specification
+from .tools.profile import Profile, ProfileCurve
 
 
 @dataclass(eq=False)
@@ -148,11 +149,17 @@ class Estimate:
     # The first is None where the estimate maximises no likelihood.
     test_log_likelihood: float | None = None
     null_log_likelihood: float | None = None
+    # Where the intervals and p-values come from a restricted likelihood.
+    profile: Profile | None = None
     # For each endogenous regressor and for rho, by its place: the first-stage F, its df and its p;
     # and the F given the others.
     first_stages: dict[int, tuple[Any, ...]] = field(default_factory=dict)
     # Hansen's J, its df and its p.
     overidentification: tuple[Any, ...] | None = None
+
+    @cached_property
+    def curve(self) -> ProfileCurve | None:
+        return None if self.profile is None else ProfileCurve(self.profile)
 
     @property
     def model(self) -> str:

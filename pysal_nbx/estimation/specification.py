@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 Model: TypeAlias = Literal["ols", "lag", "error", "sac", "car", "sma"]
 Effects: TypeAlias = Literal["fixed", "time", "twoway", "random", "pooled"]
-Estimator: TypeAlias = Literal["ml", "gmm"]
+Estimator: TypeAlias = Literal["ml", "reml", "gmm"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,11 @@ class Specification:
     has_unobserved: bool = False
     lags_x: bool = False
     estimator: Estimator = "ml"
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether it allows for having estimated beta."""
+        return self.estimator == "reml"
 
     @property
     def has_region_effects(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from ..linalg.blocks import Blocks
 from ..linalg.lapack import Tridiagonal
 from ..support.arrays import Array
-from .interface import Jacobian, Traces
+from .interface import Jacobian, Solved, Traces
 from .solves.dense_multiplier import DenseMultiplier
 from .traces.gram_trace import TOLERANCE
 
@@ -59,8 +59,8 @@ class DenseJacobian(Jacobian):
         return super().solve(rho, right, transposed)
 
     def solve_each(
-        self, rhos: Array, right: Array, use: Callable[[float, Array], float]
-    ) -> list[float]:
+        self, rhos: Array, right: Array, use: Callable[[float, Array], Solved]
+    ) -> list[Solved]:
         root = self.structure.root_scale
         if root is None or len(self._weights.groups) > 1:
             return super().solve_each(rhos, right, use)

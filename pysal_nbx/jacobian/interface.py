@@ -210,8 +210,8 @@ class Jacobian:
         return None
 
     def solve_each(
-        self, rhos: Array, right: Array, use: Callable[[float, Array], float]
-    ) -> list[float]:
+        self, rhos: Array, right: Array, use: Callable[[float, Array], Solved]
+    ) -> list[Solved]:
         """The result of ``use(L, A^-1 right)`` at each rho, from one exact factor each.
 
         The solution's rows come in the inner order.
@@ -221,7 +221,7 @@ class Jacobian:
         inner = structure.to_inner(right)
         symmetric = structure.root_scale is not None
 
-        def at(rho: float) -> float:
+        def at(rho: float) -> Solved:
             factor = solver.factor(rho, symmetric)
             return use(factor.logdet, solver.apply(factor, symmetric, inner))
 

@@ -95,8 +95,10 @@ def fit(
         For standard errors that allow for spatial correlation, under "ols" and the GMM lag: the
         distance at which Bartlett's kernel reaches 0, on the data's geometry and in the units of
         `distance_band`; or kernel weights.
-    estimator : {"ml", "gmm"}, optional
-        By default "ml", unless the formula has instruments. "gmm" is two-stage least squares
+    estimator : {"ml", "reml", "gmm"}, optional
+        By default "ml", unless the formula has instruments. "reml", the restricted likelihood,
+        allows for having estimated the coefficients, which matters on a small map.
+        "gmm" is two-stage least squares
         for "ols" and "lag", and Kelejian and Prucha's generalised form for "error" and "sac".
     missing : {"unobserved", "drop"}, optional
         What a row with a missing value, or a region without a row, stands for. "unobserved": it

@@ -126,9 +126,15 @@ def plot_likelihood(
         ax.set(xlabel=_RHO, ylabel=_LAMBDA)
     else:
         best = estimate.spatial_parameter
+        name = "log-likelihood"
+        if (curve := estimate.curve) is not None:
+            top = curve.maximum
+            name = "restricted log-likelihood"
+            ends = curve.rho_interval(0.95)
+            ax.plot(ends, [curve.threshold(0.95)] * 2, color=GREY, label="95% interval")
         ax.plot(profile.index, profile.to_numpy(), color=COLOURS[0])
         ax.plot(best, top, "o", color=COLOURS[1], label=f"estimate {best:.4g}")
-        ax.set(xlabel=_LAMBDA if estimate.rho is None else _RHO, ylabel="log-likelihood")
+        ax.set(xlabel=_LAMBDA if estimate.rho is None else _RHO, ylabel=name)
     ax.legend()
     return ax
 

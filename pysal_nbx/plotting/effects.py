@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from ..estimation.inference.tests import critical_value
 from ..models.impacts.table import EFFECTS, Horizon, impacts
 from ..models.result.any_fit import AnyFit
 from ..support.aliases import WeightsLike
@@ -13,6 +13,14 @@ from .canvas import COLOURS, GREY, axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _limits(table: pd.DataFrame) -> tuple[float, float]:
+    """Values beyond 0 and all finite estimates and ends."""
+    values = table.filter(regex="(direct|total|_low|_high)$").to_numpy()
+    finite = np.append(values[np.isfinite(values)], 0)
+    room = np.ptp(finite) / 2 or 1.0
+    return finite.min() - room, finite.max() + room
 
 
 def plot_impacts(
@@ -50,17 +58,19 @@ def plot_impacts(
     -----
     In R: ``coefplot``.
     """
-    table = impacts(fit, w, of=of, horizon=horizon)
-    quantile = critical_value(level, table.attrs.get("df", np.inf))
+    table = impacts(fit, w, of=of, horizon=horizon, level=level)
+    left, right = _limits(table)
     ax = axes(ax)
     rows = np.arange(len(table))
     for effect, offset, colour, marker in zip(
         EFFECTS, (-0.22, 0, 0.22), COLOURS, "osD", strict=False
     ):
-        margins = quantile * table[f"{effect}_se"]
-        ax.errorbar(
-            table[effect], rows + offset, xerr=margins, fmt=marker, color=colour, label=effect
-        )
+        # An infinite end runs off the plot, and an infinite estimate has no mark.
+        low, own, high = (table[effect + end].clip(left, right) for end in ("_low", "", "_high"))
+        margins = [(own - low).clip(0), (high - own).clip(0)]
+        ax.errorbar(own, rows + offset, xerr=margins, fmt=marker, color=colour, label=effect)
+    if np.isinf(table.to_numpy()).any():
+        ax.set_xlim(0.9 * left, 0.9 * right)
     ax.axvline(0, color=GREY, linewidth=0.6, zorder=0)
     ax.set_yticks(rows, [literal(name) for name in table.index])
     ax.set(xlabel=f"effect, with {100 * level:g}% interval", ylim=(max(len(table), 1) - 0.5, -0.5))

@@ -3,7 +3,9 @@
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -12,6 +14,7 @@ import numpy as np
 _LISTED = 10
 _LIBRARIES = ("pysal_nbx", "spreg", "esda", "libpysal")
 Option = TypeVar("Option", bound=str)
+_is_muted = ContextVar("is_muted", default=False)
 
 
 def list_ids(ids: Collection[Any]) -> str:
@@ -27,8 +30,20 @@ def plain(value: object) -> object:
     return value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value
 
 
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For work that repeats what has warned already. Other threads are not affected."""
+    token = _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _is_muted.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn from the caller's line, however deep inside this package or PySAL we are."""
+    if _is_muted.get():
+        return
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):

@@ -44,7 +44,9 @@ def test_what_follows_a_fit(case):
             return
         predicted = nbx.predict(own, kind="trend")
         assert_allclose(nbx.predict(stored, kind="trend"), predicted)
-        assert np.isfinite(np.asarray(predicted, float)).mean() > 0.5
+        # An unknown x reaches every trend through the lags of dense weights.
+        is_known = not (case.missing == "unobserved" and case.durbin)
+        assert np.isfinite(predicted.prediction).all() or not is_known
 
 
 @pytest.mark.slow

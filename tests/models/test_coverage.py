@@ -39,3 +39,15 @@ def test_intervals_cover_where_values_are_lost(design):
     count = 150 if design.periods == 1 else COUNT
     covered, _ = SCRIPT["rates"](design, count, with_tests=False)
     assert round(count * (1 - covered.min())) <= most_misses(count)
+
+
+SMALL = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "small_maps.py"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", SMALL["DESIGNS"][2:5], ids=lambda one: f"{one.map}, {one.name}")
+def test_restricted_intervals_cover_on_small_maps(design):
+    rates = SMALL["rates"](design, COUNT, estimator="reml")
+    assert round(COUNT * (1 - rates[["rho", "slope", "total"]].min())) <= most_misses(COUNT)
+    assert round(COUNT * rates.filter(like="test").max()) <= most_misses(COUNT)
+    assert 0.92 <= rates["predicted"] <= 0.98

@@ -78,6 +78,9 @@ class Balanced(Projection):
         row_sum = equal_row_sum(matrix)
         return None if row_sum is None else Centring(count=self.weight, row_sum=row_sum)
 
+    def period_directions(self) -> Array:
+        return np.sqrt(self.weight) * self._unit[:, None][:, : self.has_periods]
+
     def bias_term(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         if not self.has_periods:
             return 0.0

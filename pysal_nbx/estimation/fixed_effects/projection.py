@@ -100,6 +100,10 @@ class Projection:
         """The term that centres the score, or None if there is no closed form."""
         return Centring()
 
+    def period_directions(self) -> Array:
+        """Columns u of one period, whose u'Gu sum to minus the bias term of a balanced panel."""
+        return np.zeros((self.sample.regions, 0))
+
     def bias_term(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         """tr QG - weight * tr G."""
         return 0.0

@@ -21,6 +21,7 @@ from ..tools.least_squares import (
     check_regression,
     dependent_columns,
     inverse_triangle,
+    orthonormal,
     triangle,
 )
 from .error_moments import ErrorMoments, Regression
@@ -36,13 +37,6 @@ class UnidentifiedError(CollinearError):
             "endogenous regressor, and rho, needs an instrument of its own that the other "
             "regressors and the effects do not account for. Add instruments or regressors."
         )
-
-
-def _orthonormal(columns: Array) -> Array:
-    """A basis of the first column, of the first two, and so on. A second pass restores digits."""
-    for _ in range(2):
-        columns = columns @ inverse_triangle(triangle(columns))
-    return columns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +77,7 @@ class Gmm:
         exogenous = self._y_and_z[1][:, ~self._is_endogenous]
         instruments = np.column_stack([exogenous, self.effects.remove(self.excluded)])
         return InstrumentTests(
-            basis=_orthonormal(instruments),
+            basis=orthonormal(instruments),
             exogenous_count=exogenous.shape[1],
             dummy_count=self.dummy_count,
             effects=self.effects,

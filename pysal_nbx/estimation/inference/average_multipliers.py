@@ -59,14 +59,12 @@ def recorded_multipliers(record: FitRecord, rho: float, lags: int) -> tuple[Arra
 
 
 def multipliers(
-    jacobian: Jacobian, rho: float, lags: int, record: FitRecord | None = None
+    jacobian: Jacobian, rho: float, lags: int, traces: Sequence[float] | None = None
 ) -> tuple[Array, Array]:
     """The direct and total multipliers, each with its derivatives by rho in a second row."""
-    if record is None:
+    if traces is None:
         expansion = jacobian.checked(lambda rhos: jacobian.expansion(rhos[0]), np.array([rho]))
         traces = (-expansion[1:]).tolist()
-    else:
-        traces = list(record.traces)
     total_multiplier = jacobian.total_multiplier(rho)
     total = [
         total_multipliers(jacobian.matrix, part, lags)

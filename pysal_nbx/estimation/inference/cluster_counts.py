@@ -9,11 +9,13 @@ from ...support.arrays import Array
 from ..fixed_effects.absorbing import Absorbing
 from ..fixed_effects.columns import dummies
 from ..fixed_effects.projection import Projection, is_nested
+from ..fixed_effects.regressors import OffRegressors
 from ..tools.quadratic_forms import mean_over_signs
 
 
 def counted_rows(effects: Projection) -> Array:
     """The complete rows but for singletons, whose absorbed effects leave nothing of them."""
+    effects = effects.effects if isinstance(effects, OffRegressors) else effects
     is_counted = effects.sample.is_complete.copy()
     if not isinstance(effects, Absorbing) or not effects.specification.absorbs:
         return is_counted
@@ -46,7 +48,8 @@ def nested_count(effects: Projection, clusters: Array) -> int:
 def lost_between_clusters(effects: Projection, clusters: Array) -> float:
     """tr Q over the sum of Q's squared entries within clusters, which the scores keep."""
     sample = effects.sample
-    if sample.effect_codes is None and sample.lacks_y is None:
+    has_columns = sample.effect_codes is not None or sample.lacks_y is not None
+    if not has_columns and not isinstance(effects, OffRegressors):
         splits_regions = effects.has_regions and not is_nested(sample.region_codes, clusters)
         return len(clusters) / effects.freedom if splits_regions else 1.0
     rng = np.random.default_rng(0)

@@ -15,6 +15,7 @@ from scipy import sparse
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array, Csr
 from ..results import Estimate, Term
+from ..tools.profile import ProfileCurve
 from .average_multipliers import (
     highest_lag,
     multipliers,
@@ -69,7 +70,12 @@ class Impacts:
         terms: Sequence[Term],
         feedback: Feedback,
         jacobian: Jacobian | None,
+        traces: Sequence[float] | None = None,
     ) -> None:
+        """``traces`` are tr G and tr G^2, where they are known and the fit's record lacks them."""
+        self._traces = traces
+        if estimate.record is not None and feedback.rho == estimate.rho:
+            self._traces = estimate.record.traces
         self._estimate = estimate
         self._matrix = estimate.sample.matrix
         self._feedback = feedback
@@ -82,8 +88,7 @@ class Impacts:
         if self._jacobian is None:
             return _with_indirect(*without_feedback(self._matrix, self._lags))
         rho = self._feedback.rho
-        record = self._estimate.record if rho == self._estimate.rho else None
-        return _with_indirect(*multipliers(self._jacobian, rho, self._lags, record))
+        return _with_indirect(*multipliers(self._jacobian, rho, self._lags, self._traces))
 
     @cached_property
     def _regional(self) -> tuple[Array, Array]:
@@ -110,11 +115,15 @@ class Impacts:
         total = np.stack([sums, sums @ matrix], axis=1)
         return _with_indirect(direct, total)
 
-    def _with_errors(self, places: list[int], loadings: Array) -> Array:
-        """Effects, and in a second row their errors.
+    def loadings(self, subject: Term | Change) -> tuple[list[int], Array]:
+        """The places in beta, and their multiples by value or derivative, place and effect."""
+        if isinstance(subject, Term):
+            return list(subject.places.values()), self._average[:, list(subject.places)]
+        return self._of_change(subject)
 
-        ``loadings`` are by value or derivative, coefficient and effect.
-        """
+    def averages(self, subject: Term | Change) -> Array:
+        """The three average effects, and in a second row their errors."""
+        places, loadings = self.loadings(subject)
         feedback = self._feedback
         effects, slopes = self._estimate.beta[places] @ loadings
         of_feedback = np.outer(feedback.rho_gradient, feedback.scale * slopes)
@@ -124,12 +133,7 @@ class Impacts:
         covariance = gradient.T @ self._estimate.covariance[np.ix_(used, used)] @ gradient
         return np.array([feedback.scale * effects, np.sqrt(covariance.diagonal())])
 
-    def of_term(self, term: Term) -> Array:
-        """The three average effects of one unit, and in a second row their errors."""
-        return self._with_errors(list(term.places.values()), self._average[:, list(term.places)])
-
-    def of_change(self, change: Change) -> Array:
-        """The same for a change that may differ from row to row."""
+    def _of_change(self, change: Change) -> tuple[list[int], Array]:
         sample = self._estimate.sample
         amounts = change.amounts
         means = amounts.sum(axis=0) / len(sample.y)
@@ -143,15 +147,20 @@ class Impacts:
         columns = [i for i, term in enumerate(change.terms) for _ in term.places]
         orders = [order for term in change.terms for order in term.places]
         places = [place for term in change.terms for place in term.places.values()]
-        return self._with_errors(places, by_term[:, orders, columns])
+        return places, by_term[:, orders, columns]
 
-    def of_term_by_region(self, term: Term) -> Array:
+    def by_region(self, subject: Term | Change) -> Array:
         """The three effects on each region. Their means are the averages."""
+        if isinstance(subject, Term):
+            return self._of_term_by_region(subject)
+        return self._of_change_by_region(subject)
+
+    def _of_term_by_region(self, term: Term) -> Array:
         beta = self._feedback.scale * self._estimate.beta[list(term.places.values())]
         direct, total = (beta @ part[list(term.places)] for part in self._regional)
         return _with_indirect(direct, total)
 
-    def of_change_by_region(self, change: Change) -> Array:
+    def _of_change_by_region(self, change: Change) -> Array:
         """The three effects of a change on each region, averaged over the periods."""
         sample = self._estimate.sample
         beta = self._feedback.scale * self._estimate.beta
@@ -167,3 +176,25 @@ class Impacts:
         if self._jacobian is not None:
             total = self._jacobian.solve(self._feedback.rho, total[:, None])[:, 0]
         return _with_indirect(direct, total)
+
+
+def restricted_loadings(
+    estimate: Estimate,
+    terms: Sequence[Term],
+    subjects: Sequence[Term | Change],
+    jacobian: Jacobian | None,
+    curve: ProfileCurve,
+) -> Array:
+    """The multiples of beta in each subject's three effects, at each node of the likelihood."""
+    rhos = curve.profile.rhos
+    feedback = immediate_feedback(estimate)
+    loadings = np.zeros((len(rhos), len(estimate.beta), len(subjects), 3))
+    calculator = Impacts(estimate, terms, feedback, jacobian)
+    for at_node, rho, traces in zip(loadings, rhos.tolist(), curve.traces().tolist(), strict=True):
+        if jacobian is not None:
+            known = None if jacobian.formula else traces
+            calculator = Impacts(estimate, terms, feedback._replace(rho=rho), jacobian, known)
+        for number, subject in enumerate(subjects):
+            places, own = calculator.loadings(subject)
+            at_node[places, number] = own[0]
+    return loadings.reshape(len(rhos), len(estimate.beta), -1)

@@ -3,21 +3,18 @@
 Methods: "Tests".
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 from ...jacobian.interface import Jacobian, Traces
 from ...links.standardised import without_rounding
 from ...support.arrays import Array
 from ...support.columns import Columns, scale_rows, side_by_side, varies
-from ...support.threads import run_together
 from ..fixed_effects.absorbing import Absorbing
 from ..fixed_effects.choice import allowance_for, projection_of
+from ..fixed_effects.regressors import OffRegressors
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
 from ..tools.least_squares import (
@@ -29,10 +26,18 @@ from ..tools.least_squares import (
 )
 from ..tools.quadratic_forms import mean_over_signs
 from .information import inverse_of
-from .tests import Test, chi_squared, contrast_test
+from .regressor_bias import root_under_the_null
+from .tests import (
+    LARGEST_SIZE,
+    LEVEL,
+    Test,
+    chi_squared,
+    contrast_test,
+    restricted_ratio,
+    two_sided,
+)
 
 _BLOCK_ENTRIES = 2**22
-_TWO_CORES_FROM_ROWS = 20_000
 
 
 def _moments_in_one_period(estimate: Estimate, jacobian: Jacobian) -> TraceMoments:
@@ -43,13 +48,8 @@ def _moments_in_one_period(estimate: Estimate, jacobian: Jacobian) -> TraceMomen
     structure = jacobian.structure
     similarity = structure.similarity if structure.blocks is None else None
     symmetric = similarity.symmetric if similarity else None
-    steps: list[Callable[[], Any]] = [
-        partial(jacobian.link_trace, rho),
-        partial(link_moments, structure.matrix, symmetric),
-        partial(jacobian.lagged_trace, rho, estimate.record.traces[0]),
-    ]
-    link_trace, of_links, lagged_trace = run_together(steps, jacobian.n >= _TWO_CORES_FROM_ROWS)
-    between = link_trace + lagged_trace
+    of_links = link_moments(structure.matrix, symmetric)
+    between = jacobian.link_trace(rho) + jacobian.lagged_trace(rho, estimate.record.traces[0])
     return TraceMoments(
         traces=np.append(of_lag.traces, of_links.traces),
         pairs=np.array([[of_lag.pairs[0, 0], between], [between, of_links.pairs[0, 0]]]),
@@ -58,8 +58,12 @@ def _moments_in_one_period(estimate: Estimate, jacobian: Jacobian) -> TraceMomen
 
 def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     """The score test for spatial errors in a lag model (Anselin, 1988, section 8.2)."""
+    if estimate.curve is not None and estimate.curve.end_of_the_peak is not None:
+        return chi_squared(0, 0)  # it needs the score of rho to be 0
     sample = estimate.sample
     allowance = allowance_for(estimate.specification, projection_of(estimate))
+    if estimate.specification.is_restricted:
+        allowance = OffRegressors(projection_of(estimate), projection_of(estimate).remove(sample.x))
     multipliers = [
         multiplier_at(jacobian, estimate.spatial_parameter),
         multiplier_of(sample.matrix),
@@ -113,7 +117,38 @@ def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     # From triangles, since the covariance itself has lost digits if X holds raw years.
     filtered = sample.weighted(sample.x - lam * sample.lag(sample.x))
     root = r[:k, :k] @ inverse_triangle(triangle(effects.after_filter(lam).remove(filtered)))
-    return contrast_test(gap / np.sqrt(estimate.sigma2), of_least_squares, root @ root.T)
+    test = contrast_test(gap / np.sqrt(estimate.sigma2), of_least_squares, root @ root.T)
+    return _for_a_small_map(test, estimate, effects.freedom - k)
+
+
+def _for_a_small_map(test: Test, estimate: Estimate, freedom: int) -> Test:
+    """The statistic is a part of e'e / sigma2, so its share of that has a beta distribution."""
+    assert test.df is not None
+    if not 0 < test.df < freedom:  # it would be all of it, whatever the data
+        return chi_squared(0, 0)
+    whole = float(estimate.errors @ estimate.errors) / estimate.sigma2
+    shapes = (test.df / 2, (freedom - test.df) / 2)
+    size = stats.beta.sf(stats.chi2.isf(LEVEL, test.df) / whole, *shapes)
+    if size <= LARGEST_SIZE and not estimate.specification.is_restricted:
+        return test
+    return test._replace(p=float(stats.beta.sf(test.statistic / whole, *shapes)))
+
+
+def likelihood_ratio_test(estimate: Estimate, count: int) -> Test:
+    """Whether ``count`` spatial parameters are 0. Its p allows for X where that matters."""
+    if estimate.profile is not None:
+        return restricted_ratio(estimate)
+    assert estimate.test_log_likelihood is not None and estimate.null_log_likelihood is not None
+    test = chi_squared(2 * (estimate.test_log_likelihood - estimate.null_log_likelihood), count)
+    specification = estimate.specification
+    if estimate.model not in ("lag", "error") or specification.effects == "random":
+        return test
+    mean, deviation = root_under_the_null(estimate)
+    critical = stats.norm.isf(LEVEL / 2)
+    if stats.norm.sf((critical + np.array([-mean, mean])) / deviation).sum() <= LARGEST_SIZE:
+        return test
+    root = np.sign(estimate.spatial_parameter) * np.sqrt(max(test.statistic, 0))
+    return test._replace(p=float(two_sided(np.array((root - mean) / deviation))))
 
 
 def _variance_regressors(estimate: Estimate) -> Columns:

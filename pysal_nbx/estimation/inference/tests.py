@@ -11,9 +11,13 @@ from scipy import stats
 from ...support.arrays import Array
 from ..fixed_effects.choice import projection_of
 from ..results import Estimate
+from ..tools.profile import ProfileCurve
 
 # A direction in which two estimators' covariances differ by less than this share does not count.
 _SAME_VARIANCE = 1e-8
+# A test at 5% that would reject a true null more often than this gets another p-value.
+LEVEL = 0.05
+LARGEST_SIZE = 0.08
 
 
 class Test(NamedTuple):
@@ -35,7 +39,30 @@ def residual_freedom(estimate: Estimate) -> float:
         return estimate.robustness.clusters - 1
     if estimate.model == "ols" and estimate.specification.estimator == "ml":
         return projection_of(estimate).freedom - len(estimate.beta)
+    if estimate.specification.is_restricted:
+        return projection_of(estimate).freedom - len(estimate.beta) - 1
     return np.inf
+
+
+def likelihood_curve(estimate: Estimate) -> ProfileCurve | None:
+    """The restricted likelihood, if the fit's intervals and p-values come from it."""
+    return estimate.curve if estimate.robustness is None else None
+
+
+def restricted_ratio(estimate: Estimate) -> Test:
+    """The restricted likelihood's ratio against no dependence."""
+    curve = estimate.curve
+    assert curve is not None and estimate.null_log_likelihood is not None
+    fall = curve.maximum - estimate.null_log_likelihood
+    return Test(2 * fall, 1, float(curve.p_value(fall)))
+
+
+def p_values(estimate: Estimate, z: Array) -> Array:
+    """Those of beta and the parameters, whose estimates over their errors are ``z``."""
+    curve = likelihood_curve(estimate)
+    if curve is None:
+        return two_sided(z, residual_freedom(estimate))
+    return np.append(curve.p_values(curve.combinations()), restricted_ratio(estimate).p)
 
 
 def two_sided(z: Array, freedom: float = np.inf) -> Array:

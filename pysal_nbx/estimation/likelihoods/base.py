@@ -18,6 +18,9 @@ from ..results import Estimate, FitRecord
 from ..sample import Sample
 from ..specification import Specification
 from ..tools.least_squares import concentrated
+from ..tools.profile import ProfileCurve
+from ..tools.search import highest_peak, maximise
+from .restricted import restricted_profile
 
 
 class Likelihood(ABC):
@@ -33,9 +36,10 @@ class Likelihood(ABC):
         self.sample = sample
         self.effects = effects
         self.allowance = allowance_for(specification, effects)
-        # The number of independent errors that the likelihood counts.
-        self.freedom = self.allowance.freedom
         self.n, self.k = sample.x.shape
+        # The number of independent errors that the likelihood counts.
+        self.freedom = self.allowance.freedom - self.k * specification.is_restricted
+        self._restricted: ProfileCurve | None = None
 
     @abstractmethod
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate: ...
@@ -50,6 +54,23 @@ class Likelihood(ABC):
 
     def grid(self, jacobian: Jacobian, count: int) -> Array:
         return jacobian.grid(count)
+
+    @property
+    def weight(self) -> float:
+        """The multiple of L in the log-likelihood."""
+        return self.allowance.weight
+
+    def regression(self, rho: float) -> tuple[Array, float]:
+        """For a restricted likelihood: see ``Restrictable``."""
+        raise NotImplementedError
+
+    def unmoved_columns(self) -> Array | None:
+        return None
+
+    def restricted_peak(self, jacobian: Jacobian, start: float) -> float:
+        """The maximum of the restricted likelihood, whose profile is kept for the estimate."""
+        self._restricted = restricted_profile(self, jacobian, start)
+        return self._restricted.rho
 
     def plain(self, sse: float, logdet: float, rho: float = 0.0) -> float:
         """The Gaussian log-likelihood of all the observed y, which compares across effects."""
@@ -79,6 +100,8 @@ class Likelihood(ABC):
     ) -> Estimate:
         """The finished result. ``maximum`` is that of the corrected likelihood, if it differs."""
         matrix, robustness = covariance(information)
+        if self._restricted is not None:
+            maximum = self._restricted.maximum
         return Estimate(
             specification=self.specification,
             sample=self.sample,
@@ -97,15 +120,12 @@ class Likelihood(ABC):
             predicted=predicted,
             test_log_likelihood=float(log_likelihood if maximum is None else maximum),
             null_log_likelihood=self.at_zero(),
+            profile=None if self._restricted is None else self._restricted.profile,
         )
 
 
 class Concentrated(Likelihood):
     """A log-likelihood ``value(rho) + weight * L(rho)``, whose first part is cheap."""
-
-    @property
-    def weight(self) -> float:
-        return self.allowance.weight
 
     @abstractmethod
     def value(self, rhos: Array) -> Array: ...
@@ -119,6 +139,14 @@ class Concentrated(Likelihood):
 
     def at(self, rho: float, logdet: float) -> float:
         return float(self.value(np.array([rho]))[0] + self.weight * logdet)
+
+    def peak(self, jacobian: Jacobian) -> tuple[float, Array]:
+        """The best rho, and L, L' and L'' there."""
+        if not self.specification.is_restricted:
+            return maximise(self, jacobian)
+        with jacobian.preparing_traces():
+            rho = self.restricted_peak(jacobian, highest_peak(self, jacobian)[0])
+        return rho, jacobian.expansion(rho)
 
     def at_zero(self) -> float:
         return self.at(0.0, 0.0)

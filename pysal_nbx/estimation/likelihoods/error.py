@@ -12,6 +12,7 @@ from ...support.arrays import Array
 from ...support.columns import Columns, side_by_side
 from ..fixed_effects.filtered_rows import PeriodRows, PeriodTerm, filter_moves_periods
 from ..fixed_effects.projection import Projection
+from ..fixed_effects.regressors import OffRegressors
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments, multiplier_at
 from ..results import Estimate, record_of
@@ -24,7 +25,6 @@ from ..tools.least_squares import (
     require_rows,
     times,
 )
-from ..tools.search import maximise
 from .base import Concentrated, Likelihood
 
 
@@ -63,9 +63,13 @@ class Error(Concentrated):
     def slope(self, rho: float) -> float:
         return -self.freedom / 2 * self._filtered.slope(rho) + self._period_term.slope(rho)
 
+    def regression(self, rho: float) -> tuple[Array, float]:
+        of_periods = float(self._period_term.value(np.array(rho)))
+        return self._filtered.triangle(rho), of_periods + self.sample.log_weights
+
     def fit(self, jacobians: Sequence[Jacobian], covariance: Covariance) -> Estimate:
         (jacobian,) = jacobians
-        lam, expansion = maximise(self, jacobian)
+        lam, expansion = self.peak(jacobian)
         r = self._filtered.triangle(lam)
         maximum = float(self._value_of(r[-1, -1] ** 2, np.array(lam)) + self.weight * expansion[0])
         return error_estimate(self, jacobian, covariance, lam, expansion, r, maximum)
@@ -93,16 +97,22 @@ def error_estimate(
     with_effects = sample.y - times(sample.x, beta)
     residuals = effects.residuals(with_effects, filtered_by_lam(with_effects))
     errors = filtered_by_lam(residuals)
+
+    def regressors() -> Array:
+        return effects.remove(filtered_by_lam(sample.x))
+
+    if likelihood.specification.is_restricted:
+        allowance = OffRegressors(effects, regressors())
     traces = likelihood.traces(jacobian, lam, expansion)
     multipliers = (multiplier_at(jacobian, lam).scaled(sample.root_weights),)
     moments = allowance.moments(multipliers, TraceMoments.of(traces))
     information = Information(
         sigma2=float(np.square(errors).sum()) / likelihood.freedom,
         errors=errors,
-        regressors=lambda: effects.remove(filtered_by_lam(sample.x)),
+        regressors=regressors,
         triangle=r[:k, :k],
         traces=moments.information(likelihood.freedom),
-        effects=effects,
+        effects=allowance if likelihood.specification.is_restricted else effects,
         multipliers=multipliers,
         probes=moments.probes,
     )

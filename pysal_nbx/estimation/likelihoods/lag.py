@@ -13,8 +13,10 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array
+from ..fixed_effects.absorbing import Absorbing
 from ..fixed_effects.centring import Centring, first_shift, solve_centred_score
 from ..fixed_effects.projection import Projection
+from ..fixed_effects.regressors import OffRegressors
 from ..inference.information import Covariance, Information
 from ..multipliers import TraceMoments, multiplier_at
 from ..results import Estimate, record_of
@@ -29,7 +31,7 @@ from ..tools.least_squares import (
     times,
     triangle,
 )
-from ..tools.search import highest_peak, maximise, next_peak, rough_maximum, warn_if_at_end
+from ..tools.search import highest_peak, next_peak, rough_maximum, warn_if_at_end
 from .base import Concentrated
 
 
@@ -68,6 +70,9 @@ class Lag(Concentrated):
         closed_form = self.allowance.centring(sample.matrix)
         self._has_likelihood = closed_form is not None
         self._centring = closed_form or Centring()
+        if specification.is_restricted:
+            self.allowance = OffRegressors(effects, self._projected.x)
+            self._has_likelihood = not isinstance(effects, Absorbing)
 
     def value(self, rhos: Array) -> Array:
         return concentrated(self.freedom, lag_sse(self._r, rhos)) + self._centring.value(rhos)
@@ -75,10 +80,21 @@ class Lag(Concentrated):
     def slope(self, rho: float) -> float:
         return lag_slope(self._r, self.freedom, rho) + self._centring.slope(rho)
 
+    def regression(self, rho: float) -> tuple[Array, float]:
+        r = self._r[:-1, :-1].copy()
+        r[:, -1] -= rho * self._r[:-1, -1]
+        r[-1, -1] = np.sqrt(lag_sse(self._r, rho))
+        return r, 0.0
+
+    def unmoved_columns(self) -> Array:
+        assert isinstance(self.allowance, OffRegressors)
+        by_period = self.sample.by_period(self.allowance.basis)
+        return np.hstack([*by_period, self.effects.period_directions()])
+
     def _solve_score(self, jacobian: Jacobian) -> tuple[float, Array]:
         """rho, and L, L' and L'' there."""
         if self._has_likelihood:
-            return maximise(self, jacobian)
+            return self.peak(jacobian)
 
         peaks: list[tuple[float, Array]] = []
 
@@ -145,7 +161,7 @@ class Lag(Concentrated):
             triangle=self._r[:k, :k],
             traces=moments.information(self.freedom),
             mean_slope=self.effects.remove(sample.lag(predicted)),
-            effects=self.effects,
+            effects=self.allowance if self.specification.is_restricted else self.effects,
             multipliers=multipliers,
             probes=moments.probes,
             slope_excess=self.allowance.slope_excess(multipliers[0]),

@@ -28,6 +28,7 @@ from ..fixed_effects.centring import (
 )
 from ..fixed_effects.projection import Projection
 from ..fixed_effects.recovery import column_coefficients
+from ..fixed_effects.regressors import OffRegressors
 from ..inference.information import Covariance
 from ..multipliers import multiplier_at
 from ..results import Estimate
@@ -141,8 +142,16 @@ class AbsorbingError(MovingProjection):
         super().__init__(specification, sample, effects)
         self._lagged = sample.lag(self._projected)
 
+    @property
+    def weight(self) -> float:
+        return self.sample.periods
+
     def _filtered(self, rho: float) -> Array:
         return self.sample.weighted(self._projected - rho * self._lagged)
+
+    def regression(self, rho: float) -> tuple[Array, float]:
+        r, logdet = self._regression(rho)
+        return r, (self._effects.logdet - logdet) / 2 + self.sample.log_weights
 
     def _corrected(self, rhos: Array) -> Array:
         """At 0 it is the log-likelihood of least squares."""
@@ -158,6 +167,8 @@ class AbsorbingError(MovingProjection):
             return self._corrected(lams) / periods
 
         lam = self._peak(jacobian, of_one_period, self._start(jacobian, of_one_period))
+        if self.specification.is_restricted:
+            lam = self.restricted_peak(jacobian, lam)
         warn_if_at_end(jacobian, lam)
         expansion = jacobian.expansion(lam)
         maximum = float(self._corrected(np.array([lam]))[0] + periods * expansion[0])
@@ -176,7 +187,9 @@ class UnobservedLag(MovingProjection):
         self._balanced = Balanced(sample, effects.has_regions, effects.has_periods)
         # The score is a likelihood's slope if W maps the effects onto themselves.
         self._centring = None
-        is_plain = not specification.absorbs and not sample.count_lacking_x
+        is_plain = not (
+            specification.absorbs or sample.count_lacking_x or specification.is_restricted
+        )
         if is_plain and effects.rank == self._balanced.rank + sample.count_lacking_y:
             self._centring = self._balanced.centring(sample.matrix)
 
@@ -207,7 +220,10 @@ class UnobservedLag(MovingProjection):
 
         def bias_term(rho: float) -> float:
             multiplier = multiplier_at(jacobian, rho)
-            return effects.after_filter(rho).bias_term(multiplier, jacobian, rho)
+            moved: Projection = effects.after_filter(rho)
+            if self.specification.is_restricted:
+                moved = OffRegressors(moved, moved.remove(self.sample.x))
+            return moved.bias_term(multiplier, jacobian, rho)
 
         return solve_centred_score(
             peak, bias_term, self.sample, jacobian.unit, is_precise=False, start=start

@@ -126,6 +126,13 @@ def inverse_triangle(r: Array) -> Array:
     return lapack.dtrtri(r)[0] if len(r) else r
 
 
+def orthonormal(columns: Array) -> Array:
+    """A basis of the first column, of the first two, and so on. A second pass restores digits."""
+    for _ in range(2 if columns.size else 0):
+        columns = columns @ inverse_triangle(triangle(columns))
+    return columns
+
+
 def regress(x: Columns, r: Array, values: Array) -> tuple[Array, Array]:
     """Slopes and residuals, given R of x. The second pass restores the accuracy of a QR."""
     slopes = np.zeros(len(r))

@@ -7,9 +7,21 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from ...estimation.inference.impacts import Feedback, Impacts, immediate_feedback
+from ...estimation.inference.impacts import (
+    Change,
+    Feedback,
+    Impacts,
+    immediate_feedback,
+    restricted_loadings,
+)
 from ...estimation.inference.long_run import is_stable, long_run_feedback
-from ...estimation.inference.tests import residual_freedom, two_sided
+from ...estimation.inference.tests import (
+    critical_value,
+    residual_freedom,
+    two_sided,
+)
+from ...estimation.results import Term
+from ...estimation.tools.profile import ProfileCurve
 from ...jacobian.logdets import jacobian_for
 from ...support.aliases import WeightsLike
 from ...support.arrays import Array
@@ -31,11 +43,13 @@ def impacts(
     of: str | Sequence[str] | None = None,
     horizon: Horizon = "short",
     by_region: bool = False,
+    level: float | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """The effects of each regressor, exact for every style and with islands.
 
-    Standard errors come from the delta method.
+    Standard errors come from the delta method. Under "reml", p-values and intervals come from the
+    restricted likelihood, and an effect that the data do not bound is infinite.
 
     Parameters
     ----------
@@ -52,6 +66,8 @@ def impacts(
         For a dynamic fit: in the period of a change, or where a lasting change leads.
     by_region : bool, default False
         Whether to give the effects on each region in place of their averages.
+    level : float, optional
+        The coverage of intervals to add, such as 0.95.
     progress : bool, optional
         Whether long work shows a status line. By default it does on a terminal or in a notebook.
 
@@ -59,11 +75,12 @@ def impacts(
     -------
     DataFrame
         A row for each regressor, with direct, indirect and total, each also with ``_se`` and
-        ``_p``. By region, a row for each id, and a column for each regressor and effect.
+        ``_p``, and given a ``level`` with ``_low`` and ``_high``. By region, a row for each id, and
+        a column for each regressor and effect.
 
     Notes
     -----
-    In R: ``impacts``, ``impactsSDPDm``.
+    In R: ``impacts``, ``impactsSDPDm``, ``HPDinterval``.
 
     Examples
     --------
@@ -76,7 +93,10 @@ def impacts(
     {'INC': -1.819, 'HOVAL': -0.462}
     """
     horizon = check_option("horizon", horizon, get_args(Horizon))
-    tables = [_table(part, of, horizon, by_region, progress) for part in analyses_by_regime(fit, w)]
+    if by_region and level is not None:
+        raise ValueError("Effects by region have no intervals. Leave out level or by_region.")
+    parts = analyses_by_regime(fit, w)
+    tables = [_table(part, of, horizon, by_region, level, progress) for part in parts]
     if not by_region:
         return pd.concat(tables)
     table = pd.concat(tables, axis=1)
@@ -87,24 +107,17 @@ def impacts(
     return table.reindex(present) if len(present) == len(table) else table
 
 
-def _effects(
-    analysis: Analysis,
-    calculator: Impacts,
-    of: str | Sequence[str] | None,
-    horizon: Horizon,
-    by_region: bool,
-) -> Iterator[tuple[object, Array]]:
+def _subjects(
+    analysis: Analysis, of: str | Sequence[str] | None, horizon: Horizon
+) -> Iterator[tuple[object, Term | Change]]:
     if of is None:
-        of_term = calculator.of_term_by_region if by_region else calculator.of_term
-        yield from ((term.name, of_term(term)) for term in analysis.terms)
+        yield from ((term.name, term) for term in analysis.terms)
         return
     if analysis.design is None:
         raise TypeError(f"of= needs a formula, which a {analysis.made_by} lacks. Use nbx.fit.")
     matrix = design_matrix_of(analysis)
-    of_change = calculator.of_change_by_region if by_region else calculator.of_change
     for name in [of] if isinstance(of, str | int) else of:
-        variable = Variable(str(name), analysis, matrix, is_lasting=horizon == "long")
-        yield from ((label, of_change(change)) for label, change in variable.changes())
+        yield from Variable(str(name), analysis, matrix, is_lasting=horizon == "long").changes()
 
 
 def _feedback(analysis: Analysis, horizon: Horizon) -> Feedback:
@@ -126,6 +139,7 @@ def _table(
     of: str | Sequence[str] | None,
     horizon: Horizon,
     by_region: bool,
+    level: float | None,
     progress: bool | None,
 ) -> pd.DataFrame:
     estimate = analysis.estimate
@@ -133,6 +147,9 @@ def _table(
     # Where a fit took no factor, neither do its averages: any series will do for the solves.
     method = "auto" if record is None or record.exact or by_region else "monte_carlo"
     feedback = _feedback(analysis, horizon)
+    named = list(_subjects(analysis, of, horizon))
+    names = pd.Index([name for name, _ in named], name="variable", tupleize_cols=False)
+    subjects = [subject for _, subject in named]
     has_lag = estimate.rho is not None
     with (
         jacobian_for(analysis.w_of_arrays, method, progress).task()
@@ -140,10 +157,39 @@ def _table(
         else nullcontext() as jacobian
     ):
         calculator = Impacts(estimate, analysis.terms, feedback, jacobian)
-        named = list(_effects(analysis, calculator, of, horizon, by_region))
-    names = pd.Index([name for name, _ in named], name="variable", tupleize_cols=False)
-    values = np.array([effects for _, effects in named])
-    return _by_region(analysis, names, values) if by_region else _averages(analysis, names, values)
+        if by_region:
+            return _by_region(analysis, names, np.array(list(map(calculator.by_region, subjects))))
+        table = _averages(
+            analysis, names, np.array(list(map(calculator.averages, subjects))), level
+        )
+        if (curve := estimate.curve) is not None and subjects:
+            loadings = restricted_loadings(estimate, analysis.terms, subjects, jacobian, curve)
+            _follow_the_likelihood(table, curve, loadings, level, holds=estimate.robustness is None)
+    return table
+
+
+def _columns(ending: str) -> list[str]:
+    return [name + ending for name in EFFECTS]
+
+
+def _follow_the_likelihood(
+    table: pd.DataFrame, curve: ProfileCurve, loadings: Array, level: float | None, holds: bool
+) -> None:
+    """Mark the infinite effects. If the likelihood ``holds``, take p and the intervals from it."""
+    combinations = curve.combinations(loadings)
+    shape = (len(table), len(EFFECTS))
+    if (side := curve.end_of_the_peak) is not None:
+        is_infinite = curve.grows_without_bound(combinations, side).reshape(shape)
+        for ending in ("", "_se") if level is None else ("", "_se", "_low", "_high"):
+            own = table[_columns(ending)]
+            table[_columns(ending)] = own.mask(is_infinite, np.copysign(np.inf, own))
+    if not holds:
+        return
+    table[_columns("_p")] = curve.p_values(combinations).reshape(shape)
+    if level is not None:
+        lows, highs = curve.intervals(combinations, level).T
+        table[_columns("_low")] = lows.reshape(shape)
+        table[_columns("_high")] = highs.reshape(shape)
 
 
 def _by_region(analysis: Analysis, names: pd.Index, values: Array) -> pd.DataFrame:
@@ -156,12 +202,19 @@ def _by_region(analysis: Analysis, names: pd.Index, values: Array) -> pd.DataFra
     return pd.DataFrame(side_by_side, store_of(analysis.w).ids, columns)
 
 
-def _averages(analysis: Analysis, names: pd.Index, values: Array) -> pd.DataFrame:
+def _averages(
+    analysis: Analysis, names: pd.Index, values: Array, level: float | None
+) -> pd.DataFrame:
     effects, errors = values.reshape(-1, 2, len(EFFECTS)).swapaxes(0, 1)
     z = np.divide(effects, errors, out=np.full_like(errors, np.nan), where=errors > 0)
-    is_robust = analysis.estimate.robustness is not None
-    freedom = residual_freedom(analysis.estimate) if is_robust else np.inf
-    columns = [name + ending for ending in ("", "_se", "_p") for name in EFFECTS]
-    table = pd.DataFrame(np.hstack([effects, errors, two_sided(z, freedom)]), names, columns)
+    estimate = analysis.estimate
+    is_by_t = estimate.robustness is not None or estimate.specification.is_restricted
+    freedom = residual_freedom(estimate) if is_by_t else np.inf
+    parts = {"": effects, "_se": errors, "_p": two_sided(z, freedom)}
+    if level is not None:
+        margins = critical_value(level, freedom) * errors
+        parts |= {"_low": effects - margins, "_high": effects + margins}
+    columns = [name for ending in parts for name in _columns(ending)]
+    table = pd.DataFrame(np.hstack(list(parts.values())), names, columns)
     table.attrs["df"] = freedom
     return table

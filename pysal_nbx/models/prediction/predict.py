@@ -7,13 +7,14 @@ import pandas as pd
 
 from ...support.aliases import Data, WeightsLike
 from ...support.arrays import Array
-from ...support.messages import check_option, list_ids, warn
+from ...support.messages import check_option, list_ids, warn, without_warnings
 from ...weights.access import as_before
 from ...weights.ids import as_ids
 from ...weights.w import as_w
 from ..result.analysis import Analysis
 from ..result.any_fit import AnyFit, analysis_of
-from ..result.fit import Fit, analysis_in
+from ..result.fit import Fit, analysis_in, with_analysis
+from .estimation_error import with_estimation_error
 from .new_map import PredictionMap, analysis_for_new_map, extended_map, own_map
 from .panel import predict_panel
 from .predictor import PredictionKind, Predictor
@@ -31,8 +32,8 @@ def predict(
 ) -> pd.DataFrame:
     """Predict y for new regions or further periods, or for each fitted row.
 
-    ``se`` takes the coefficients as known. In a panel, a further period gets the effect of the last
-    fitted one, and ``se`` allows for the errors in the effects.
+    ``se`` takes the coefficients as known, unless the fit is by "reml". In a panel, a further
+    period gets the effect of the last fitted one, and ``se`` allows for the errors in the effects.
 
     Parameters
     ----------
@@ -74,11 +75,35 @@ def predict(
     kind = check_option("kind", kind, get_args(PredictionKind))
     if newdata is not None and not isinstance(newdata, pd.DataFrame):
         raise TypeError(f"newdata must be a DataFrame of new rows, not {type(newdata).__name__}.")
+
+    def predicted_by(fit: AnyFit) -> tuple[Array, Array, pd.Index]:
+        return _means_and_variances(fit, w, newdata, kind, case_weights, w_error)
+
+    means, variances, labels = predicted_by(fit)
+    if isinstance(fit, Fit) and analysis_in(fit).estimate.specification.is_restricted:
+        with without_warnings():
+            variances = with_estimation_error(
+                analysis_in(fit),
+                means,
+                variances,
+                lambda moved: predicted_by(with_analysis(fit, moved))[0],
+            )
+    return _table(means, variances, labels)
+
+
+def _means_and_variances(
+    fit: AnyFit,
+    w: WeightsLike | None,
+    newdata: pd.DataFrame | None,
+    kind: PredictionKind,
+    case_weights: str | Data | None,
+    w_error: WeightsLike | None,
+) -> tuple[Array, Array, pd.Index]:
     is_panel = isinstance(fit, Fit) and fit.effects is not None
     own = analysis_in(fit) if isinstance(fit, Fit) else None
     if own is not None and own.with_x is not None and newdata is None:
         means, variances = for_rows_with_x(analysis_of(fit, w), kind)
-        return _table(means, variances, own.with_x.labels)
+        return means, variances, own.with_x.labels
     if is_panel:
         analysis = analysis_of(fit, w)
         values, variances = predict_panel(analysis, newdata, kind)
@@ -96,7 +121,7 @@ def predict(
         _check_predicts(analysis, kind)
         regions = extended_map(fit, analysis, given, newdata, kind, case_weights, w_error)
         values, variances = _predicted(analysis, regions, kind, leave_one_out=False)
-    return _table(values, variances, analysis.labels if newdata is None else newdata.index)
+    return values, variances, analysis.labels if newdata is None else newdata.index
 
 
 def _table(values: Array, variances: Array, labels: pd.Index) -> pd.DataFrame:

@@ -90,6 +90,8 @@ def specify(options: Options, absorbs: bool, has_instruments: bool) -> Specifica
         estimator = "ml"  # every estimator is then least squares
     if estimator == "gmm":
         _check_gmm(options, absorbs)
+    if estimator == "reml":
+        _check_reml(options)
     plain = Specification(
         model=options.model,
         effects=None if options.panel is None else options.effects,
@@ -172,6 +174,22 @@ def _check_covariance(options: Options, estimator: Estimator) -> None:
         raise _not_offered(f"model={model!r} by {estimator.upper()} with conley", way_out)
     if options.cluster is not None:
         raise _not_offered("conley with cluster", "Choose one of them.")
+
+
+def _check_reml(options: Options) -> None:
+    lacked = {
+        f"model={options.model!r}": not MODELS[options.model].takes_reml,
+        "effects='random'": options.effects == "random",
+        "dynamic": bool(options.time_lags),
+        "corrected=False": not options.corrected,
+    }
+    for asked, is_asked in lacked.items():
+        if is_asked:
+            way_out = (
+                f"It goes with {_models_that('takes_reml')}, in a cross-section or a static panel "
+                "with fixed or pooled effects. Use one of those, or estimator='ml'."
+            )
+            raise _not_offered(f"estimator='reml' with {asked}", way_out)
 
 
 def _check_gmm(options: Options, absorbs: bool) -> None:

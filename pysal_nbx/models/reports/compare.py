@@ -9,7 +9,7 @@ import pandas as pd
 from ...estimation.fixed_effects.choice import parameter_count
 from ...estimation.inference.comparisons import effects_test, nested_wald_test
 from ...estimation.inference.nesting import is_nested
-from ...estimation.inference.tests import chi_squared
+from ...estimation.inference.tests import chi_squared, restricted_ratio
 from ...estimation.results import Estimate, Term
 from ...estimation.sample import Sample
 from ...support.arrays import same_matrix
@@ -24,7 +24,9 @@ Row = dict[str, Any]
 def compare(*fits: Fit) -> pd.DataFrame:
     """Log-likelihoods, AIC and BIC, with tests of nested pairs and of random effects.
 
-    Whether one model nests another is read from their regressors and weights, not from names.
+    Whether one model nests another is read from their regressors and weights, not from names. A fit
+    by "reml" is ranked by the ordinary likelihood at its estimates, since restricted ones of
+    different regressors do not compare.
 
     Parameters
     ----------
@@ -34,8 +36,9 @@ def compare(*fits: Fit) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each fit, with parameters, logll, aic and bic; and with against, lr, df and p for
-        its test against the nearest fit that it nests. If it is robust, or has no likelihood to
+        A row for each fit, with parameters, logll, aic, aicc (which corrects it for small samples),
+        bic and akaike_weight (the fit's share of the support, by aicc); and against, lr, df and p
+        for its test against the nearest fit that it nests. If it is robust, or has no likelihood to
         test by, p is that of the column wald. A fit with fixed effects is tested against one with
         random effects in the column hausman. ``attrs["tests"]`` has every pair. Where the fits'
         weights differ, the column weights has their style and mean number of neighbours.
@@ -80,6 +83,12 @@ def compare(*fits: Fit) -> pd.DataFrame:
     others = [name for name in ("wald", "hausman") if any(name in row for row in rows)]
     columns = ["parameters", "logll", "aic", "bic", "against", "lr", *others, "df", "p"]
     table = pd.DataFrame(rows, pd.Index(names, name="model"), columns)
+    count = table["parameters"]
+    spare = (fits[0].n - count - 1).where(lambda rows: rows > 0)
+    aicc = table["aic"] + 2 * count * (count + 1) / spare
+    support = np.exp((aicc.min() - aicc) / 2)
+    table.insert(3, "aicc", aicc)
+    table.insert(5, "akaike_weight", support / support.sum())
     if (weights := rival_weights([analysis_in(fit) for fit in fits])) is not None:
         table["weights"] = weights
     table.attrs["tests"] = pairs
@@ -96,7 +105,13 @@ def _nested_test(small: Estimate, large: Estimate, terms: list[Term]) -> Row:
     if df <= 0 or not is_nested(small, large, terms):
         return {}
     row: Row = {}
-    if large.test_log_likelihood is not None and small.test_log_likelihood is not None:
+    if large.specification.is_restricted or small.specification.is_restricted:
+        # Restricted likelihoods compare only where X is the same, and so rho alone is tested.
+        is_same_x = not small.parameters and len(small.beta) == len(large.beta)
+        if large.profile is not None and is_same_x:
+            test = restricted_ratio(large)
+            row["lr"] = test.statistic
+    elif large.test_log_likelihood is not None and small.test_log_likelihood is not None:
         test = chi_squared(2 * (large.test_log_likelihood - small.test_log_likelihood), df)
         row["lr"] = test.statistic
     if large.robustness is not None or not row:
@@ -129,8 +144,10 @@ def name_of(fit: Fit) -> str:
     durbin = "durbin" if analysis_in(fit).lagged else None
     dynamic = "dynamic" if analysis_in(fit).estimate.specification.time_lags else None
     absorbed = " + ".join(analysis_in(fit).absorbed)
-    by_moments = "gmm" if analysis_in(fit).estimate.specification.estimator == "gmm" else None
-    model = ["2sls"] if by_moments and fit.model == "ols" else [fit.model, by_moments]
+    estimator = analysis_in(fit).estimate.specification.estimator
+    model = [fit.model] if estimator == "ml" else [fit.model, estimator]
+    if model == ["ols", "gmm"]:
+        model = ["2sls"]
     return " ".join(
         filter(None, [dynamic, *model, durbin, fit.effects, absorbed and f"| {absorbed}"])
     )

@@ -1,11 +1,13 @@
 """The log-likelihood of a finished fit, over its spatial parameters."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...estimation.catalogue import likelihood_of
+from ...estimation.likelihoods.restricted import restricted_values
 from ...support.aliases import Grid, Method, WeightsLike
 from ...support.arrays import Array
 from ...support.messages import warn
@@ -28,7 +30,8 @@ def likelihood_profile(
 ) -> pd.Series | pd.DataFrame:
     """The concentrated log-likelihood of an ML fit over rho.
 
-    At the estimate it equals ``fit.logll``.
+    At the estimate it equals ``fit.logll``. Under "reml" it is the restricted likelihood instead,
+    where one holds.
 
     Parameters
     ----------
@@ -77,7 +80,10 @@ def profile_of(
         )
     if lam is not None and estimate.model != "sac" and (rho is not None or estimate.lam is None):
         raise ValueError("This fit has one spatial parameter. Give its values as rho.")
-    likelihood = likelihood_of(replace(estimate.specification, corrected=False), estimate.sample)
+    specification = estimate.specification
+    if estimate.profile is None:
+        specification = replace(specification, corrected=False, estimator="ml")
+    likelihood = likelihood_of(specification, estimate.sample)
     names = likelihood.spatial_parameters
     given = [rho, lam]
     if len(names) == 1:
@@ -92,7 +98,12 @@ def profile_of(
             own = np.array([estimate.spatial_parameter])
             if jacobians[0].is_inside(own).all():
                 _check_agreement(analysis, float(likelihood.profile(jacobians, [own])[0]))
-        profile = likelihood.profile(jacobians, grids) - analysis.omitted
+        if estimate.profile is None:
+            profile = likelihood.profile(jacobians, grids) - analysis.omitted
+        else:
+            profile = jacobians[0].checked(
+                partial(restricted_values, likelihood, jacobians[0]), grids[0]
+            )
     rhos = pd.Index(grids[0], name="rho")
     if len(grids) == 2:
         return pd.DataFrame(profile, rhos, pd.Index(grids[1], name="lambda"))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.fixed_effects.choice import parameter_count
-from ...estimation.inference.tests import residual_freedom, two_sided
+from ...estimation.inference.tests import p_values
 from ...estimation.results import FitRecord
 from ...estimation.specification import Effects, Model
 from ...support.arrays import Array
@@ -34,7 +34,7 @@ class Fit:
     ----------
     coefficients : DataFrame
         The estimate, se, z and p of each term. Under plain "ols" and with clusters, p is from the t
-        distribution.
+        distribution, and under "reml" from the restricted likelihood.
     betas, std_err, vm : ndarray
         As in spreg: the constant first; then rho, lambda and the random effects' parameter.
     rho, lam : float or None
@@ -76,7 +76,7 @@ class Fit:
             estimate.errors[analysis.places], analysis.labels, name="residual"
         )
         z = values / self.std_err
-        p = two_sided(z, residual_freedom(estimate))
+        p = p_values(estimate, z)
         self.coefficients: pd.DataFrame = pd.DataFrame(
             {"estimate": values, "se": self.std_err, "z": z, "p": p},
             pd.Index([*names, *estimate.parameters], name="term"),
@@ -119,7 +119,7 @@ class Fit:
 
     @cached_property
     def logll(self) -> float:
-        """The log-likelihood. A fit by GMM has none."""
+        """The log-likelihood at the estimates, also under "reml". A fit by GMM has none."""
         log_likelihood = self._analysis.estimate.log_likelihood
         if log_likelihood is None:
             raise NoLikelihoodError(
@@ -162,7 +162,8 @@ class Fit:
     def confidence_intervals(self, level: float = 0.95) -> pd.DataFrame:
         """An interval for each coefficient, from the distribution of its p-value.
 
-        On a small map, those of SAC's rho and lambda invert the likelihood-ratio test instead.
+        Under "reml" they invert the likelihood-ratio test, as those of SAC's rho and lambda do on a
+        small map. An end that the data do not bound is infinite.
 
         Parameters
         ----------
@@ -192,6 +193,13 @@ class Fit:
 def analysis_in(fit: Fit) -> Analysis:
     """The analysis behind a fit. As a method it would become part of the public class."""
     return fit._analysis
+
+
+def with_analysis(fit: Fit, analysis: Analysis) -> Fit:
+    """A twin for predictions under other coefficients. Its attributes are still the fit's."""
+    twin = copy.copy(fit)
+    twin._analysis = analysis
+    return twin
 
 
 def require_fits(function: str, fits: Sequence[object]) -> None:

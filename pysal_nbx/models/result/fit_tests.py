@@ -7,8 +7,8 @@ import numpy as np
 from ...estimation.catalogue import MODELS, SpecificationTest
 from ...estimation.fixed_effects.choice import projection_of
 from ...estimation.inference.least_squares_tests import LeastSquaresTests
-from ...estimation.inference.specification_tests import breusch_pagan
-from ...estimation.inference.tests import Test, chi_squared, wald_test
+from ...estimation.inference.specification_tests import breusch_pagan, likelihood_ratio_test
+from ...estimation.inference.tests import Test, wald_test
 from ...estimation.results import Estimate
 from ...jacobian.logdets import jacobian_for
 from ...weights.access import store_of
@@ -95,8 +95,7 @@ def _of_dependence(estimate: Estimate) -> dict[str, Test]:
     names = MODELS[estimate.specification.model].likelihood.spatial_parameters
     tests = {}
     if estimate.test_log_likelihood is not None and estimate.null_log_likelihood is not None:
-        ratio = 2 * (estimate.test_log_likelihood - estimate.null_log_likelihood)
-        tests["likelihood_ratio"] = chi_squared(ratio, len(names))
+        tests["likelihood_ratio"] = likelihood_ratio_test(estimate, len(names))
     if estimate.robustness is not None or not tests:
         k = len(estimate.beta)
         values = np.array([estimate.parameters[name] for name in names])

@@ -1,13 +1,16 @@
 """Intervals for the coefficients, and what is known to spoil them."""
 
+from textwrap import fill
+
 import numpy as np
 import pandas as pd
 
 from ...estimation.catalogue import MODELS
 from ...estimation.fixed_effects.choice import projection_of
 from ...estimation.inference.profile_intervals import profile_intervals
-from ...estimation.inference.regressor_bias import regressor_bias
-from ...estimation.inference.tests import critical_value, residual_freedom
+from ...estimation.inference.regressor_bias import largest_regressor_bias, regressor_bias
+from ...estimation.inference.tests import critical_value, likelihood_curve, residual_freedom
+from ...estimation.likelihoods.restricted import unbounded
 from ...estimation.likelihoods.sac import Sac
 from ...jacobian.logdets import jacobian_for
 from ...jacobian.structure import structure_of
@@ -19,8 +22,9 @@ from .fit_tests import may_factorise
 _BENT_FROM_ERROR = 0.03
 _ENTANGLED_FROM_CORRELATION = 0.7
 _MANY_REGRESSORS = 20
-# In standard errors. With this bias, a 95% interval covers 92%.
-_NOTABLE_BIAS = 0.5
+# In standard errors.
+_NOTABLE_BIAS = 1 / 3
+_LEVEL = 0.95
 
 
 def _has_bent_likelihood(analysis: Analysis) -> bool:
@@ -46,6 +50,8 @@ def intervals_of(analysis: Analysis, coefficients: pd.DataFrame, level: float) -
     errors = coefficients["se"].to_numpy()
     margins = critical_value(level, residual_freedom(estimate)) * errors
     ends = np.column_stack([values - margins, values + margins])
+    if (curve := likelihood_curve(estimate)) is not None:
+        ends = np.vstack([curve.intervals(curve.combinations(), level), curve.rho_interval(level)])
     if _follows_the_likelihood(analysis):
         sac = Sac(estimate.specification, estimate.sample, projection_of(estimate))
         with open_jacobians("sac", analysis, "auto", None) as jacobians:
@@ -67,30 +73,50 @@ def _note_on_entanglement(analysis: Analysis) -> str | None:
     return note
 
 
-def _note_on_many_regressors(analysis: Analysis) -> str | None:
+def _note_on_bias(analysis: Analysis) -> str | None:
     estimate = analysis.estimate
     specification = estimate.specification
     k = len(estimate.beta)
-    if k < _MANY_REGRESSORS or not may_factorise(estimate):
+    kind = MODELS[specification.model]
+    if not k or specification.estimator != "ml" or not may_factorise(estimate):
         return None
-    if not MODELS[specification.model].is_simultaneous or analysis.w_error is not None:
+    if not (kind.is_simultaneous or kind.takes_reml) or analysis.w_error is not None:
         return None
     if specification.effects == "random":
         return None
+    errors = np.sqrt(estimate.covariance.diagonal()[k:-1])
     with jacobian_for(analysis.w_of_arrays).task() as jacobian:
+        if (largest_regressor_bias(estimate, jacobian) < _NOTABLE_BIAS * errors).all():
+            return None
         biases = regressor_bias(estimate, jacobian)
-    sizes = np.abs(biases) / np.sqrt(estimate.covariance.diagonal()[k:-1])
+    sizes = np.abs(biases) / errors
     worst = int(sizes.argmax())
     if sizes[worst] < _NOTABLE_BIAS:
         return None
-    return (
+    note = (
         f"Estimating {k:,} regressors biases {list(estimate.parameters)[worst]} by about "
-        f"{biases[worst]:+.2g} or more, which is {sizes[worst]:.1f} standard errors.\n"
-        "Absorb small categories instead, as in y ~ x | zone, which allows for them."
+        f"{biases[worst]:+.2g} or more, which is {sizes[worst]:.1f} standard errors."
     )
+    if not kind.takes_reml:
+        note += '\nA lag or an error model can allow for that, by estimator="reml".'
+    elif not specification.time_lags:
+        note += '\nestimator="reml" allows for that, and its intervals cover.'
+    if kind.with_columns and k >= _MANY_REGRESSORS:
+        note += "\nSmall categories are best absorbed, as in y ~ x | zone."
+    return note
+
+
+def _notes_on_open_ends(analysis: Analysis) -> list[str]:
+    curve = analysis.estimate.curve
+    if curve is None:
+        return []
+    sides = np.flatnonzero(curve.open_ends(_LEVEL)).tolist()
+    return [
+        fill(unbounded(curve.profile, side, side == curve.end_of_the_peak), 100) for side in sides
+    ]
 
 
 def notes_on_intervals(analysis: Analysis) -> list[str]:
     """Notes for a summary."""
-    notes = (_note_on_entanglement(analysis), _note_on_many_regressors(analysis))
-    return [note for note in notes if note]
+    notes = (_note_on_entanglement(analysis), _note_on_bias(analysis))
+    return [note for note in notes if note] + _notes_on_open_ends(analysis)

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from ...estimation.results import Estimate, Robustness, Term
 from ...estimation.sample import Sample
 from ...estimation.specification import Specification
+from ...estimation.tools.profile import Profile
 from ..formula.design import Design
 from ..preparation.missing import Dropped
 from .analysis import Analysis, RowsWithX
@@ -30,6 +31,7 @@ def as_plain(analysis: Analysis) -> Plain:
         "specification": _fields_of(estimate.specification),
         "sample": _fields_of(estimate.sample) | {"shared": {}},
         "robustness": estimate.robustness and estimate.robustness._asdict(),
+        "profile": estimate.profile and estimate.profile._asdict(),
     }
     return _fields_of(analysis) | {
         "estimate": plain_estimate,
@@ -46,6 +48,7 @@ def from_plain(plain: Plain) -> Analysis:
         "specification": Specification(**estimate["specification"]),
         "sample": Sample(**estimate["sample"]),
         "robustness": estimate["robustness"] and Robustness(**estimate["robustness"]),
+        "profile": estimate.get("profile") and Profile(**estimate["profile"]),
     }
     parts: Plain = {
         "estimate": Estimate(**estimate),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...estimation.catalogue import MODELS
 from ...estimation.inference.long_run import is_stable
-from ...estimation.inference.tests import Test, residual_freedom
+from ...estimation.inference.tests import Test, chi_squared, likelihood_curve, residual_freedom
 from ...estimation.results import Estimate, describe
 from ...support.messages import list_ids
 from ...weights.access import store_of
@@ -107,6 +107,9 @@ def _facts(analysis: Analysis, formula: str, aic: float | None) -> Cells:
     if estimate.specification.estimator == "gmm":
         has_lambda = estimate.lam is not None
         facts["Estimator"] = "GMM" if has_lambda else "two-stage least squares"
+    elif estimate.specification.is_restricted:
+        source = "the t distribution" if likelihood_curve(estimate) is None else "that likelihood"
+        facts["Estimator"] = f"restricted likelihood (REML); p and intervals from {source}"
     elif estimate.specification.has_fixed_effects:
         facts["Correction"] = _correction(estimate)
     if estimate.specification.has_unobserved:
@@ -147,7 +150,7 @@ def _null_model(estimate: Estimate) -> str:
 def describe_errors(estimate: Estimate) -> str:
     robustness = estimate.robustness
     if robustness is None:
-        is_by_likelihood = estimate.model != "ols" and estimate.specification.estimator == "ml"
+        is_by_likelihood = estimate.model != "ols" and estimate.specification.estimator != "gmm"
         return "information matrix" if is_by_likelihood else "classical"
     if robustness.kernel is not None:
         return robustness.kernel
@@ -179,6 +182,20 @@ def _test_title(name: str, estimate: Estimate) -> str:
     return _TEST_TITLES[name]
 
 
+def _notes_on_calibration(estimate: Estimate, tests: dict[str, Test]) -> list[str]:
+    if estimate.specification.is_restricted:
+        return []
+    notes = []
+    for name in ("likelihood_ratio", "hausman"):
+        if name not in tests:
+            continue
+        usual = chi_squared(tests[name].statistic, tests[name].df or 0).p
+        if tests[name].p != usual:
+            title = _test_title(name, estimate)
+            notes.append(f"{title}: p allows for the small map. R's is {format_p(usual)}.")
+    return notes
+
+
 def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> list[str]:
     estimate = analysis.estimate
     notes = notes_on_intervals(analysis)
@@ -195,6 +212,7 @@ def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> 
             "The residuals are spatially correlated, which robust=True does not allow for.\n"
             "Consider a spatial model, or conley=."
         )
+    notes += _notes_on_calibration(estimate, tests)
     if estimate.model == "ols" and not allows_spatial_tests(analysis):
         notes.append("The spatial tests need links, and with islands zero_policy=True.")
     for row in costly_tests(estimate):

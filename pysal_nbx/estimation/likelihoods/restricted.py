@@ -1,0 +1,184 @@
+"""The restricted likelihood of a lag, error or CAR model, at nodes that span its peak.
+
+Methods: "The restricted likelihood". A filter that moves X adds -1/2 log det Z'Z. Where none does,
+the slope gains tr PG, which is integrated.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from ...jacobian.interface import Jacobian
+from ...jacobian.series import Window
+from ...linalg.dense import product
+from ...support.arrays import Array
+from ...support.messages import warn
+from ..tools.least_squares import concentrated
+from ..tools.profile import Profile, ProfileCurve, from_logit, logit_limits, spline, to_logit
+
+# The nodes span so many standard errors at first, and in the end this fall: p is then below 1e-16.
+_STANDARD_ERRORS = 11
+_FALL = 38.0
+# On the logit scale. Dense weights have a flatter L, and each node costs more.
+_SPACING = 0.25
+_DENSE_SPACING = 0.5
+_LEAST_NODES = 13
+# In distances to a singularity. Within this, the search's own curve gives L, and tr PG is a
+# line.
+_NARROW = 0.2
+# In units of rho, for an end of the interval that is infinite.
+_FAR = 20
+
+
+class Restrictable(Protocol):
+    freedom: int
+
+    @property
+    def weight(self) -> float: ...
+
+    def regression(self, rho: float) -> tuple[Array, float]:
+        """The triangle of X and y, and the log-likelihood's terms other than L, e'e and X's."""
+
+    def unmoved_columns(self) -> Array | None:
+        """Columns u of one period whose u'Gu sum to tr PG, for the P that no filter moves."""
+
+
+def _closed_form(likelihood: Restrictable, rhos: Array) -> tuple[Array, Array]:
+    """The triangles, and all terms but those of L, e'e and tr PG."""
+    found = [likelihood.regression(rho) for rho in [0.0, *rhos.tolist()]]
+    triangles = np.array([r for r, _ in found])
+    of_regressors = np.log(np.abs(triangles.diagonal(0, 1, 2)[:, :-1])).sum(axis=1)
+    terms = np.array([term for _, term in found]) - (of_regressors - of_regressors[0])
+    return triangles[1:], terms[1:]
+
+
+def _projected_traces(
+    jacobian: Jacobian, columns: Array, rhos: Array, rough: bool = False
+) -> Array:
+    images = (jacobian.lag_solve(rho, columns, rough=rough) for rho in rhos.tolist())
+    return np.array([np.vdot(columns, image) for image in images])
+
+
+def _logdets_and_traces(
+    jacobian: Jacobian, columns: Array | None, rhos: Array, is_narrow: bool
+) -> tuple[Array, Array]:
+    """L and tr PG at each rho."""
+    traces = np.zeros(len(rhos))
+    if is_narrow:
+        curve = jacobian.around(rhos[len(rhos) // 2]).curve
+        if columns is not None:
+            beside = rhos[len(rhos) // 2 + np.array([-1, 1])]
+            traces = spline(beside, _projected_traces(jacobian, columns, beside, rough=True))(rhos)
+        return np.array([curve(rho)[0] for rho in rhos.tolist()]), traces
+    if columns is None:
+        return jacobian.values(rhos), traces
+    if jacobian.formula or not jacobian.backend.exact:
+        return jacobian.values(rhos), _projected_traces(jacobian, columns, rhos)
+    left = jacobian.structure.to_inner(product(jacobian.matrix, columns, transposed=True))
+    both = jacobian.solve_each(
+        rhos, columns, lambda logdet, solved: (logdet, np.vdot(left, solved))
+    )
+    logdets, traces = np.transpose(both)
+    return logdets, traces
+
+
+def _integral_from_zero(jacobian: Jacobian, columns: Array, window: Window, end: float) -> float:
+    """That of tr PG, by Gauss's rule. It only sets the height of a peak that is far from 0."""
+    start = float(to_logit(window, 0.0))
+    points, weights = np.polynomial.legendre.leggauss(2 + int(abs(end - start)))
+    rhos = from_logit(window, start + (end - start) * (points + 1) / 2)
+    slopes = _projected_traces(jacobian, columns, rhos, rough=True) * _stretch(window, rhos)
+    return float(weights @ slopes * (end - start) / 2)
+
+
+def _stretch(window: Window, rhos: Array | float) -> Array:
+    """The derivative of rho by its logit."""
+    low, high = window
+    return np.asarray((rhos - low) * (high - rhos) / (high - low))
+
+
+def profile_between(
+    likelihood: Restrictable,
+    jacobian: Jacobian,
+    window: Window,
+    span: Array,
+    is_narrow: bool = False,
+) -> Profile:
+    """``span`` has the logits of the first node and the last."""
+    is_dense = jacobian.structure.blocks is not None and not jacobian.formula
+    spacing = _DENSE_SPACING if is_dense else _SPACING
+    count = max(_LEAST_NODES, int(np.ptp(span) / spacing) + 2)
+    logits = np.linspace(span[0], span[1], count)
+    rhos = from_logit(window, logits)
+    columns = likelihood.unmoved_columns()
+    triangles, remainders = _closed_form(likelihood, rhos)
+    logdets, traces = _logdets_and_traces(jacobian, columns, rhos, is_narrow)
+    remainders += likelihood.weight * logdets
+    if columns is not None:
+        integral = spline(logits, traces * _stretch(window, rhos)).antiderivative()
+        zero = float(to_logit(window, 0.0))
+        nearest = float(np.clip(zero, *span))
+        remainders += integral(logits) - integral(nearest)
+        if nearest != zero:
+            remainders += _integral_from_zero(jacobian, columns, window, nearest)
+    return Profile(window, rhos, likelihood.freedom, logdets, triangles, remainders)
+
+
+def whole_interval(jacobian: Jacobian) -> Window:
+    low, high = (
+        end if np.isfinite(end) else np.sign(end) * _FAR * jacobian.unit
+        for end in jacobian.backend.interval
+    )
+    return float(low), float(high)
+
+
+def restricted_values(likelihood: Restrictable, jacobian: Jacobian, rhos: Array) -> Array:
+    window = whole_interval(jacobian)
+    logits = to_logit(window, np.append(rhos, 0.0))
+    span = np.array([logits.min() - _SPACING, logits.max() + _SPACING])
+    return ProfileCurve(profile_between(likelihood, jacobian, window, span)).at(rhos)
+
+
+def _standard_error(likelihood: Restrictable, jacobian: Jacobian, rho: float) -> float:
+    """Roughly, from the curvature. It is infinite where that is not negative."""
+    step = 1e-2 * jacobian.distance(rho)
+    triangles, terms = _closed_form(likelihood, rho + step * np.array([-1, 0, 1]))
+    heights = concentrated(likelihood.freedom, triangles[:, -1, -1] ** 2) + terms
+    curvature = np.diff(heights, 2)[0] / step**2
+    curvature += likelihood.weight * jacobian.around(rho).curve(rho)[2]
+    return float((-curvature) ** -0.5) if curvature < 0 else np.inf
+
+
+def restricted_profile(likelihood: Restrictable, jacobian: Jacobian, start: float) -> ProfileCurve:
+    """The profile around its peak. ``start`` is the peak of a likelihood that is much like it."""
+    reach = _STANDARD_ERRORS * _standard_error(likelihood, jacobian, start)
+    while True:
+        is_narrow = reach < _NARROW * jacobian.distance(start) and not jacobian.formula
+        window = jacobian.window_for(start)
+        if reach > jacobian.distance(start) / 2 or not np.isfinite(window).all():
+            window = whole_interval(jacobian)
+        limits = logit_limits(window)
+        centre = np.clip(start, *from_logit(window, limits))
+        half_width = reach / _stretch(window, centre)
+        span = np.clip(to_logit(window, centre) + half_width * np.array([-1, 1]), *limits)
+        if np.ptp(span) > np.ptp(limits) / 3:  # the tails of a small map's likelihood are long
+            span = limits
+        profile = profile_between(likelihood, jacobian, window, span, is_narrow)
+        curve = ProfileCurve(profile)
+        has_fallen = curve.at(profile.rhos[[0, -1]]) < curve.maximum - _FALL
+        if (has_fallen | curve.reaches).all():
+            break
+        reach *= 2
+    if curve.end_of_the_peak is not None:
+        warn(unbounded(profile, curve.end_of_the_peak, is_peak=True))
+    return curve
+
+
+def unbounded(profile: Profile, side: int, is_peak: bool) -> str:
+    """Says that the likelihood stays high up to an end of rho's interval."""
+    cause = "is highest at" if is_peak else "stays high up to"
+    return (
+        f"The data do not bound the spatial parameter from {('below', 'above')[side]}: the "
+        f"restricted likelihood {cause} the end of its interval, {profile.window[side]:.4g}. Go by "
+        "the intervals, of which some may be infinite, and not by the standard errors."
+    )
