@@ -9,25 +9,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ...support.messages import list_ids, warn
 from ...support.optional import require
 from ..result.layout import Cells, as_html, as_text
+from .latex import beyond_pdflatex, escaped
 
 _NOTE = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
 _LATEX_NOTE = r"Standard errors in parentheses. $^{*}p<0.1$, $^{**}p<0.05$, $^{***}p<0.01$."
-_LATEX = str.maketrans(
-    {mark: "\\" + mark for mark in "&%$#_{}"}
-    # After a line break, LaTeX would take a bracket or a star for an option.
-    | {mark: "{" + mark + "}" for mark in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-    }
-)
 # An underscore inside a word means nothing in Markdown.
 _MARKDOWN = re.compile(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])")
 
@@ -35,9 +23,11 @@ _MARKDOWN = re.compile(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])")
 class Cell(NamedTuple):
     text: str
     stars: int = 0
+    # For LaTeX and HTML, where it differs: with a real minus sign, or as a symbol.
+    typeset: str | None = None
 
 
-Section = list[tuple[str, list[Cell]]]
+Section = list[tuple[str | Cell, list[Cell]]]
 
 
 def _one_line(text: str) -> str:
@@ -50,7 +40,11 @@ def _plain(cell: Cell) -> str:
 
 def _latex(cell: Cell) -> str:
     stars = f"$^{{{'*' * cell.stars}}}$" if cell.stars else ""
-    return _one_line(cell.text).translate(_LATEX) + stars
+    return escaped(_one_line(cell.typeset or cell.text)) + stars
+
+
+def _html(cell: Cell) -> str:
+    return _plain(Cell(cell.typeset or cell.text, cell.stars))
 
 
 def _markdown(cell: Cell) -> str:
@@ -71,7 +65,10 @@ class ModelTable:
 
     def _written(self, write: Callable[[Cell], str]) -> list[Cells]:
         return [
-            [[write(Cell(name)), *map(write, cells)] for name, cells in section]
+            [
+                [write(Cell(name) if isinstance(name, str) else name), *map(write, cells)]
+                for name, cells in section
+            ]
             for section in self._sections
         ]
 
@@ -123,7 +120,13 @@ class ModelTable:
             lines += [" & ".join(row) + r" \\" for row in section]
             lines.append(r"\hline")
         lines.append(rf"\multicolumn{{{width + 1}}}{{l}}{{\footnotesize {_LATEX_NOTE}}}")
-        return "\n".join([*lines, r"\end{tabular}", ""])
+        latex = "\n".join([*lines, r"\end{tabular}", ""])
+        if marks := beyond_pdflatex(latex):
+            warn(
+                f"pdflatex cannot set {list_ids(marks)} without further packages. Rename those "
+                "rows by labels=, or compile with xelatex or lualatex."
+            )
+        return latex
 
     def to_html(self) -> str:
         """A table element, with a note below.
@@ -137,7 +140,7 @@ class ModelTable:
         -----
         In R: ``htmlreg``.
         """
-        return f"{as_html(self._rows(), 'right')}<p>{_NOTE.replace('<', '&lt;')}</p>"
+        return f"{as_html(self._rows(_html), 'right')}<p>{_NOTE.replace('<', '&lt;')}</p>"
 
     def to_markdown(self) -> str:
         """A pipe table, with a note below.

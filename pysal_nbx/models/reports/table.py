@@ -1,7 +1,7 @@
 """``table``: fits side by side, for a paper."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,22 @@ from ..result.summary import describe_errors
 from .compare import name_of, numbered
 from .model_table import Cell, ModelTable, Section
 from .rival_weights import rival_weights
+from .row_names import RowNames
 from .spreg_columns import Column, Entry, column_of_spreg, is_from_spreg
 
 _MOST_ADDED_DECIMALS = 8
 _LEVELS = (0.1, 0.05, 0.01)
 _EFFECT_NAMES = {None: "none", "fixed": "regions", "time": "periods", "twoway": "regions, periods"}
-_FACTS = ("n", "R2", "Log-likelihood", "AIC", "Effects", "Weights", "Standard errors")
+_NUMBERS = ("n", "R2", "Log-likelihood", "AIC")
+_FACTS = (*_NUMBERS, "Effects", "Weights", "Standard errors")
 
 
 def table(
     *fits: AnyFit,
     names: Sequence[str] | None = None,
     impacts: bool | str | Sequence[str] = False,
+    labels: Mapping[str, str] | None = None,
+    drop: str | Sequence[str] | None = None,
     digits: int = 3,
     w: WeightsLike | None = None,
 ) -> ModelTable:
@@ -44,6 +48,10 @@ def table(
         The columns' headings. By default the models' names.
     impacts : bool, str or sequence of str, default False
         Whether to add the effects of every regressor, or the variables to add those of.
+    labels : dict, optional
+        New names of rows, by their present ones. A regressor's lag and its impacts follow it.
+    drop : str or sequence of str, optional
+        Rows to leave out. A term such as ``"C(zone)"`` stands for all its dummies.
     digits : int, default 3
         The decimals. A small number gets more, to show two digits.
     w : weights, optional
@@ -66,7 +74,7 @@ def table(
     >>> w = nbx.contiguity(columbus).with_style("W")
     >>> fits = [nbx.fit("CRIME ~ INC", columbus, w, model) for model in ("ols", "lag")]
     >>> nbx.table(*fits).shape
-    (12, 2)
+    (11, 2)
     """
     if not fits or not all(isinstance(fit, Fit) or is_from_spreg(fit) for fit in fits):
         kinds = list_ids([type(fit).__name__ for fit in fits]) or "nothing"
@@ -80,19 +88,35 @@ def table(
     headings = numbered([one.name for one in columns]) if names is None else list(map(str, names))
     if isinstance(names, str) or len(headings) != len(fits):
         raise ValueError(f"names must be a list with one for each of {len(fits)} fits.")
-    betas = _estimates([column.betas for column in columns], digits)
-    sections = [betas + _estimates([column.others for column in columns], digits)]
+    rows = RowNames(labels, drop)
+    betas = _estimates([column.betas for column in columns], digits, rows.of_regressor)
+    others = _estimates([column.others for column in columns], digits, rows.of_parameter)
+    sections = [betas + others]
     if impacts:
         wanted = _variables_of_each(fits, impacts)
         effects = [list(_impacts(*pair, w)) for pair in zip(fits, wanted, strict=True)]
-        sections.append(_estimates(effects, digits))
+        sections.append(_estimates(effects, digits, rows.of_impact))
     ours = [place for place, fit in enumerate(fits) if isinstance(fit, Fit)]
     rivals = rival_weights([analysis_in(fit) for fit in fits if isinstance(fit, Fit)])
     for place, weights in zip(ours, rivals or [], strict=False):
         columns[place].facts["Weights"] = weights
-    facts = [(name, [Cell(one.facts.get(name, "")) for one in columns]) for name in _FACTS]
-    sections.append([(name, cells) for name, cells in facts if any(cell.text for cell in cells)])
+    sections.append(_rows_of_facts(columns, rows))
+    rows.check_all_were_dropped()
     return ModelTable(headings, [section for section in sections if section])
+
+
+def _rows_of_facts(columns: list[Column], rows: RowNames) -> Section:
+    section: Section = []
+    for fact in _FACTS:
+        texts = [column.facts.get(fact, "") for column in columns]
+        name = rows.of_parameter(fact)
+        if name is not None and set(texts) - {"", "none"}:
+            section.append((name, list(map(_numeric if fact in _NUMBERS else Cell, texts))))
+    return section
+
+
+def _numeric(text: str, stars: int = 0) -> Cell:
+    return Cell(text, stars, text.replace("-", "\N{MINUS SIGN}").replace("inf", "\N{INFINITY}"))
 
 
 def _column(fit: Fit) -> Column:
@@ -146,7 +170,9 @@ def _number(value: float, decimals: int) -> str:
     return f"{value:.{max(decimals, needed)}f}"
 
 
-def _estimates(by_fit: list[list[Entry]], digits: int) -> Section:
+def _estimates(
+    by_fit: list[list[Entry]], digits: int, shown: Callable[[str], Cell | None]
+) -> Section:
     """Two rows for each name. A name that a fit has twice gets two pairs."""
     rows: dict[tuple[str, int], tuple[list[Cell], list[Cell]]] = {}
     for column, entries in enumerate(by_fit):
@@ -155,13 +181,13 @@ def _estimates(by_fit: list[list[Entry]], digits: int) -> Section:
             seen[name] += 1
             blanks = [Cell("")] * len(by_fit)
             values, errors = rows.setdefault((name, seen[name]), (blanks, blanks.copy()))
-            values[column] = Cell(_number(value, digits), stars=sum(p < level for level in _LEVELS))
-            errors[column] = Cell("" if np.isnan(error) else f"({_number(error, digits)})")
-    return [
-        row
-        for (name, _), (values, errors) in rows.items()
-        for row in ((name, values), ("", errors))
-    ]
+            values[column] = _numeric(_number(value, digits), sum(p < level for level in _LEVELS))
+            errors[column] = _numeric("" if np.isnan(error) else f"({_number(error, digits)})")
+    section: Section = []
+    for (name, _), (values, errors) in rows.items():
+        if (heading := shown(name)) is not None:
+            section += [(heading, values), ("", errors)]
+    return section
 
 
 def _effect_names(fit: Fit) -> str:

@@ -1,0 +1,61 @@
+"""What a table calls its rows, and which it leaves out."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from ...support.messages import list_ids
+from .model_table import Cell
+
+_SYMBOLS = {
+    "rho": "\N{GREEK SMALL LETTER RHO}",
+    "lambda": "\N{GREEK SMALL LETTER LAMDA}",
+    "phi": "\N{GREEK SMALL LETTER PHI}",
+    "sigma": "\N{GREEK SMALL LETTER SIGMA}",
+    "R2": "R\N{SUPERSCRIPT TWO}",
+}
+_IMPACT = re.compile(r"(.*)(, (?:direct|indirect|total)(?:, long run)?)", re.DOTALL)
+_LEVEL = re.compile(r"\[[^][]*\]")
+
+
+class RowNames:
+    """Each method gives a row's heading, or None if the row is dropped."""
+
+    def __init__(self, labels: Mapping[str, str] | None, drop: str | Sequence[str] | None) -> None:
+        if labels is not None and not isinstance(labels, Mapping):
+            raise TypeError("labels must be a dict such as {'INC': 'Income'}. Columns take names=.")
+        self._labels = {str(name): str(label) for name, label in (labels or {}).items()}
+        self._drop = [drop] if isinstance(drop, str) else list(map(str, drop or ()))
+        self._seen: dict[str, None] = {}
+
+    def _is_dropped(self, *spellings: str) -> bool:
+        self._seen |= dict.fromkeys(spellings)
+        return not set(self._drop).isdisjoint(spellings)
+
+    def of_parameter(self, name: str) -> Cell | None:
+        if self._is_dropped(name):
+            return None
+        if name in self._labels:
+            return Cell(self._labels[name])
+        return Cell(name, typeset=_SYMBOLS.get(name))
+
+    def of_regressor(self, name: str) -> Cell | None:
+        if self._is_dropped(name, _LEVEL.sub("", name)):
+            return None
+        if name not in self._labels and name.startswith("W_") and name[2:] in self._labels:
+            return Cell(f"W \N{MULTIPLICATION SIGN} {self._labels[name[2:]]}")
+        return Cell(self._labels.get(name, name))
+
+    def of_impact(self, name: str) -> Cell | None:
+        match = _IMPACT.fullmatch(name)
+        assert match is not None
+        variable, ending = match.groups()
+        if self._is_dropped(name, variable, _LEVEL.sub("", variable)):
+            return None
+        return Cell(self._labels.get(name, self._labels.get(variable, variable) + ending))
+
+    def check_all_were_dropped(self) -> None:
+        if unknown := [name for name in self._drop if name not in self._seen]:
+            raise ValueError(
+                f"drop names {list_ids(unknown)}, which is no row of the table. Choose among: "
+                f"{list_ids(self._seen)}."
+            )
