@@ -1,6 +1,6 @@
 """What all plots share."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -9,18 +9,24 @@ from ..support.optional import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    class Drawn(Axes):
+        """Axes whose figure can be saved. matplotlib's own type allows for a subfigure too."""
+
+        @property
+        def figure(self) -> Figure: ...  # type: ignore[override]
+
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D")
 GREY = "#8c8c8c"
 
 
-def axes(ax: "Axes | None") -> "Axes":
-    return (
-        require("matplotlib.pyplot", "Plotting").subplots(layout="constrained")[1]
-        if ax is None
-        else ax
-    )
+def axes(ax: "Axes | None") -> "Drawn":
+    if ax is None:
+        ax = require("matplotlib.pyplot", "Plotting").subplots(layout="constrained")[1]
+    return cast("Drawn", ax)
 
 
 def literal(text: object) -> str:

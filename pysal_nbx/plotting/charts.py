@@ -15,8 +15,10 @@ from .canvas import COLOURS, GREY, axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .canvas import Drawn
 
-def plot_link_counts(w: WeightsLike, *, ax: "Axes | None" = None) -> "Axes":
+
+def plot_link_counts(w: WeightsLike, *, ax: "Axes | None" = None) -> "Drawn":
     """How many regions have each number of links.
 
     Parameters
@@ -48,7 +50,7 @@ def plot_row_sums(
     styles: Style | Sequence[Style] = ("W", "C", "S", "minmax"),
     *,
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> "Drawn":
     """Each region's sum of weights against its number of links, under several styles.
 
     Parameters
@@ -86,7 +88,7 @@ def plot_row_sums(
     return ax
 
 
-def plot_correlogram(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
+def plot_correlogram(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Drawn":
     """A ``correlogram`` with bars of two standard deviations.
 
     Parameters

@@ -17,6 +17,8 @@ from .canvas import COLOURS, GREY, axes, colour_ramp, literal, zero_line
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .canvas import Drawn
+
 _RHO = r"$\rho$"
 _LAMBDA = r"$\lambda$"
 # Contours, as shares of the fall from the maximum to the lowest value drawn.
@@ -29,7 +31,7 @@ def plot_logdet(
     *,
     method: Method = "auto",
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> "Drawn":
     """log det(I - rho*W) over rho, with the interval's ends.
 
     Parameters
@@ -75,7 +77,7 @@ def plot_likelihood(
     lam: Grid | None = None,
     method: Method = "auto",
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> "Drawn":
     """The ``likelihood_profile`` of a fit, with its maximum.
 
     That of SAC is a contour plot.
@@ -159,7 +161,7 @@ def plot_correlations(
     *,
     pairs: ChosenPairs = "links",
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> "Drawn":
     """Implied correlation against rho, for chosen pairs or every link.
 
     Parameters
@@ -204,7 +206,7 @@ def plot_battenberg(
     *,
     pairs: Pairs,
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> "Drawn":
     """The curve that two pairs' correlations trace as rho moves.
 
     In the shaded quadrants their signs differ; where the curve crosses the diagonal they swap rank.

@@ -14,6 +14,8 @@ from .canvas import COLOURS, GREY, axes, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .canvas import Drawn
+
 
 def _limits(table: pd.DataFrame) -> tuple[float, float]:
     """Values beyond 0 and all finite estimates and ends."""
@@ -31,7 +33,7 @@ def plot_impacts(
     horizon: Horizon = "short",
     level: float = 0.95,
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> "Drawn":
     """The direct, indirect and total `impacts` of a fit, with their intervals.
 
     Parameters

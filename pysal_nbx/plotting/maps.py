@@ -19,6 +19,8 @@ from .canvas import COLOURS, GREY, axes, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .canvas import Drawn
+
 _ARROWS_UP_TO = 5_000
 _OUTLINES_UP_TO = 20_000
 # Agg cannot draw one path with very many points.
@@ -80,7 +82,7 @@ def _legend(ax: "Axes") -> None:
             line.set_linewidth(1.5)
 
 
-def plot_links(w: WeightsLike, points: Points, *, ax: "Axes | None" = None) -> "Axes":
+def plot_links(w: WeightsLike, points: Points, *, ax: "Axes | None" = None) -> "Drawn":
     """Links over the map, with components in colours and islands ringed.
 
     One-way links are arrows; above 5,000 of them, they are lines in a colour of their own. Above
@@ -144,7 +146,7 @@ def plot_differences(
     points: Points,
     *,
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> "Drawn":
     """Two or three sets of neighbours, coloured by which of them hold each link.
 
     Parameters

@@ -64,6 +64,13 @@ class Autocorrelation:
     assumption: str
     alternative: str
 
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value!r}"
+            for name, value in vars(self).items()
+        )
+        return f"Autocorrelation({', '.join(shown)})"
+
 
 @dataclass
 class _Test:

@@ -39,6 +39,9 @@ class WaldTest(NamedTuple):
     df: int
     p: float
 
+    def __repr__(self) -> str:
+        return f"WaldTest(statistic={self.statistic:.4g}, df={self.df}, p={self.p:.4g})"
+
 
 def wald(fit: Fit, restrictions: str | Sequence[str]) -> WaldTest:
     """Test linear restrictions on the coefficients, with the fit's own covariance.

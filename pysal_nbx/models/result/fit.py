@@ -71,7 +71,8 @@ class Fit:
         self.rho: float | None = estimate.rho
         self.lam: float | None = estimate.lam
         self.sig2: float = estimate.sigma2
-        self.logdet: FitRecord | None = estimate.record
+        # Any stands for the None of least squares, which no caller should have to rule out.
+        self.logdet: FitRecord | Any = estimate.record
         self.residuals: pd.Series = pd.Series(
             estimate.errors[analysis.places], analysis.labels, name="residual"
         )
