@@ -31,7 +31,7 @@ from ..support.messages import check_count, check_length, check_option, check_we
 from ..weights.access import store_of, with_links
 from ..weights.ids import pair_index
 from ..weights.w import W, as_w
-from .inputs import finish, holds_geometry
+from .inputs import finish
 from .spaces import Space, read_space
 
 _WIDER = "nbx.min_distance_band(points) is the smallest distance that leaves none."
@@ -105,9 +105,7 @@ def knn(
     links = sparse.csr_array(
         (np.ones(n * k), indices, np.arange(n + 1, dtype=kind) * kind(k)), (n, n)
     )
-    return finish(
-        space.ids, binary(links + links.T) if sym else links, False, from_map=holds_geometry(points)
-    )
+    return finish(space.ids, binary(links + links.T) if sym else links, False, source=points)
 
 
 def distance_band(
@@ -162,7 +160,7 @@ def distance_band(
     links = space.within(lower, upper)
     if not silence_warnings:
         _warn_if_all_linked(space, links, upper)
-    return finish(space.ids, links, silence_warnings, _WIDER, from_map=holds_geometry(points))
+    return finish(space.ids, links, silence_warnings, _WIDER, source=points)
 
 
 def min_distance_band(
@@ -352,7 +350,7 @@ def distance_decay(
         weighted,
         silence_warnings,
         "Raise cutoff, or lower alpha.",
-        from_map=holds_geometry(points),
+        source=points,
     )
     return built if given is None else with_links(given, weighted)
 

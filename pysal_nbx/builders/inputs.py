@@ -1,6 +1,7 @@
 """What builders take: geometry and coordinates, checked, with the ids that go with them."""
 
 from collections.abc import Collection
+from os import PathLike
 from typing import TYPE_CHECKING
 
 import geopandas
@@ -9,11 +10,12 @@ import pandas as pd
 import shapely
 
 from ..support.aliases import Points
-from ..support.arrays import Array, Csr
+from ..support.arrays import Array, Csr, unmasked
 from ..support.messages import list_ids, warn
 from ..weights.access import from_store
 from ..weights.contract import describe_islands
 from ..weights.ids import as_ids, in_id_order, match_labels, warn_if_row_numbers
+from ..weights.keys import keys_of
 from ..weights.store import Store
 from ..weights.w import W
 
@@ -37,6 +39,7 @@ def read_geometry(frame: Points) -> tuple[pd.Index, Array, "CRS | None"]:
         crs = getattr(frame, "crs", None)
         ids = as_ids(frame.index if isinstance(frame, pd.Series) else None, len(shapes))
     else:
+        refuse_what_is_no_map_yet(frame)
         raise TypeError(
             f"Expected a GeoDataFrame or GeoSeries of polygons, not {type(frame).__name__}. "
             "For point coordinates use nbx.knn, nbx.distance_band or nbx.delaunay."
@@ -49,6 +52,21 @@ def read_geometry(frame: Points) -> tuple[pd.Index, Array, "CRS | None"]:
             "rows: frame[~(frame.geometry.isna() | frame.geometry.is_empty)]."
         )
     return ids, shapes, crs
+
+
+def refuse_what_is_no_map_yet(given: object) -> None:
+    if isinstance(given, str | PathLike):
+        raise TypeError(
+            "A builder takes a map, and not its path. Read it by "
+            f"geopandas.read_file({str(given)!r}). A file of weights is read by nbx.read."
+        )
+    if isinstance(given, pd.DataFrame) and not holds_geometry(given):
+        shapes = [name for name, dtype in given.dtypes.items() if dtype.name == "geometry"]
+        if shapes:
+            raise TypeError(
+                "This table has shapes but is no GeoDataFrame, as after table.merge(shapes). Use "
+                f"shapes.merge(table), or geopandas.GeoDataFrame(table, geometry={shapes[0]!r})."
+            )
 
 
 def holds_geometry(data: object) -> bool:
@@ -101,7 +119,8 @@ def read_points(points: Points, lonlat: bool | None = None) -> tuple[pd.Index, A
         if len(xy) != len(ids):
             xy = np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
     else:
-        xy = np.ascontiguousarray(points, float)
+        refuse_what_is_no_map_yet(points)
+        xy = np.ascontiguousarray(unmasked(points), float)
         if xy.ndim != 2 or xy.shape[1] not in (2, 3) or not len(xy):
             raise ValueError(
                 f"Coordinates must have shape (n, 2) or (n, 3), not {xy.shape}. "
@@ -148,9 +167,10 @@ def _across_date_line(shapes: Array) -> Array:
 
 
 def finish(
-    ids: pd.Index, links: Csr, silence_warnings: bool, advice: str = "", *, from_map: bool = False
+    ids: pd.Index, links: Csr, silence_warnings: bool, advice: str = "", *, source: object = None
 ) -> W:
-    store = Store(ids, links, from_map=from_map)
+    """``source`` is the map or the table that the links were built from."""
+    store = Store(ids, links, from_map=holds_geometry(source), keys=keys_of(source, ids))
     if not silence_warnings and len(islands := store.islands):
         warn(f"{describe_islands(islands)} {advice}".strip())
     return from_store(store, silence_warnings=silence_warnings)

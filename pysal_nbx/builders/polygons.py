@@ -169,18 +169,18 @@ def contiguity(
     index, shapes, crs = read_geometry(frame)
     dimensions = shapely.get_dimensions(shapes)
     if not dimensions.any():
-        return finish(index, _by_cells(frame, queen), silence_warnings, from_map=True)
+        return finish(index, _by_cells(frame, queen), silence_warnings, source=frame)
     found = _read(
         index, shapes if (dimensions == 1).all() else as_polygons(index, shapes), crs, snap
     )
     if mode == "boundary":
         links = found.joined(partial(_by_boundaries, snap=found.snap, queen=queen))
-        return finish(index, binary(without_self_links(links)), silence_warnings, from_map=True)
+        return finish(index, binary(without_self_links(links)), silence_warnings, source=frame)
     links = _by_vertices(found, queen)
     advice = ""
     if not silence_warnings and len(islands := np.flatnonzero(degrees(links) == 0)):
         advice = _missed_contacts(found, islands, queen)
-    return finish(index, links, silence_warnings, advice, from_map=True)
+    return finish(index, links, silence_warnings, advice, source=frame)
 
 
 def shared_boundary(
@@ -240,4 +240,4 @@ def shared_boundary(
         contacts = found.joined(partial(_by_boundaries, snap=found.snap, queen=True))
         links = union(links, point_weight * binary(contacts))
     advice = "On a dirty map, raise snap or set overlaps=True."
-    return finish(index, without_self_links(links), silence_warnings, advice, from_map=True)
+    return finish(index, without_self_links(links), silence_warnings, advice, source=frame)

@@ -13,7 +13,7 @@ from ..support.aliases import Points, RowIds
 from ..support.arrays import Array, Csr, binary, canonical, from_edges
 from ..support.memory import require_links
 from ..weights.w import W
-from .inputs import finish, holds_geometry, read_points
+from .inputs import finish, read_points
 from .row_ids import with_ids
 from .spaces import make_tree
 from .sphere import on_unit_sphere
@@ -28,7 +28,7 @@ def _build(points: Points, ids: RowIds | None, lonlat: bool | None, edges: Edges
         raise ValueError(
             "A proximity graph takes two coordinates, not three. Leave the height out."
         )
-    return finish(index, _links(xy, lonlat, edges), False, from_map=holds_geometry(points))
+    return finish(index, _links(xy, lonlat, edges), False, source=points)
 
 
 def delaunay_links(xy: Array, lonlat: bool) -> Csr:

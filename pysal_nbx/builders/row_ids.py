@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..support.aliases import Points, RowIds
+from ..support.arrays import unmasked
 from ..support.messages import list_ids
 from ..weights.ids import as_ids, as_labels, is_shuffle
 from ..weights.square_frames import labelled_matrix
-from .inputs import holds_geometry
+from .inputs import holds_geometry, refuse_what_is_no_map_yet
 
 
 def ids_for_rows(data: object, ids: RowIds, n: int) -> pd.Index:
@@ -35,6 +36,7 @@ def ids_for_rows(data: object, ids: RowIds, n: int) -> pd.Index:
 
 def with_ids(data: Points, ids: RowIds | None, square: bool = False) -> Any:  # noqa: ANN401
     """The same kind of input with ``ids`` as its index, and if ``square`` as its header too."""
+    refuse_what_is_no_map_yet(data)
     if ids is None or not hasattr(data, "__len__"):
         return data
     index = ids_for_rows(data, ids, len(data))
@@ -47,7 +49,7 @@ def with_ids(data: Points, ids: RowIds | None, square: bool = False) -> Any:  # 
         data = data.set_index(ids)
     if square and isinstance(data, pd.DataFrame):
         data = labelled_matrix(data)
-    values = np.asarray(data, float)
+    values = np.asarray(unmasked(data), float)
     return pd.DataFrame(
         values, index, index if square and values.shape[1:] == (len(index),) else None
     )

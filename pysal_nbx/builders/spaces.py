@@ -20,6 +20,7 @@ from ..support.arrays import (
     from_edges,
     index_type,
     inverse_permutation,
+    unmasked,
     with_data,
 )
 from ..support.memory import BYTES_PER_LINK, fits, require_links
@@ -292,7 +293,7 @@ def read_space(
     if holds_geometry(points) or np.ndim(points) != 2 or len(points) != np.shape(points)[1]:
         raise ValueError("With precomputed=True, pass a square matrix of distances.")
     labelled = isinstance(points, pd.DataFrame)
-    matrix = labelled_matrix(points) if labelled else np.asarray(points, float)
+    matrix = labelled_matrix(points) if labelled else np.asarray(unmasked(points), float)
     ids = as_ids(points.index if labelled else None, len(matrix))
     if like is None:
         return MatrixSpace(ids, matrix)

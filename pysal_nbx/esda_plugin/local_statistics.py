@@ -11,7 +11,7 @@ from libpysal.weights import W as LibpysalW
 from ..io.conversions import to_graph
 from ..support.patches import Function, Wrappers
 from ..weights.access import from_store, store_of
-from ..weights.esda_order import SORTING_STATISTICS
+from ..weights.callers import SORTING_STATISTICS
 
 
 def wrappers() -> Wrappers:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Literal
 
-import pandas as pd
-
 from ..estimation.catalogue import likelihood_of
 from ..estimation.inference.information import Covariance
 from ..estimation.results import Estimate
@@ -12,7 +10,7 @@ from ..estimation.specification import Effects, Estimator, Model
 from ..estimation.tools.least_squares import CollinearError
 from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
-from ..support.aliases import Data, Method, WeightsLike
+from ..support.aliases import Data, Method, Table, WeightsLike
 from ..support.memory import claim_blas_buffers
 from ..support.messages import warn
 from ..weights.access import as_before
@@ -24,9 +22,11 @@ from .preparation.steps import (
     Problem,
     arrange,
     choose_covariance,
+    labelled,
     match_to_the_weights,
     read_variables,
 )
+from .preparation.tables import as_frame
 from .result.analysis import Analysis, RowsWithX, open_jacobians
 from .result.fit import Fit
 from .result.gmm_notes import gmm_warnings
@@ -34,10 +34,11 @@ from .result.gmm_notes import gmm_warnings
 
 def fit(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     w: WeightsLike,
     model: Model = "lag",
     *,
+    ids: str | None = None,
     durbin: bool | str | Sequence[str] = False,
     case_weights: str | Data | None = None,
     w_error: WeightsLike | None = None,
@@ -64,11 +65,14 @@ def fit(
         as in ``"y ~ x | zone + state:year + unit[t]"``. Brackets mark endogenous regressors
         and their instruments, as in ``"y ~ x + [p ~ z1 + z2]"``.
     data : DataFrame
-        Its index holds the ids of ``w``, in any order.
+        Its index, or its column ``ids``, holds the ids of ``w``, in any order. A table of polars or
+        Arrow, or a dict of columns, will do too.
     w : weights
         A `W`, or anything that `as_w` takes.
     model : {"lag", "error", "sac", "car", "sma", "ols"}, default "lag"
         "car" needs weights that are similar to symmetric ones.
+    ids : str, optional
+        The column that holds each row's region, as in the builders. Results are labelled by it.
     durbin : bool, str or sequence of str, default False
         Whether to add the lags of all regressors, or the terms to lag.
     case_weights : str, Series or array, optional
@@ -103,7 +107,9 @@ def fit(
     missing : {"unobserved", "drop"}, optional
         What a row with a missing value, or a region without a row, stands for. "unobserved": it
         exists, and its values were not recorded. "drop": it does not exist, so the weights are
-        subset and styled again. By default it is dropped, and a warning says what that costs.
+        subset and styled again. By default a row with a missing value is dropped, with a warning of
+        what that costs, and so is a panel's absent row. A region without a row in a cross-section
+        is then an error.
     method : str or LogDet, default "auto"
         The back end, as for `logdet`.
     progress : bool, optional
@@ -143,11 +149,9 @@ def fit(
         conley=conley,
         estimator=estimator,
         missing=missing,
+        ids=ids,
     ).spelt_out()
-    if not isinstance(data, pd.DataFrame):
-        raise TypeError(
-            f"data must be a DataFrame with the formula's columns, not {type(data).__name__}."
-        )
+    data, options = labelled(as_frame(data, "data"), options)
     claim_blas_buffers()
     back_end = method if isinstance(method, LogDet) else recipe_of(method)
     whole = as_before(w, as_w(w))
@@ -207,6 +211,8 @@ def _labelled(estimate: Estimate, problem: Problem, whole: W, options: Options) 
         design=problem.matrix.design,
         lagged=regressors.lagged,
         weights_column=options.case_weights if isinstance(options.case_weights, str) else None,
+        ids_column=options.ids,
+        is_unconfirmed=rows.is_unconfirmed,
         absorbed=problem.levels,
         dropped=dropped,
         with_x=with_x,

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..estimation.tools.least_squares import CollinearError
 from ..support.aliases import Data, WeightsLike
-from ..support.arrays import Array, canonical, same_pattern
+from ..support.arrays import Array, canonical, same_pattern, unmasked
 from ..support.messages import warn
 from ..weights.access import (
     as_before,
@@ -157,7 +157,7 @@ def as_numbers(data: Data, labels: pd.Index, name: str) -> Data:
 
 
 def dense(data: object) -> Array:
-    return np.asarray(data.toarray() if hasattr(data, "toarray") else data, float)
+    return np.asarray(data.toarray() if hasattr(data, "toarray") else unmasked(data), float)
 
 
 @contextmanager

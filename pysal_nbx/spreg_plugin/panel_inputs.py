@@ -12,7 +12,7 @@ from libpysal.weights import WSP
 from libpysal.weights import W as LibpysalW
 
 from ..support.aliases import Data
-from ..support.arrays import Array
+from ..support.arrays import Array, unmasked
 from ..support.messages import list_ids, warn
 from ..weights.access import following, store_of
 from ..weights.ids import as_labels, is_shuffle, pair_index
@@ -45,13 +45,15 @@ def stack(given: Arguments) -> tuple[W, int]:
         if isinstance(data, pd.Series) and data.name is not None:
             data = data.to_frame()
         elif np.ndim(data) == 1:
-            data = np.asarray(data).reshape(-1, 1)
+            data = np.asarray(unmasked(data)).reshape(-1, 1)
         given[name] = data
     return given["w"], shape[1] if is_wide else 1
 
 
 def _take(data: Data, rows: Array) -> Data:
-    return data.iloc[rows] if isinstance(data, pd.Series | pd.DataFrame) else np.asarray(data)[rows]
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return data.iloc[rows]
+    return np.asarray(unmasked(data))[rows]
 
 
 def _line_up_wide(given: Arguments) -> pd.Index:

@@ -1,6 +1,6 @@
 """The types of public arguments."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
 import pandas as pd
@@ -45,3 +45,12 @@ BuiltInMethod: TypeAlias = Literal[
 ]
 # Any text is allowed, because register_backend adds names.
 Method: TypeAlias = BuiltInMethod | str
+
+
+class ForeignTable(Protocol):
+    """A table of polars or Arrow."""
+
+    def to_pandas(self) -> pd.DataFrame: ...
+
+
+Table: TypeAlias = pd.DataFrame | ForeignTable | Mapping[str, Any]

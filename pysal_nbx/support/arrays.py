@@ -152,3 +152,12 @@ def block_diagonal(blocks: Sequence[Csr]) -> Csr:
     indptr = np.cumsum(np.concatenate([[0], *map(degrees, blocks)]), dtype=kind)
     data = np.concatenate([block.data for block in blocks])
     return sparse.csr_array((data, np.concatenate(indices), indptr), shape=(first_rows[-1],) * 2)
+
+
+def unmasked(values: Any) -> Any:  # noqa: ANN401
+    """A masked array as a plain one, with NaN where it is masked. Anything else is as it was."""
+    if isinstance(values, list | tuple) and values and np.ma.isMaskedArray(values[0]):
+        return [unmasked(part) for part in values]
+    if not np.ma.is_masked(values):
+        return values
+    return np.ma.asarray(values, float if values.dtype.kind in "biuf" else object).filled(np.nan)

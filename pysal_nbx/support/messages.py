@@ -3,7 +3,7 @@
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 _LISTED = 10
-_LIBRARIES = ("pysal_nbx", "spreg", "esda", "libpysal")
+_LIBRARIES = ("pysal_nbx", "spreg", "esda", "libpysal", "spopt", "giddy", "inequality")
 Option = TypeVar("Option", bound=str)
 _is_muted = ContextVar("is_muted", default=False)
 
@@ -52,12 +52,16 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
-def check_option(name: str, value: object, valid: Collection[Option]) -> Option:
-    """The valid spelling of ``value``, which may come in any case."""
+def check_option(
+    name: str, value: object, valid: Collection[Option], ways_out: Mapping[str, str] | None = None
+) -> Option:
+    """The valid spelling of ``value``, in any case. ``ways_out`` are for other tools' words."""
     for option in valid:
         if isinstance(value, str) and value.lower() == option.lower():
             return option
-    raise ValueError(f"Unknown {name} {value!r}. Choose one of: {', '.join(map(repr, valid))}.")
+    way_out = (ways_out or {}).get(str(value).lower())
+    advice = f"Use {way_out}. Or choose" if way_out else "Choose"
+    raise ValueError(f"Unknown {name} {value!r}. {advice} one of: {', '.join(map(repr, valid))}.")
 
 
 def check_count(name: str, value: object, least: int = 1) -> int:

@@ -52,6 +52,10 @@ def usable_store(w: WeightsLike, strict: bool = False) -> Store:
     return store_of(w)
 
 
+def has_chosen_style(w: W) -> bool:
+    return w._chosen_transform is not None
+
+
 def warn_of_islands(w: W) -> None:
     w._warn_of_islands()
 

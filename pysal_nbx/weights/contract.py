@@ -19,8 +19,8 @@ from ..support.arrays import Array, Csr, degrees, with_data
 from ..support.memory import require_dense
 from ..support.messages import check_option, list_ids, warn
 from ..support.portable import with_default_text
+from .callers import warn_if_esda_sorts, warn_if_taken_for_rows
 from .dict_views import Rows, check_finite, make_view, read_dicts
-from .esda_order import warn_if_esda_sorts
 from .foreign import store_of
 from .ids import as_ids, match_labels
 from .store import TRANSFORMS, Store
@@ -213,6 +213,7 @@ class DropInW(LibpysalW):
     @property
     def neighbors(self) -> Rows:
         """Each id's list of neighbours. Built on first use; edits to it take effect."""
+        warn_if_taken_for_rows(self._held.ids, self._memo)
         with _VIEW_LOCK:
             if self._neighbor_view is None:
                 flat = list(map(self._held_ids().__getitem__, self._held.listed.indices.tolist()))
@@ -317,6 +318,7 @@ class DropInW(LibpysalW):
     def id_order(self) -> list[Any]:
         """The ids, in the order of the rows. Setting it reorders the rows."""
         warn_if_esda_sorts(self._held.ids)
+        warn_if_taken_for_rows(self._held.ids, self._memo)
         return self._cached("id_order", lambda store: watched_list(self._held_ids()), self._sized)
 
     @id_order.setter
@@ -488,6 +490,7 @@ class DropInW(LibpysalW):
         return ((key, self[key]) for key in self._id_order)
 
     def __getitem__(self, key: Hashable) -> dict[Any, float]:
+        warn_if_taken_for_rows(self._held.ids, self._memo)
         if any(snapshot.is_costly for snapshot in list(self._snapshots.values())):
             return dict(zip(self.neighbors[key], self.weights[key], strict=True))
         store = self._store

@@ -11,7 +11,7 @@ from libpysal.weights import W as LibpysalW
 from scipy import sparse
 
 from ..support.aliases import Ids, WeightsLike
-from ..support.arrays import Array, Csr, canonical, from_pairs
+from ..support.arrays import Array, Csr, canonical, from_pairs, unmasked
 from ..support.messages import list_ids
 from .dict_views import check_finite, read_dicts
 from .ids import as_ids, as_labels, positions_of
@@ -81,7 +81,9 @@ def _read(given: WeightsLike) -> Store:
 
 
 def _square(given: object) -> Csr:
-    matrix: Any = copy.deepcopy(given) if sparse.issparse(given) else np.asarray(given, float)
+    matrix: Any = (
+        copy.deepcopy(given) if sparse.issparse(given) else np.asarray(unmasked(given), float)
+    )
     check_square(matrix.shape)
     return canonical(matrix)
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..support.aliases import Data, Ids, Pairs, Selection
-from ..support.arrays import Array
-from ..support.messages import list_ids, warn
+from ..support.arrays import Array, unmasked
+from ..support.messages import list_ids, plain, warn
+from .keys import comparable
 
 PerRow = TypeVar("PerRow")
 
@@ -21,7 +22,7 @@ def as_labels(values: object) -> pd.Index:
     if isinstance(values, pd.Index | range):
         return pd.Index(values, tupleize_cols=False)
     if isinstance(values, pd.Series | np.ndarray):
-        return pd.Index(values, copy=True, tupleize_cols=False)
+        return pd.Index(unmasked(values), copy=True, tupleize_cols=False)
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise TypeError(f"Ids must be a list, an index or a column of values, not {values!r}.")
     values = list(values)
@@ -99,6 +100,8 @@ def match_labels(ids: pd.Index, labels: Ids, name: str) -> Array | None:
 
 def how_to_match(ids: pd.Index, labels: pd.Index) -> str:
     """The way out for labels that are not just the ids. It never leads to a match by position."""
+    if not labels.isin(ids).all() and (spelling := _other_spelling(ids, labels)):
+        return spelling
     if not labels.isin(ids).all():
         return (
             f"The weights have the ids {list_ids(ids)}. Build them with ids= naming the map's "
@@ -113,6 +116,29 @@ def how_to_match(ids: pd.Index, labels: pd.Index) -> str:
             "use w.align(table)."
         )
     return "If those rows were dropped on purpose, use w.align(table)."
+
+
+def _other_spelling(ids: pd.Index, labels: pd.Index) -> str | None:
+    """Says so, if the labels are the ids but for leading zeros, spaces or their type."""
+    own = comparable(ids)
+    places = own.get_indexer(comparable(labels)) if own.is_unique else np.array([-1])
+    if (places < 0).any():
+        return None
+    differs = np.flatnonzero(~labels.isin(ids))
+    widths = ids[places[differs]].astype(str).str.len() - labels[differs].astype(str).str.len()
+    first = differs[np.abs(widths).argmax()]
+    theirs, ours = plain(labels[first]), plain(ids[places[first]])
+    if str(ours).startswith("0") and not str(theirs).startswith("0"):
+        return (
+            f"They have lost their leading zeros, as in a CSV file: {theirs!r} for {ours!r}. Read "
+            f"that column as text, by dtype=str, or mend it by "
+            f".astype(str).str.zfill({len(str(ours))})."
+        )
+    return (
+        f"They are spelt otherwise than in the weights, by type, leading zeros or spaces: "
+        f"{theirs!r} for {ours!r}. Convert one side, as by "
+        f".astype({type(ours).__name__}) or .str.strip()."
+    )
 
 
 def is_shuffle(labels: pd.Index, ids: pd.Index) -> bool:
@@ -157,7 +183,7 @@ def as_floats(data: Data, name: str) -> Array:
             columns = [_column_of_floats(column, label, name) for label, column in frame.items()]
             return np.column_stack(columns).reshape(data.shape)
     try:
-        values = np.asarray(data)
+        values = np.asarray(unmasked(data))
         missing = pd.isna(values) if values.dtype == object else None
         return np.asarray(values if missing is None else np.where(missing, np.nan, values), float)
     except (TypeError, ValueError) as error:

@@ -8,7 +8,16 @@ import pandas as pd
 from scipy import sparse
 
 from ..support.aliases import Data, Matrix
-from ..support.arrays import Array, Csr, canonical, degrees, entries_at, entry_rows, with_data
+from ..support.arrays import (
+    Array,
+    Csr,
+    canonical,
+    degrees,
+    entries_at,
+    entry_rows,
+    unmasked,
+    with_data,
+)
 from ..support.messages import list_ids
 from .dict_views import check_finite
 from .foreign import store_of
@@ -39,7 +48,7 @@ def weights_on_links(store: Store, given: LinkValues) -> Csr:
     elif hasattr(values, "__len__") and len(values) and np.ndim(next(iter(values))):
         result = _by_region(store, in_id_order(ids, values, "values"))
     else:
-        flat = np.array(values, float)
+        flat = np.array(unmasked(values), float)
         if flat.shape != (links.nnz,):
             raise ValueError(
                 f"There are {flat.size:,} values for {links.nnz:,} links. Give one for each link "

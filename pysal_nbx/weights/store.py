@@ -52,6 +52,8 @@ class Store:
     key_order: Array | None = None
     # Whether the links join regions that lie near each other on some map.
     from_map: bool = False
+    # Where the ids only number the map's rows: its columns that tell them apart, by id.
+    keys: pd.DataFrame | None = None
 
     @property
     def style(self) -> str:
@@ -112,14 +114,16 @@ class Store:
 
     def with_links(self, links: Csr, ids: pd.Index | None = None) -> "Store":
         """Other unstyled weights under the same style."""
-        return Store(self.ids if ids is None else ids, links, self.transform, self.home)
+        own = self.ids if ids is None else ids
+        is_subset = self.keys is not None and own.isin(self.ids).all()
+        return Store(own, links, self.transform, self.home, keys=self.keys if is_subset else None)
 
     def with_near_links(self, links: Csr, ids: pd.Index | None = None) -> "Store":
         """The same for an edit that links no distant regions."""
         return replace(self.with_links(links, ids), from_map=self.from_map)
 
     def renamed(self, ids: pd.Index) -> "Store":
-        return replace(self, ids=ids, key_order=None)
+        return replace(self, ids=ids, key_order=None, keys=None)
 
     def reordered(self, order: Array) -> "Store":
         keys = np.arange(len(order)) if self.key_order is None else self.key_order

@@ -21,6 +21,7 @@ from ..support.arrays import (
     from_pairs,
     keep_entries,
     transposed,
+    unmasked,
 )
 from ..support.memory import require_memory
 from ..support.messages import check_count, check_option, check_weight, list_ids, plain, warn
@@ -33,6 +34,15 @@ from .link_values import LinkValues, weights_on_links
 from .panel_rows import lag_by_period, long_columns
 from .store import Store
 from .summary import Constants, Summary, constants_of, summarise
+
+# libpysal's transforms, and what each is here.
+_STYLES_BY_OTHER_NAMES = {
+    "r": 'with_style("W"), whose rows sum to 1',
+    "row": 'with_style("W"), whose rows sum to 1',
+    "d": 'with_style("U"), whose weights sum to 1',
+    "v": 'with_style("S"), which stabilises the variance',
+    "o": 'with_style("B"), the weights as they were built',
+}
 
 
 class W(DropInW):
@@ -123,7 +133,8 @@ class W(DropInW):
         >>> nbx.grid(1, 3).with_style("U")[1]
         {0: 0.25, 2: 0.25}
         """
-        result = self._derive(self._store.restyled(check_option("style", style, STYLES)))
+        style = check_option("style", style, STYLES, _STYLES_BY_OTHER_NAMES)
+        result = self._derive(self._store.restyled(style))
         result._chosen_transform = result.transform
         if zero_policy is not None:
             result._zero_policy = check_policy(zero_policy)
@@ -314,7 +325,7 @@ class W(DropInW):
         """
         store = self._store
         rows, cols = pair_positions(store.ids, focal, neighbor)
-        values = np.asarray(1.0 if weight is None else weight, float)
+        values = np.asarray(1.0 if weight is None else unmasked(weight), float)
         if values.size not in (1, len(rows)) or not values.all():
             raise ValueError(f"Give one non-zero weight, or one for each of {len(rows)} pairs.")
         added = distinct_links(store.ids, rows, cols, np.broadcast_to(values, len(rows)))
@@ -593,7 +604,7 @@ class W(DropInW):
         [[1], [1, 2]]
         """
         maxlag = check_count("maxlag", maxlag)
-        factors = None if order_weights is None else np.asarray(order_weights, float)
+        factors = None if order_weights is None else np.asarray(unmasked(order_weights), float)
         if factors is not None and (factors.shape != (maxlag,) or not np.isfinite(factors).all()):
             raise ValueError(f"order_weights must be {maxlag} finite numbers, one for each order.")
         found = paths.lags(self._store.links, maxlag, cumulative, factors)

@@ -87,6 +87,7 @@ class Case(NamedTuple("Case", [(name, object) for name in AXES])):
             "dynamic": self.dynamic,
             "corrected": self.corrected,
             "missing": self.missing,
+            "ids": "id" if self.effects is None and self.durbin else None,
             "case_weights": "precision" if self.case_weights else None,
             "w_error": ERROR_WEIGHTS if self.w_error else None,
             "robust": self.covariance == "robust",

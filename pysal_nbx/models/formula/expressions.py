@@ -4,6 +4,7 @@ import ast
 import builtins
 import copy
 import inspect
+import multiprocessing
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, reduce
@@ -161,6 +162,11 @@ class _Binder(ast.NodeTransformer):
         key = f"{name} "
         if not self._look_up(name, key, must_be_callable=True):
             way_out = "Define or import it where the call is made, or take it from NumPy: np.f(x)"
+            if multiprocessing.parent_process() is not None:
+                way_out = (
+                    "A worker process gets only the functions that its task's code names. Pass it "
+                    f"to the task, as in def task(data, {name}={name}): return nbx.fit(...)"
+                )
             way_out = f"Write {WAYS_OUT[name]}" if name in WAYS_OUT else way_out
             raise ValueError(f"The formula calls the unknown function {name!r}. {way_out}.")
         node.args = [self.visit(argument) for argument in node.args]

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import numbers
+import sys
 from collections.abc import Mapping
 from datetime import date, timedelta
 from importlib import import_module
@@ -15,6 +16,8 @@ import pandas as pd
 from ...weights.w import W
 
 Scope: TypeAlias = Mapping[str, Any]
+# They call ``fit`` on behalf of the script that gave them the work.
+_POOLS = ("joblib", "concurrent", "multiprocessing", "threading", "dask")
 _CONTAINERS = list | tuple | dict | set | np.ndarray | pd.Series | pd.Index
 _STORED = numbers.Number | np.generic | str | range | date | timedelta | W | _CONTAINERS
 
@@ -26,6 +29,8 @@ def callers_names() -> Scope:
         frame = frame.f_back
     if frame is None:
         return {}
+    if frame.f_globals.get("__name__", "").partition(".")[0] in _POOLS:
+        return dict(vars(sys.modules["__main__"]))
     names = dict(frame.f_globals)
     for enclosing in reversed(_enclosing_frames(frame)):
         names.update(enclosing.f_locals)

@@ -5,12 +5,13 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from ...support.aliases import Data, WeightsLike
+from ...support.aliases import Data, Table, WeightsLike
 from ...support.arrays import Array
 from ...support.messages import check_option, list_ids, warn, without_warnings
 from ...weights.access import as_before
 from ...weights.ids import as_ids
 from ...weights.w import as_w
+from ..preparation.tables import as_frame, labelled_by
 from ..result.analysis import Analysis
 from ..result.any_fit import AnyFit, analysis_of
 from ..result.fit import Fit, analysis_in, with_analysis
@@ -24,7 +25,7 @@ from .unobserved import for_new_regions, for_rows_with_x
 def predict(
     fit: AnyFit,
     w: WeightsLike | None = None,
-    newdata: pd.DataFrame | None = None,
+    newdata: Table | None = None,
     kind: PredictionKind = "best",
     *,
     case_weights: str | Data | None = None,
@@ -42,9 +43,10 @@ def predict(
     w : weights, optional
         On the fitted regions and the new ones, in the style of the fit. By default a `Fit`'s own.
     newdata : DataFrame, optional
-        The regressors of the new regions, indexed by their ids; for a panel, rows with its two
-        columns. Without it, the fitted rows are predicted: under "best", each from the others.
-        After ``missing="unobserved"`` that includes the rows that lack only y.
+        The regressors of the new regions, with their ids in the index or in the fit's column
+        ``ids``; for a panel, rows with its two columns. Without it, the fitted rows are predicted:
+        under "best", each from the others. After ``missing="unobserved"`` that includes the rows
+        that lack only y.
     kind : {"best", "reduced", "trend"}, default "best"
         The mean given the observed y; the model's mean; or X times beta.
     case_weights : str, Series or array, optional
@@ -73,11 +75,10 @@ def predict(
     [0, 1, 2]
     """
     kind = check_option("kind", kind, get_args(PredictionKind))
-    if newdata is not None and not isinstance(newdata, pd.DataFrame):
-        raise TypeError(f"newdata must be a DataFrame of new rows, not {type(newdata).__name__}.")
+    new = None if newdata is None else _labelled(as_frame(newdata, "newdata"), fit)
 
     def predicted_by(fit: AnyFit) -> tuple[Array, Array, pd.Index]:
-        return _means_and_variances(fit, w, newdata, kind, case_weights, w_error)
+        return _means_and_variances(fit, w, new, kind, case_weights, w_error)
 
     means, variances, labels = predicted_by(fit)
     if isinstance(fit, Fit) and analysis_in(fit).estimate.specification.is_restricted:
@@ -89,6 +90,12 @@ def predict(
                 lambda moved: predicted_by(with_analysis(fit, moved))[0],
             )
     return _table(means, variances, labels)
+
+
+def _labelled(newdata: pd.DataFrame, fit: AnyFit) -> pd.DataFrame:
+    if not isinstance(fit, Fit) or fit.effects is not None:
+        return newdata
+    return labelled_by(newdata, analysis_in(fit).ids_column)
 
 
 def _means_and_variances(

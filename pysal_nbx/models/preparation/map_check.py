@@ -1,7 +1,5 @@
 """Notice a map that was sorted and renumbered after its weights were built."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import shapely
@@ -33,18 +31,20 @@ def _centres(shapes: Array) -> Array:
     return (bounds[:, :2] + bounds[:, 2:]) / 2
 
 
-def warn_if_scattered(data: pd.DataFrame, find_rows: Callable[[], Array], store: Store) -> None:
-    """Warn if linked rows lie no nearer than others. ``find_rows`` gives each region's row."""
+def warn_if_scattered(data: pd.DataFrame, rows: Array, store: Store) -> bool:
+    """Warn if linked rows lie no nearer than others, and return whether they are seen to.
+
+    ``rows`` has each region's row.
+    """
     maps = [place for place, dtype in enumerate(data.dtypes) if dtype.name == "geometry"]
     if not store.from_map or not maps or len(store.ids) < _LEAST_REGIONS or not store.matrix.nnz:
-        return
-    rows = find_rows()
+        return False
     rng = np.random.default_rng(0)
     linked = np.flatnonzero(degrees(store.matrix))
     focal = rng.choice(linked, _SAMPLED_REGIONS)
     neighbor, linked_share = _strongest_links(store.matrix, focal, rng)
     if linked_share > _MOST_LINKED_SHARE:
-        return
+        return False
     stranger = rng.integers(len(rows), size=_SAMPLED_REGIONS)
     for place in maps:
         shapes = np.asarray(data.iloc[:, place].array)
@@ -53,12 +53,13 @@ def warn_if_scattered(data: pd.DataFrame, find_rows: Callable[[], Array], store:
         to_stranger = np.hypot(*(far - own).T)
         is_known = np.isfinite(to_neighbor + to_stranger)
         if is_known.sum() < _LEAST_REGIONS:
-            return
+            return False
         is_near = to_neighbor[is_known] <= np.median(to_stranger[is_known])
         if is_near.mean() >= _LEAST_NEAR_SHARE:
-            return
+            return True
     warn(
         "Rows that the weights link lie hardly nearer on the data's map than any others. If the "
         "table was sorted or renumbered after the weights were built, its index no longer holds "
         "their ids, and the fit is wrong. Build the weights again from this table."
     )
+    return False

@@ -13,6 +13,17 @@ from ...weights.panel_rows import Cells
 Missing: TypeAlias = Literal["unobserved", "drop"]
 Durbin: TypeAlias = bool | str | Sequence[str]
 _DYNAMIC_EFFECTS = ("fixed", "twoway")
+_MODELS_BY_OTHER_NAMES = {
+    "sar": 'model="lag"; or model="error", for the SAR of spautolm and of ecology',
+    "slm": 'model="lag"',
+    "sem": 'model="error"',
+    "sdm": 'model="lag", durbin=True',
+    "durbin": 'model="lag", durbin=True',
+    "sdem": 'model="error", durbin=True',
+    "slx": 'model="ols", durbin=True',
+    "sarar": 'model="sac"',
+    "gns": 'model="sac", durbin=True',
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +43,7 @@ class Options:
     conley: float | WeightsLike | None = None
     estimator: Estimator | None = None
     missing: Missing | None = None
+    ids: str | None = None
 
     def spelt_out(self) -> "Options":
         """The options with each word as the catalogue spells it."""
@@ -43,7 +55,7 @@ class Options:
             missing = check_option("missing", missing, get_args(Missing))
         return replace(
             self,
-            model=check_option("model", self.model, MODELS),
+            model=check_option("model", self.model, MODELS, _MODELS_BY_OTHER_NAMES),
             effects=check_option("effects", self.effects, get_args(Effects)),
             estimator=estimator,
             missing=missing,
@@ -114,6 +126,8 @@ def _check_panel(options: Options) -> None:
         ]
         asked = f"A panel with model={model!r} and effects={effects!r}"
         raise _not_offered(asked, f"A panel takes {'; '.join(offers)}.")
+    if options.panel is not None and options.ids not in (None, options.panel[0]):
+        raise _not_offered("ids with panel", "The first column of panel names the regions.")
     if not is_panel and effects != "fixed":
         way_out = "Name the columns of the region and the period by panel=."
         raise _not_offered(f"effects={effects!r} without panel", way_out)

@@ -21,11 +21,13 @@ from ...weights.ids import (
     positions_of,
     warn_if_row_numbers,
 )
+from ...weights.keys import has_row_numbers
 from ...weights.panel_rows import cells_at
 from ...weights.w import W, as_w
 from ..formula.columns import column
 from ..formula.design import DesignMatrix
 from ..formula.timeline import Timeline
+from .key_check import column_with_the_ids, confirm_by_keys
 from .map_check import warn_if_scattered
 from .options import Options, check_balance
 from .subset_weights import warn_if_no_longer_standardised, weights_over_rows
@@ -58,6 +60,8 @@ class MatchedRows(FittedWeights):
     periods: pd.Index
     # For a panel with holes: each row's region and period.
     cells: Array | None = None
+    # Whether the rows were matched only by their numbers, and nothing confirms that.
+    is_unconfirmed: bool = False
 
     @property
     def labels(self) -> pd.Index:
@@ -100,6 +104,44 @@ def timeline_of(data: pd.DataFrame, panel: Sequence[str] | None) -> Timeline | N
     return Timeline.of(regions, periods)
 
 
+def _check_index(data: pd.DataFrame, ids: pd.Index) -> None:
+    """Refuse a table that has its regions in a column, or several rows for each."""
+    index = data.index
+    is_known = index.isin(ids).all()
+    name = None
+    if not is_known or (index.name is None and ids.name in data.columns):
+        name = column_with_the_ids(data, ids)
+    if name is not None and is_known and (np.asarray(data[name]) == np.asarray(index)).all():
+        name = None
+    regions = index if name is None else pd.Index(data[name])
+    is_long = not regions.is_unique if is_known or name else len(data) >= 2 * len(ids)
+    if is_long and len(data) > len(ids):
+        raise ValueError(
+            f"Duplicate ids, or more rows than regions: the table has {len(data):,} rows for "
+            f"{len(ids):,} regions. If it is a panel, name the columns of the region and of the "
+            f"period, as in panel=({name or index.name or 'region'!r}, 'year'). Otherwise keep one "
+            "row for each region."
+        )
+    if name is not None:
+        raise ValueError(
+            f"The weights have the ids {list_ids(ids)}, which the table has in its column "
+            f"{name!r} and not in its index. Pass ids={name!r}, or use table.set_index({name!r})."
+        )
+
+
+def _check_order(data: pd.DataFrame, matrix: DesignMatrix, rows: Array, w: W) -> bool:
+    """Check by the map's keys and shapes that ``rows`` are those of the regions.
+
+    It returns whether they are matched by their numbers alone, with nothing to confirm that.
+    """
+    store = store_of(w)
+    is_panel = matrix.design.rows.timeline is not None
+    is_by_numbers = has_row_numbers(store.ids) and (is_panel or has_row_numbers(data.index))
+    is_by_keys = is_by_numbers and confirm_by_keys(data, rows, store, matrix.formula.columns)
+    is_by_shapes = warn_if_scattered(data, rows, store)
+    return is_by_numbers and not (is_panel or is_by_keys or is_by_shapes)
+
+
 def _regions_of(
     data: pd.DataFrame, timeline: Timeline | None, ids: pd.Index, may_lack: bool
 ) -> pd.Index:
@@ -108,6 +150,7 @@ def _regions_of(
             ids, timeline.regions.unique(), f"The column {timeline.regions.name!r}", may_lack=True
         )
         return timeline.regions
+    _check_index(data, ids)
     regions = as_ids(data.index)
     if not regions.equals(ids):
         _check_regions(ids, regions, "The data's index", may_lack)
@@ -146,13 +189,20 @@ def match_to_the_whole_map(
     cells = cells_at(ids, periods, region[inside], period[inside])
     source = np.full(len(ids) * len(periods), -1)
     source[cells.filled] = inside[cells.rows]
-    if len(np.unique(region[inside])) == len(ids):
-        warn_if_scattered(data, lambda: inside[cells.row_of_each_region()], store_of(w))
+    present, first = np.unique(region[inside], return_index=True)
+    is_unconfirmed = _check_order(data, matrix, inside[first], following(w, ids[present]))
     labels = data.index
     if timeline is not None:
         names = (timeline.regions.name, timeline.periods.labels.name)
         labels = pair_index(ids, periods, region, period, names)
-    return MatchedRows(w=w, source=source, every_label=labels, kept=kept, periods=periods)
+    return MatchedRows(
+        w=w,
+        source=source,
+        every_label=labels,
+        kept=kept,
+        periods=periods,
+        is_unconfirmed=is_unconfirmed,
+    )
 
 
 def match_rows(
@@ -182,7 +232,6 @@ def match_rows(
     second = None if options.w_error is None else _error_weights(options.w_error, whole, w)
     if timeline is None:
         order = np.arange(len(ids)) if regions.equals(ids) else regions.get_indexer(ids)
-        warn_if_scattered(data, lambda: kept[order], store_of(w))
         return MatchedRows(
             w=w,
             w_error=second,
@@ -190,6 +239,7 @@ def match_rows(
             every_label=data.index,
             kept=kept,
             periods=pd.RangeIndex(1),
+            is_unconfirmed=_check_order(data, matrix, kept[order], w),
         )
     timeline = timeline.take(kept)
     present, period_codes = np.unique(timeline.period_codes, return_inverse=True)
@@ -197,7 +247,7 @@ def match_rows(
         ids, timeline.periods.labels[present], positions_of(ids, regions), period_codes
     )
     check_balance(specification, cells)
-    warn_if_scattered(data, lambda: kept[cells.row_of_each_region()], store_of(w))
+    _check_order(data, matrix, kept[cells.row_of_each_region()], w)
     period, region = np.divmod(cells.filled, w.n)
     source = kept[cells.rows]
     codes = np.full((2, len(data)), -1)

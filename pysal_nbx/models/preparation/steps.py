@@ -24,6 +24,7 @@ from .regressors import Regressors, check_finite, warn_of_a_spatial_lag_by_hand,
 from .rows import MatchedRows, case_weights_of, match_rows, match_to_the_whole_map, timeline_of
 from .sample import KnownX, absorbed_levels, known_x, sample_of
 from .subset_weights import warn_of_new_islands
+from .tables import labelled_by
 
 
 class Variables(NamedTuple):
@@ -43,6 +44,18 @@ class Problem(NamedTuple):
     regressors: Regressors
     known: KnownX
     levels: dict[str, pd.Index]
+
+
+def labelled(data: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, Options]:
+    """The table indexed by its column of regions. Case weights keep the rows that they had."""
+    if options.ids is None or options.panel is not None:
+        return data, options
+    if (
+        isinstance(options.case_weights, pd.Series)
+        and options.case_weights.index.name != options.ids
+    ):
+        options = replace(options, case_weights=case_weights_of(data, options.case_weights))
+    return labelled_by(data, options.ids), options
 
 
 def read_variables(formula: str, data: pd.DataFrame, options: Options) -> Variables:

@@ -45,10 +45,13 @@ class Analysis(FittedWeights):
     # Those of a panel from a formula, in the order of the arrays.
     periods: pd.Index | None = None
     # Only for a fit from a formula: that, the columns of X whose lags stand last in it, and the
-    # column of the case weights.
+    # columns of the case weights and of the regions.
     design: Design | None = None
     lagged: tuple[int, ...] = ()
     weights_column: str | None = None
+    ids_column: str | None = None
+    # Whether the rows were matched only by their numbers, and nothing confirmed that.
+    is_unconfirmed: bool = False
     # For each group of absorbed effects, by its label: the levels.
     absorbed: dict[str, pd.Index] = field(default_factory=dict)
     # The rows that were dropped without a word from the user.

@@ -11,8 +11,10 @@ from ...estimation.catalogue import MODELS
 from ...estimation.inference.long_run import is_stable
 from ...estimation.inference.tests import Test, chi_squared, likelihood_curve, residual_freedom
 from ...estimation.results import Estimate, describe
+from ...linalg.extremes import norm_bound
+from ...links.standardised import intended_row_sum
 from ...support.messages import list_ids
-from ...weights.access import store_of
+from ...weights.access import has_chosen_style, store_of
 from ...weights.w import W
 from ..preparation.missing import cost_of_dropping
 from .analysis import Analysis
@@ -95,6 +97,8 @@ def _facts(analysis: Analysis, formula: str, aic: float | None) -> Cells:
     sample = estimate.sample
     effects = estimate.specification.effects
     facts = {"Formula": formula, "Weights": _weights(analysis.w)}
+    if analysis.is_unconfirmed:
+        facts["Rows"] = "matched by their numbers alone; nothing confirms the order (see ids=)"
     if analysis.w_error is not None:
         facts["Error weights"] = _weights(analysis.w_error)
     if analysis.design is not None and analysis.design.omitted:
@@ -182,6 +186,22 @@ def _test_title(name: str, estimate: Estimate) -> str:
     return _TEST_TITLES[name]
 
 
+def _notes_on_style(analysis: Analysis) -> list[str]:
+    """Weights as a builder gives them are seldom what a first fit is meant to have."""
+    is_unstyled = analysis.w.style == "B" and not has_chosen_style(analysis.w)
+    if not is_unstyled or analysis.estimate.model in ("ols", "car"):
+        return []
+    matrix = store_of(analysis.w).matrix
+    if intended_row_sum(matrix) == 1 or norm_bound(matrix) <= 1:
+        return []
+    name = next(iter(analysis.estimate.parameters))
+    text = (
+        f"The weights have no style, so {name} multiplies the sum over the neighbours, and looks "
+        'small. Most papers use their mean: fit with w.with_style("W").'
+    )
+    return [textwrap.fill(text, _WIDTH)]
+
+
 def _notes_on_calibration(estimate: Estimate, tests: dict[str, Test]) -> list[str]:
     if estimate.specification.is_restricted:
         return []
@@ -198,7 +218,7 @@ def _notes_on_calibration(estimate: Estimate, tests: dict[str, Test]) -> list[st
 
 def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> list[str]:
     estimate = analysis.estimate
-    notes = notes_on_intervals(analysis)
+    notes = _notes_on_style(analysis) + notes_on_intervals(analysis)
     if (dropped := analysis.dropped) is not None:
         cost = cost_of_dropping(dropped, estimate)
         notes.append(

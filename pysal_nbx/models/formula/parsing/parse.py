@@ -52,6 +52,11 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
     skeleton = Skeleton(columns)
     with explained(text):
         words, *after_bars = split_at(skeleton.words(right), "|")
+        if after_bars and "~" in after_bars[-1] and "[" not in after_bars[-1]:
+            raise ValueError(
+                "instruments stand in brackets among the terms, and not after |. Write "
+                f"'{left} ~ {skeleton.shown(words)} + [{skeleton.shown(after_bars[-1])}]'"
+            )
         if len(after_bars) > 1:
             raise ValueError("it may have one | only. Instruments stand in brackets: [p ~ z]")
     factors = {RESPONSE: response}
