@@ -12,13 +12,17 @@ from pathlib import Path
 
 import analyses
 import builders
+import counts
 import fits
 import many_links
 import operations
 from harness import header, missed
 
 TABLES = [
-    (["fit", "n", "s", "GB", "peer", "s", "ratio (limit)", "gap"], [fits, analyses, many_links]),
+    (
+        ["fit", "n", "s", "GB", "peer", "s", "ratio (limit)", "gap"],
+        [fits, analyses, counts, many_links],
+    ),
     (
         ["work", "n", "s", "peer", "s", "ratio (limit)", "s at 1,000,000", "GB"],
         [builders, operations],

@@ -25,6 +25,8 @@ from .io.conversions import (
 from .io.files import read, write
 from .jacobian.backends.registry import register_backend
 from .jacobian.logdets import LogDet, logdet
+from .models.counts.result import CountFit
+from .models.counts.risks import risks
 from .models.fitting import fit
 from .models.impacts.table import impacts
 from .models.prediction.implied import implied_correlation, implied_covariance, implied_variance
@@ -51,6 +53,7 @@ __all__ = [
     "Anomalies",
     "Autocorrelation",
     "Constants",
+    "CountFit",
     "Fit",
     "FitRecord",
     "LogDet",
@@ -98,6 +101,7 @@ __all__ = [
     "register",
     "register_backend",
     "relative_neighbors",
+    "risks",
     "shared_boundary",
     "sphere_of_influence",
     "table",

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
 from ..jacobian.interface import Jacobian
+from .counts.families import Binomial, Family, Poisson
+from .counts.fields import Bym2, Field, Leroux
 from .fixed_effects.absorbing import Absorbing
 from .fixed_effects.choice import projection_for
 from .inference.specification_tests import hausman_test, residual_test
@@ -25,7 +27,7 @@ from .likelihoods.sac import Sac
 from .likelihoods.sma import Sma
 from .results import Estimate
 from .sample import Sample
-from .specification import Effects, Model, Specification
+from .specification import Effects, FamilyName, Model, Specification
 
 _WITHOUT_RANDOM: tuple[Effects, ...] = ("fixed", "time", "twoway", "pooled")
 
@@ -124,6 +126,10 @@ MODELS: dict[Model, ModelKind] = {
         takes_case_weights=True,
     ),
 }
+
+
+COUNT_MODELS: dict[Model, type[Field]] = {"bym2": Bym2, "leroux": Leroux}
+FAMILIES: dict[FamilyName, Family] = {"poisson": Poisson(), "binomial": Binomial()}
 
 
 def likelihood_of(specification: Specification, sample: Sample) -> Likelihood:

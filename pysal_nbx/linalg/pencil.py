@@ -157,7 +157,13 @@ def _coupled_logdets(first: Csr, second: Csr, coupling: Csr, shifts: list[float]
 def inverse_entries(matrix: Csr, rows: Array, cols: Array, report: Report = quietly) -> Array:
     """Any entries of a definite matrix's inverse. Those off its pattern add fill to the factor."""
     n = matrix.shape[0]
-    factor = Pencil([matrix], from_edges(n, rows, cols), inverted=True).factor([1.0])
+    pairs = from_edges(n, rows, cols)
+    # Without a name of its own here, the factor's storage is free once its triangle is taken.
+    return entries_of_inverse(Pencil([matrix], pairs, True).factor([1.0]), rows, cols, report)
+
+
+def entries_of_inverse(factor: Factor, rows: Array, cols: Array, report: Report) -> Array:
+    """The same for pairs on the pattern that was factored. It may use up the factor."""
     if factor.invert is not None:
         return factor.invert().entries_at(rows, cols)
     assert factor.triangle is not None

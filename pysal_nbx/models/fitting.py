@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from ..estimation.catalogue import likelihood_of
+from ..estimation.catalogue import COUNT_MODELS, likelihood_of
 from ..estimation.inference.information import Covariance
 from ..estimation.results import Estimate
-from ..estimation.specification import Effects, Estimator, Model
+from ..estimation.specification import Effects, Estimator, FamilyName, Model
 from ..estimation.tools.least_squares import CollinearError
 from ..jacobian.backends.registry import Recipe
 from ..jacobian.logdets import LogDet, recipe_of
@@ -15,6 +15,7 @@ from ..support.memory import claim_blas_buffers
 from ..support.messages import warn
 from ..weights.access import as_before
 from ..weights.w import W, as_w
+from .counts.fitting import fit_counts
 from .preparation.instruments import fit_by_gmm
 from .preparation.missing import dropped_rows, warn_of_dropped_rows
 from .preparation.options import Missing, Options
@@ -52,9 +53,11 @@ def fit(
     estimator: Estimator | None = None,
     missing: Missing | None = None,
     method: Method | LogDet = "auto",
+    family: FamilyName | None = None,
+    trials: str | Data | None = None,
     progress: bool | None = None,
 ) -> Fit:
-    """Fit a spatial regression by exact maximum likelihood, or by GMM.
+    """Fit a spatial regression by exact maximum likelihood or by GMM, or a model of counts.
 
     It needs no ``register``.
 
@@ -69,8 +72,10 @@ def fit(
         Arrow, or a dict of columns, will do too.
     w : weights
         A `W`, or anything that `as_w` takes.
-    model : {"lag", "error", "sac", "car", "sma", "ols"}, default "lag"
-        "car" needs weights that are similar to symmetric ones.
+    model : {"lag", "error", "sac", "car", "sma", "ols", "bym2", "leroux"}, default "lag"
+        "car" needs weights that are similar to symmetric ones. The last two are for counts and
+        shares: they take symmetric links, several rows for a region, and ``offset(...)`` in the
+        formula, and give a `CountFit`.
     ids : str, optional
         The column that holds each row's region, as in the builders. Results are labelled by it.
     durbin : bool, str or sequence of str, default False
@@ -112,6 +117,10 @@ def fit(
         is then an error.
     method : str or LogDet, default "auto"
         The back end, as for `logdet`.
+    family : {"poisson", "binomial"}, optional
+        That of "bym2" and "leroux". It may be left out where an offset or ``trials`` says which.
+    trials : str, Series or array, optional
+        A column's name, or values: out of how many the cases are, for "binomial". By default 1.
     progress : bool, optional
         Whether long work shows a status line. By default it does on a terminal or in a notebook.
 
@@ -123,7 +132,7 @@ def fit(
     Notes
     -----
     In R: ``lagsarlm``, ``errorsarlm``, ``sacsarlm``, ``spautolm``, ``lmSLX``, ``spml``, ``SDPDm``,
-    ``stsls``, sphet's ``spreg``.
+    ``stsls``, sphet's ``spreg``, ``inla``.
 
     Examples
     --------
@@ -150,11 +159,15 @@ def fit(
         estimator=estimator,
         missing=missing,
         ids=ids,
+        family=family,
+        trials=trials,
     ).spelt_out()
     data, options = labelled(as_frame(data, "data"), options)
     claim_blas_buffers()
     back_end = method if isinstance(method, LogDet) else recipe_of(method)
     whole = as_before(w, as_w(w))
+    if options.model in COUNT_MODELS:
+        return fit_counts(formula, data, whole, options, progress)
 
     variables = read_variables(formula, data, options)
     rows = match_to_the_weights(variables, data, whole, options)

@@ -7,8 +7,8 @@ from outcomes import assert_same, outcome_of
 
 import pysal_nbx as nbx
 
-# The back ends have a suite of their own, and the rest change no number.
-EXEMPT = {"formula", "data", "w", "method", "progress"}
+# The back ends have a suite of their own, and family and trials are in test_count_models.py.
+EXEMPT = {"formula", "data", "w", "method", "progress", "family", "trials"}
 
 
 def test_every_option_and_value_is_in_the_suite():

@@ -51,3 +51,14 @@ def test_restricted_intervals_cover_on_small_maps(design):
     assert round(COUNT * (1 - rates[["rho", "slope", "total"]].min())) <= most_misses(COUNT)
     assert round(COUNT * rates.filter(like="test").max()) <= most_misses(COUNT)
     assert 0.92 <= rates["predicted"] <= 0.98
+
+
+COUNTS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "count_coverage.py"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", COUNTS["KINDS"])
+def test_the_intervals_of_count_models_cover(kind):
+    slope, risks = COUNTS["rates"]((kind, "bym2"), 30)
+    assert round(30 * (1 - slope)) <= most_misses(30)
+    assert risks >= COUNTS["KINDS"][kind][2]

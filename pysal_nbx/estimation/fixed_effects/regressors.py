@@ -13,8 +13,12 @@ from ...support.arrays import Array, Csr
 from ...support.columns import Columns, dense
 from ..multipliers import Multiplier, TraceMoments
 from ..tools.least_squares import orthonormal
+from ..tools.quadratic_forms import entry_sums
 from .centring import MANY_ROWS, ApproximateBiasTerm, Centring
 from .projection import Projection
+
+# With less than this share of a trace left, the difference would lose its digits.
+_CANCELLED = 1e-3
 
 
 class OffRegressors(Projection):
@@ -76,7 +80,21 @@ class OffRegressors(Projection):
         along = self.basis.T @ images
         pairs = moments.pairs - np.einsum("aij,bij->ab", images, images)
         pairs += np.einsum("aij,bij->ab", along, along) / 2
+        if (pairs.diagonal() < _CANCELLED * moments.pairs.diagonal()).any():
+            return self._by_products(multipliers)
         return moments._replace(traces=moments.traces - np.einsum("aii->a", along) / 2, pairs=pairs)
+
+    def _by_products(self, multipliers: Sequence[Multiplier]) -> TraceMoments:
+        """Near an end of the interval, X holds the direction in which G grows without bound."""
+        symmetric = [multiplier.plus_transposed() for multiplier in multipliers]
+
+        def products(block: Array, is_rough: bool) -> list[Array]:
+            projected = self.remove(block)
+            return [self.projected_product(one, projected) for one in symmetric]
+
+        rows = len(self.sample.y)
+        sums = entry_sums(products, rows, rows, None)
+        return TraceMoments(sums.diagonals.sum(axis=1) / 2, sums.inner_products / 2, sums.probes)
 
     def slope_excess(self, multiplier: Multiplier) -> float:
         """tr PGQG, where P has gained U and Q has lost it."""

@@ -69,10 +69,14 @@ def two_sided(z: Array, freedom: float = np.inf) -> Array:
     return 2 * np.asarray(stats.t.sf(np.abs(z), freedom))
 
 
-def critical_value(level: float, freedom: float) -> float:
+def check_level(level: float) -> float:
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return float(stats.t.ppf((1 + level) / 2, freedom))
+    return level
+
+
+def critical_value(level: float, freedom: float) -> float:
+    return float(stats.t.ppf((1 + check_level(level)) / 2, freedom))
 
 
 def wald_test(estimate: Estimate, gaps: Array, gradient: Array) -> Test:

@@ -254,7 +254,7 @@ WAYS_OUT = {
     "ns": "cr(x, df=4)",
     "relevel": "C(x, Treatment('b'))",
     "interaction": "C(a):C(b)",
-    "offset": "y - x on the left",
+    "offset": "offset(x) as a term of its own in a count model, and otherwise y - x on the left",
     "as.character": "x.astype(str)",
     "as.Date": "the date as text: when > '2020-12-31'",
     "quantile": "x.quantile(0.9)",

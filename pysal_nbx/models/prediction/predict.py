@@ -11,6 +11,8 @@ from ...support.messages import check_option, list_ids, warn, without_warnings
 from ...weights.access import as_before
 from ...weights.ids import as_ids
 from ...weights.w import as_w
+from ..counts.result import CountFit
+from ..counts.risks import predict_counts
 from ..preparation.tables import as_frame, labelled_by
 from ..result.analysis import Analysis
 from ..result.any_fit import AnyFit, analysis_of
@@ -35,6 +37,7 @@ def predict(
 
     ``se`` takes the coefficients as known, unless the fit is by "reml". In a panel, a further
     period gets the effect of the last fitted one, and ``se`` allows for the errors in the effects.
+    A count model gives the expected count, and the standard deviation of a new one.
 
     Parameters
     ----------
@@ -75,7 +78,10 @@ def predict(
     [0, 1, 2]
     """
     kind = check_option("kind", kind, get_args(PredictionKind))
-    new = None if newdata is None else _labelled(as_frame(newdata, "newdata"), fit)
+    new = None if newdata is None else as_frame(newdata, "newdata")
+    if isinstance(fit, CountFit):
+        return predict_counts(fit, w, new, kind)
+    new = None if new is None else _labelled(new, fit)
 
     def predicted_by(fit: AnyFit) -> tuple[Array, Array, pd.Index]:
         return _means_and_variances(fit, w, new, kind, case_weights, w_error)

@@ -1,11 +1,11 @@
 """The options of ``fit``, and the one check of them against what the catalogue offers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Literal, TypeAlias, get_args
 
-from ...estimation.catalogue import MODELS
-from ...estimation.specification import Effects, Estimator, Model, Specification
+from ...estimation.catalogue import COUNT_MODELS, FAMILIES, MODELS
+from ...estimation.specification import Effects, Estimator, FamilyName, Model, Specification
 from ...support.aliases import Data, WeightsLike
 from ...support.messages import check_option, list_ids
 from ...weights.panel_rows import Cells
@@ -13,6 +13,7 @@ from ...weights.panel_rows import Cells
 Missing: TypeAlias = Literal["unobserved", "drop"]
 Durbin: TypeAlias = bool | str | Sequence[str]
 _DYNAMIC_EFFECTS = ("fixed", "twoway")
+_OF_COUNT_MODELS = ("model", "durbin", "ids", "family", "trials")
 _MODELS_BY_OTHER_NAMES = {
     "sar": 'model="lag"; or model="error", for the SAR of spautolm and of ecology',
     "slm": 'model="lag"',
@@ -21,6 +22,7 @@ _MODELS_BY_OTHER_NAMES = {
     "durbin": 'model="lag", durbin=True',
     "sdem": 'model="error", durbin=True',
     "slx": 'model="ols", durbin=True',
+    "bym": 'model="bym2"',
     "sarar": 'model="sac"',
     "gns": 'model="sac", durbin=True',
 }
@@ -44,6 +46,8 @@ class Options:
     estimator: Estimator | None = None
     missing: Missing | None = None
     ids: str | None = None
+    family: FamilyName | None = None
+    trials: str | Data | None = None
 
     def spelt_out(self) -> "Options":
         """The options with each word as the catalogue spells it."""
@@ -55,10 +59,13 @@ class Options:
             missing = check_option("missing", missing, get_args(Missing))
         return replace(
             self,
-            model=check_option("model", self.model, MODELS, _MODELS_BY_OTHER_NAMES),
+            model=check_option(
+                "model", self.model, [*MODELS, *COUNT_MODELS], _MODELS_BY_OTHER_NAMES
+            ),
             effects=check_option("effects", self.effects, get_args(Effects)),
             estimator=estimator,
             missing=missing,
+            family=None if self.family is None else check_option("family", self.family, FAMILIES),
         )
 
     @property
@@ -91,6 +98,9 @@ def _models_that(accept: str) -> str:
 def specify(options: Options, absorbs: bool, has_instruments: bool) -> Specification:
     """The model that the options and the formula ask for, if they go together."""
     estimator = options.estimator or ("gmm" if has_instruments else "ml")
+    if options.family is not None or options.trials is not None:
+        way_out = f"They go with {list_ids(COUNT_MODELS)}."
+        raise _not_offered(f"model={options.model!r} with family or trials", way_out)
     _check_panel(options)
     _check_weights(options)
     _check_sparse_columns(options, absorbs)
@@ -112,6 +122,36 @@ def specify(options: Options, absorbs: bool, has_instruments: bool) -> Specifica
         estimator=estimator,
     )
     return replace(plain, corrected=bool(options.corrected) and plain.has_fixed_effects)
+
+
+def family_of(
+    options: Options, absorbs: bool, has_instruments: bool, has_offset: bool
+) -> FamilyName:
+    """That of a count model, if the options and the formula go with one."""
+    ways_out = {
+        "panel": "Several rows may share a region: pass ids=, and put the period in the formula.",
+        "missing": "A region without a count always stays on the map. Leave it out.",
+        "case_weights": "Use offset(log(expected)) for counts, and trials= for shares.",
+    }
+    asked = f"model={options.model!r} with"
+    for option in fields(options):
+        value = getattr(options, option.name)
+        is_default = value is option.default or (isinstance(value, str) and value == option.default)
+        is_implied = option.name == "missing" and value == "unobserved"
+        if option.name not in _OF_COUNT_MODELS and not is_default and not is_implied:
+            raise _not_offered(f"{asked} {option.name}", ways_out.get(option.name, "Leave it out."))
+    if absorbs or has_instruments:
+        raise _not_offered(f"{asked} effects after | or instruments", "Use dummies, by C(zone).")
+    if options.family == "poisson" and options.trials is not None:
+        raise _not_offered(
+            "family='poisson' with trials", "Put offset(log(trials)) in the formula."
+        )
+    if options.family is None and has_offset == (options.trials is not None):
+        raise ValueError(
+            f"model={options.model!r} needs a family: 'poisson' for counts, or 'binomial' for "
+            "cases out of trials, and for 0 and 1."
+        )
+    return options.family or ("poisson" if has_offset else "binomial")
 
 
 def _check_panel(options: Options) -> None:

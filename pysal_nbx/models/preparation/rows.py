@@ -104,7 +104,7 @@ def timeline_of(data: pd.DataFrame, panel: Sequence[str] | None) -> Timeline | N
     return Timeline.of(regions, periods)
 
 
-def _check_index(data: pd.DataFrame, ids: pd.Index) -> None:
+def _check_index(data: pd.DataFrame, ids: pd.Index, may_repeat: bool = False) -> None:
     """Refuse a table that has its regions in a column, or several rows for each."""
     index = data.index
     is_known = index.isin(ids).all()
@@ -115,7 +115,7 @@ def _check_index(data: pd.DataFrame, ids: pd.Index) -> None:
         name = None
     regions = index if name is None else pd.Index(data[name])
     is_long = not regions.is_unique if is_known or name else len(data) >= 2 * len(ids)
-    if is_long and len(data) > len(ids):
+    if is_long and len(data) > len(ids) and not may_repeat:
         raise ValueError(
             f"Duplicate ids, or more rows than regions: the table has {len(data):,} rows for "
             f"{len(ids):,} regions. If it is a panel, name the columns of the region and of the "
@@ -158,6 +158,28 @@ def _regions_of(
         if len(regions) < len(ids) and regions.equals(pd.RangeIndex(len(regions))):
             warn(f"The data lacks just the last ids of the weights. {how_to_match(ids, regions)}")
     return regions
+
+
+def regions_of_rows(data: pd.DataFrame, matrix: DesignMatrix, w: W) -> tuple[Array, bool]:
+    """Each row's place in the weights, where several may share one; and ``is_unconfirmed``."""
+    ids = store_of(w).ids
+    _check_index(data, ids, may_repeat=True)
+    labels = as_labels(data.index)
+    if labels.hasnans:
+        raise ValueError(
+            f"The id is missing in rows {list_ids(np.flatnonzero(labels.isna()))}. Fill it in."
+        )
+    if len(labels) > len(ids) and labels.is_unique and has_row_numbers(labels):
+        raise ValueError(
+            f"The table has {len(labels):,} rows for {len(ids):,} regions. If several share a "
+            "region, name the column of the regions by ids=."
+        )
+    _check_regions(ids, labels.unique(), "The data's index", may_lack=True)
+    if len(labels) < len(ids) and labels.equals(pd.RangeIndex(len(labels))) and labels.name is None:
+        warn(f"The data lacks just the last ids of the weights. {how_to_match(ids, labels)}")
+    regions = ids.get_indexer(labels)
+    present, first = np.unique(regions, return_index=True)
+    return regions, _check_order(data, matrix, first, following(w, ids[present]))
 
 
 def _check_weights(w: W, specification: Specification, has_lags: bool) -> bool:
@@ -276,19 +298,23 @@ def _error_weights(given: WeightsLike, whole: W, w: W) -> W | None:
     return w_error
 
 
-def case_weights_of(data: pd.DataFrame, given: str | Data) -> Array:
-    """The case weight of each row of the data, with NaN where it is missing."""
+def numbers_by_row(data: pd.DataFrame, given: str | Data, name: str) -> Array:
+    """A number for each row of the data, from a column's name or from values. NaN is missing."""
     if isinstance(given, str):
         given = column(data, given)
     elif isinstance(given, pd.Series) and not given.index.equals(data.index):
-        places = match_labels(as_labels(data.index), given.index, "case_weights")
+        places = match_labels(as_labels(data.index), given.index, name)
         given = given if places is None else given.iloc[places]
-    values = as_floats(given, "case_weights")
+    values = as_floats(given, name)
     if values.shape != (len(data),):
         raise ValueError(
-            f"case_weights must have one value for each of {len(data):,} rows, not shape "
-            f"{values.shape}."
+            f"{name} must have one value for each of {len(data):,} rows, not shape {values.shape}."
         )
+    return values
+
+
+def case_weights_of(data: pd.DataFrame, given: str | Data) -> Array:
+    values = numbers_by_row(data, given, "case_weights")
     wrong = (values <= 0) | np.isinf(values)
     if wrong.any():
         raise ValueError(

@@ -1,7 +1,7 @@
 """The steps from a formula and a table to the arrays of a fit."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,14 @@ from .missing import check_enough_is_left
 from .options import Options, specify
 from .redundant import without_redundant_dummies
 from .regressors import Regressors, check_finite, warn_of_a_spatial_lag_by_hand, with_lags
-from .rows import MatchedRows, case_weights_of, match_rows, match_to_the_whole_map, timeline_of
+from .rows import (
+    MatchedRows,
+    case_weights_of,
+    match_rows,
+    match_to_the_whole_map,
+    numbers_by_row,
+    timeline_of,
+)
 from .sample import KnownX, absorbed_levels, known_x, sample_of
 from .subset_weights import warn_of_new_islands
 from .tables import labelled_by
@@ -47,15 +54,15 @@ class Problem(NamedTuple):
 
 
 def labelled(data: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, Options]:
-    """The table indexed by its column of regions. Case weights keep the rows that they had."""
+    """The table indexed by its column of regions. A Series of the options keeps its rows."""
     if options.ids is None or options.panel is not None:
         return data, options
-    if (
-        isinstance(options.case_weights, pd.Series)
-        and options.case_weights.index.name != options.ids
-    ):
-        options = replace(options, case_weights=case_weights_of(data, options.case_weights))
-    return labelled_by(data, options.ids), options
+    by_row: dict[str, Any] = {
+        name: numbers_by_row(data, given, name)
+        for name, given in (("case_weights", options.case_weights), ("trials", options.trials))
+        if isinstance(given, pd.Series) and given.index.name != options.ids
+    }
+    return labelled_by(data, options.ids), replace(options, **by_row)
 
 
 def read_variables(formula: str, data: pd.DataFrame, options: Options) -> Variables:
@@ -64,6 +71,11 @@ def read_variables(formula: str, data: pd.DataFrame, options: Options) -> Variab
     usable = np.ones(len(data), bool) if precisions is None else ~np.isnan(precisions)
     timeline = timeline_of(data, options.panel)
     matrix = evaluate(formula, data, usable, callers_names(), timeline, bool(options.time_lags))
+    if matrix.formula.offsets:
+        raise ValueError(
+            "offset goes with the count models 'bym2' and 'leroux'. "
+            "For any other, write y - x on the left."
+        )
     specification = specify(
         options,
         absorbs=bool(matrix.formula.absorbed),

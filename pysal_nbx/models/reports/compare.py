@@ -1,5 +1,6 @@
 """Fits of one y, side by side."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from ...estimation.sample import Sample
 from ...support.arrays import same_matrix
 from ...support.messages import warn
 from ...weights.access import store_of
+from ..counts.result import CountFit, counts_in
 from ..result.fit import Fit, analysis_in, require_fits
 from .rival_weights import rival_weights
 
@@ -41,7 +43,8 @@ def compare(*fits: Fit) -> pd.DataFrame:
         for its test against the nearest fit that it nests. If it is robust, or has no likelihood to
         test by, p is that of the column wald. A fit with fixed effects is tested against one with
         random effects in the column hausman. ``attrs["tests"]`` has every pair. Where the fits'
-        weights differ, the column weights has their style and mean number of neighbours.
+        weights differ, the column weights has their style and mean number of neighbours. Count
+        models have their effective number of parameters, dic and waic.
 
     Notes
     -----
@@ -59,6 +62,8 @@ def compare(*fits: Fit) -> pd.DataFrame:
     9.407
     """
     require_fits("compare", fits)
+    if any(isinstance(fit, CountFit) for fit in fits):
+        return _compare_counts(fits)
     for number, fit in enumerate(fits, 1):
         if not hasattr(fit, "logll"):
             raise ValueError(
@@ -93,6 +98,32 @@ def compare(*fits: Fit) -> pd.DataFrame:
         table["weights"] = weights
     table.attrs["tests"] = pairs
     return table
+
+
+def _compare_counts(fits: Sequence[Fit]) -> pd.DataFrame:
+    of_counts = [fit for fit in fits if isinstance(fit, CountFit)]
+    if len(of_counts) < len(fits):
+        raise ValueError(
+            "A count model has DIC and WAIC, and the others a likelihood, which do not compare. "
+            "Set them side by side by nbx.table."
+        )
+    observed = [_observed_counts(fit) for fit in of_counts]
+    for number, own in enumerate(observed, 1):
+        if not own.equals(observed[0]):
+            raise ValueError(
+                f"Fit {number} does not explain the same counts in the same regions as the first, "
+                "so they do not compare. Drop the rows that any of them lacks, and fit again."
+            )
+    rows = [(counts_in(fit).criteria.effective, fit.dic, fit.waic) for fit in of_counts]
+    names = pd.Index(numbered([name_of(fit) for fit in fits]), name="model")
+    return pd.DataFrame(rows, names, ["parameters", "dic", "waic"])
+
+
+def _observed_counts(fit: CountFit) -> pd.Series:
+    """How often each count occurs in each region, whatever the order."""
+    rows = counts_in(fit).rows
+    pairs = pd.DataFrame({"id": rows.labels.to_flat_index().map(str), "y": rows.y})
+    return pairs[rows.is_observed].value_counts().sort_index()
 
 
 def _distance(test: Row) -> tuple[bool, int, float]:
@@ -141,6 +172,8 @@ def _warn_of_mixed_corrections(estimates: list[Estimate]) -> None:
 
 
 def name_of(fit: Fit) -> str:
+    if isinstance(fit, CountFit):
+        return f"{fit.model} {fit.family}" + " durbin" * bool(counts_in(fit).lags.size)
     durbin = "durbin" if analysis_in(fit).lagged else None
     dynamic = "dynamic" if analysis_in(fit).estimate.specification.time_lags else None
     absorbed = " + ".join(analysis_in(fit).absorbed)

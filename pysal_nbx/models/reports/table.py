@@ -10,6 +10,7 @@ from ...estimation.inference.long_run import is_stable
 from ...support.aliases import WeightsLike
 from ...support.messages import check_count, list_ids
 from ...weights.access import store_of
+from ..counts.result import CountFit
 from ..impacts.table import EFFECTS
 from ..impacts.table import impacts as impacts_of
 from ..result.analysis import design_matrix_of
@@ -25,7 +26,7 @@ from .spreg_columns import Column, Entry, column_of_spreg, is_from_spreg
 _MOST_ADDED_DECIMALS = 8
 _LEVELS = (0.1, 0.05, 0.01)
 _EFFECT_NAMES = {None: "none", "fixed": "regions", "time": "periods", "twoway": "regions, periods"}
-_NUMBERS = ("n", "R2", "Log-likelihood", "AIC")
+_NUMBERS = ("n", "R2", "Log-likelihood", "AIC", "DIC", "WAIC")
 _FACTS = (*_NUMBERS, "Effects", "Weights", "Standard errors")
 
 
@@ -96,8 +97,12 @@ def table(
         wanted = _variables_of_each(fits, impacts)
         effects = [list(_impacts(*pair, w)) for pair in zip(fits, wanted, strict=True)]
         sections.append(_estimates(effects, digits, rows.of_impact))
-    ours = [place for place, fit in enumerate(fits) if isinstance(fit, Fit)]
-    rivals = rival_weights([analysis_in(fit) for fit in fits if isinstance(fit, Fit)])
+    ours = {
+        place: analysis_in(fit)
+        for place, fit in enumerate(fits)
+        if isinstance(fit, Fit) and not isinstance(fit, CountFit)
+    }
+    rivals = rival_weights(list(ours.values()))
     for place, weights in zip(ours, rivals or [], strict=False):
         columns[place].facts["Weights"] = weights
     sections.append(_rows_of_facts(columns, rows))
@@ -119,7 +124,21 @@ def _numeric(text: str, stars: int = 0) -> Cell:
     return Cell(text, stars, text.replace("-", "\N{MINUS SIGN}").replace("inf", "\N{INFINITY}"))
 
 
+def _column_of_counts(fit: CountFit) -> Column:
+    table = fit.coefficients
+    entries = [(str(name), mean, error, np.nan) for name, mean, error, *_ in table.itertuples()]
+    facts = {
+        "n": f"{fit.n:,}",
+        "DIC": f"{fit.dic:.1f}",
+        "WAIC": f"{fit.waic:.1f}",
+        "Standard errors": "posterior sd",
+    }
+    return Column(name_of(fit), entries[:-2], entries[-2:], facts)
+
+
 def _column(fit: Fit) -> Column:
+    if isinstance(fit, CountFit):
+        return _column_of_counts(fit)
     entries = [
         (str(name), value, error, p) for name, value, error, _, p in fit.coefficients.itertuples()
     ]

@@ -102,7 +102,7 @@ class Fit:
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """The analysis is shared: it never changes, and its stored form would lose functions."""
         twin = copy.copy(self)
-        memo[id(self._analysis)] = self._analysis
+        memo |= {id(part): part for name, part in vars(self).items() if name.startswith("_")}
         vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
 

@@ -15,7 +15,7 @@ import pandas as pd
 from ...estimation.sample import Sample
 from ...estimation.tools.least_squares import times
 from ..formula.old_readings import as_it_was_read
-from .stored import LAYOUT, Plain
+from .stored import LAYOUT, Plain, check_layout
 
 
 class Record:
@@ -78,8 +78,7 @@ def answer_to_old_names(still_in_use: Mapping[str, object]) -> None:
 
 def in_current_layout(state: Plain) -> Plain:
     if "layout" in state:
-        if state["layout"] > LAYOUT:
-            raise ValueError("This fit was stored by a later pysal_nbx. Upgrade it to open that.")
+        check_layout(state)
         return state
     analysis = _from_first_layout(state) if "_origin" in state else _from_second_layout(state)
     private = ("_analysis", "_fitted", "_origin")

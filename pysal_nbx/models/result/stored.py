@@ -19,6 +19,11 @@ LAYOUT = 4
 Plain: TypeAlias = dict[str, Any]
 
 
+def check_layout(state: Plain) -> None:
+    if state["layout"] > LAYOUT:
+        raise ValueError("This fit was stored by a later pysal_nbx. Upgrade it to open that.")
+
+
 def _fields_of(record: Any) -> Plain:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 

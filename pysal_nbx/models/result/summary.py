@@ -1,5 +1,6 @@
 """The summary of a fit."""
 
+import html
 import textwrap
 from collections.abc import Sequence
 from typing import Self
@@ -26,6 +27,7 @@ from .layout import Cells, as_html, as_text, format_p
 
 _LEVEL = 0.05
 _WIDTH = 100
+UNCONFIRMED = "matched by their numbers alone; nothing confirms the order (see ids=)"
 _TEST_TITLES = {
     "moran": "Moran's I of the residuals (z)",
     "lm_error": "LM error",
@@ -98,7 +100,7 @@ def _facts(analysis: Analysis, formula: str, aic: float | None) -> Cells:
     effects = estimate.specification.effects
     facts = {"Formula": formula, "Weights": _weights(analysis.w)}
     if analysis.is_unconfirmed:
-        facts["Rows"] = "matched by their numbers alone; nothing confirms the order (see ids=)"
+        facts["Rows"] = UNCONFIRMED
     if analysis.w_error is not None:
         facts["Error weights"] = _weights(analysis.w_error)
     if analysis.design is not None and analysis.design.omitted:
@@ -266,10 +268,13 @@ def summarise(
     title = MODELS[estimate.specification.model].title
     if estimate.model == "ols" and estimate.specification.estimator == "gmm":
         title = "Instrumental variables"
-    notes = _notes(analysis, names, tests)
+    return laid_out(title, facts, tables, _notes(analysis, names, tests))
+
+
+def laid_out(title: str, facts: Cells, tables: list[Cells], notes: list[str]) -> Text:
     texts = [as_text(rows, str.rjust) for rows in tables]
     summary = Text("\n\n".join([title, as_text(facts, str.ljust), *texts, *notes]))
     summary.html = f"<p><b>{title}</b></p>" + as_html(facts, "left")
     summary.html += "".join(as_html(rows, "right") for rows in tables)
-    summary.html += "".join(f"<p>{note}</p>" for note in notes)
+    summary.html += "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return summary

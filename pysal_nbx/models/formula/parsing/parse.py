@@ -2,7 +2,10 @@
 
 import ast
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from importlib import import_module
+from typing import Any
 
 from ..expressions import compile_factor
 from ..scope import Scope
@@ -42,6 +45,23 @@ def _with_dot(words: list[str], skeleton: Skeleton, others: Iterable[str]) -> li
     return [part for word in words for part in (everything if word == "." else [word])]
 
 
+def _without_offsets(
+    terms: Any, skeleton: Skeleton, scope: Scope
+) -> tuple[Any, dict[str, ast.expr]]:
+    """The other terms, and what each ``offset(...)`` holds, by its factor's name."""
+    offsets = {}
+    for name in factor_names(terms):
+        match skeleton.trees[name]:
+            case ast.Call(func=ast.Name(id="offset"), args=[inner], keywords=[]):
+                offsets[name] = inner
+    if not offsets or callable(scope.get("offset")):
+        return terms, {}
+    if any(len(term.factors) > 1 and offsets.keys() & factor_names([term]) for term in terms):
+        raise ValueError("an offset is a term of its own, and enters no interaction")
+    others = [term for term in terms if not offsets.keys() & factor_names([term])]
+    return import_module("formulaic").Formula(others), offsets
+
+
 def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Scope) -> Formula:
     """A dot stands for those of ``others`` that the left side does not use."""
     if not isinstance(text, str):
@@ -78,6 +98,10 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
         words = _with_dot(stages.second, skeleton, unused)
         terms = skeleton.expanded(words)
         warnings = list(_warnings(words, skeleton))
+        terms, offsets = _without_offsets(terms, skeleton, scope)
+    for name, tree in offsets.items():
+        expression = compile_factor(tree, columns, scope)
+        factors[name] = replace(expression, label=skeleton.label(name))
     for name in factor_names(terms):
         factors[name] = compile_factor(skeleton.trees[name], columns, scope)
     nested = [
@@ -86,7 +110,12 @@ def parse(text: str, columns: Collection[str], others: Sequence[str], scope: Sco
         if word == "/" and outer in factors and inner in factors
     ]
     formula = Formula(
-        factors=factors, terms=terms, warnings=warnings, nested=nested, absorbed=absorbed
+        factors=factors,
+        terms=terms,
+        warnings=warnings,
+        nested=nested,
+        absorbed=absorbed,
+        offsets=tuple(offsets),
     )
     if not stages.endogenous:
         return formula

@@ -36,6 +36,9 @@ class Formula:
     endogenous: frozenset[frozenset[str]] = frozenset()
     instruments: frozenset[frozenset[str]] = frozenset()
 
+    # The names in ``factors`` of the terms whose coefficient is 1.
+    offsets: tuple[str, ...] = ()
+
     def columns_of(self, factors: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(name for key in factors for name in self.factors[key].columns))
 
@@ -45,8 +48,9 @@ class Formula:
 
     @property
     def right_side(self) -> list[str]:
-        """The factors of the regressors and of the absorbed effects."""
-        return [*self.regressors, *(name for name in self.factors if name.startswith("absorbed"))]
+        """The factors of the regressors, of any offsets and of the absorbed effects."""
+        absorbed = (name for name in self.factors if name.startswith("absorbed"))
+        return [*self.regressors, *self.offsets, *absorbed]
 
     @property
     def regressors(self) -> list[str]:

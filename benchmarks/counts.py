@@ -1,0 +1,159 @@
+"""Count models, with their summary and risks: against NUTS, the plain lag fit, and each other."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import analysis_jobs
+import maps
+import numpy as np
+import pandas as pd
+from harness import (
+    Run,
+    faster,
+    gigabytes,
+    in_python,
+    in_turns,
+    require,
+    row,
+    seconds,
+    timed,
+    within,
+)
+from samples import Sample, simulate
+
+import pysal_nbx as nbx
+
+FORMULA = "y ~ a + b + offset(log(expected))"
+_EFFECTIVE_DRAWS = 1000
+_WARM_UP, _DRAWS = 500, 1000
+
+
+def _table(n: int, repeats: int) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    w = maps.links("Delaunay", n).with_style("W")
+    smooth = simulate(w, "error", 0.98, np.zeros(n), rng.normal(size=n))
+    effects = 0.4 * smooth / smooth.std() + 0.25 * rng.normal(size=n)
+    regions = np.repeat(np.arange(n), repeats)
+    table = pd.DataFrame(rng.normal(size=(len(regions), 2)), regions, ["a", "b"]).rename_axis("id")
+    table["expected"] = rng.gamma(2, 5, len(regions))
+    risks = np.exp(0.3 * table.a - 0.2 * table.b + effects[regions])
+    return table.assign(y=rng.poisson(table.expected * risks))
+
+
+def ours(model: str, n: int, repeats: int = 1) -> Run:
+    table = _table(n, repeats)
+    w = maps.links("Delaunay", n)
+
+    def work() -> nbx.Fit:
+        fit = nbx.fit(FORMULA, table, w, model)
+        assert len(fit.summary) and len(nbx.risks(fit))
+        return fit
+
+    fit, measured = timed(work)
+    return measured | {"answer": fit.betas[:, 0], "errors": fit.std_err}
+
+
+def by_nuts(n: int) -> Run:
+    """The usual non-centred BYM2. Its time is scaled to so many effective draws of the slowest.
+
+    Compiling and warming up count once, and the scaling of the structure not at all.
+    """
+    import jax
+    import numpyro
+    from numpyro import distributions as dist
+
+    table = _table(n, 1)
+    links = maps.links("Delaunay", n).sparse
+    first, second = links.nonzero()
+    first, second = first[first < second], second[first < second]
+    laplacian = np.diag(np.ravel(links.sum(axis=1))) - links.toarray()
+    scale = np.exp(np.log(np.linalg.inv(laplacian + 1 / n).diagonal() - 1 / n).mean())
+    x = np.column_stack([np.ones(n), table[["a", "b"]]])
+
+    def model() -> None:
+        beta = numpyro.sample("beta", dist.ImproperUniform(dist.constraints.real, (), (3,)))
+        sigma = numpyro.sample("sigma", dist.Exponential(1.0))
+        mix = numpyro.sample("mix", dist.Uniform(0.0, 1.0))
+        own = numpyro.sample("own", dist.Normal().expand([n]))
+        smooth = numpyro.sample(
+            "smooth", dist.ImproperUniform(dist.constraints.zero_sum(1), (), (n,))
+        )
+        numpyro.factor("neighbours", -((smooth[first] - smooth[second]) ** 2).sum() / 2)
+        effects = sigma * ((1 - mix) ** 0.5 * own + (mix / scale) ** 0.5 * smooth)
+        means = table.expected.to_numpy() * jax.numpy.exp(x @ beta + effects)
+        numpyro.sample("y", dist.Poisson(means), obs=table.y.to_numpy())
+
+    numpyro.set_host_device_count(2)
+    kernel = numpyro.infer.NUTS(model, init_strategy=numpyro.infer.init_to_uniform(radius=0.1))
+    sampler = numpyro.infer.MCMC(
+        kernel, num_warmup=_WARM_UP, num_samples=_DRAWS, num_chains=2, progress_bar=False
+    )
+
+    def warm_up() -> None:
+        sampler.warmup(jax.random.PRNGKey(0))
+        jax.block_until_ready(sampler.post_warmup_state)
+
+    def draw() -> dict[str, Any]:
+        sampler.run(jax.random.PRNGKey(1))
+        return jax.block_until_ready(sampler.get_samples(group_by_chain=True))
+
+    warming = timed(warm_up)[1]
+    draws, drawing = timed(draw)
+    chains = np.dstack([draws["beta"], draws["sigma"], draws["mix"]])
+    effective = numpyro.diagnostics.effective_sample_size(chains).min()
+    total = warming["seconds"] + drawing["seconds"] * _EFFECTIVE_DRAWS / effective
+    return drawing | {"seconds": total, "answer": chains.mean(axis=(0, 1)), "effective": effective}
+
+
+def run(folder: Path, wanted: Callable[[str], object], quick: bool) -> None:
+    if wanted(name := "BYM2 against NUTS"):
+        runs = in_turns(
+            {"ours": in_python(ours, "bym2", 3000), "peer": in_python(by_nuts, 3000)}, 3000, 1
+        )
+        own, peer = runs.values()
+        gap = np.abs((own["answer"] - peer["answer"]) / own["errors"]).max()
+        require(gap < 0.5, f"{name}: the means differ by {gap:.2g} standard deviations")
+        label = f"NumPyro, from {peer['effective']:.0f} effective draws"
+        ratio = faster(name, own, peer, 30)
+        row(
+            name,
+            "3,000",
+            seconds(own),
+            gigabytes(name, own),
+            label,
+            seconds(peer),
+            ratio,
+            f"{gap:.2f} sd",
+        )
+    for model in ("bym2", "leroux"):
+        if wanted(name := f"{model}, 100,000"):
+            plain = in_python(analysis_jobs.analyse, Sample().stored(folder), {})
+            own, peer = in_turns(
+                {"ours": in_python(ours, model, 100_000), "plain": plain}, 100_000
+            ).values()
+            ratio = within(name, own, peer, 30)
+            row(
+                model,
+                "100,000",
+                seconds(own),
+                gigabytes(name, own, 2),
+                "plain",
+                seconds(peer),
+                ratio,
+                "",
+            )
+        if wanted(name := f"{model}, 100 rows a region"):
+            contenders = {f"{rows}": in_python(ours, model, 3000, rows) for rows in (100, 1)}
+            own, peer = in_turns(contenders, 100_000).values()
+            ratio = within(name, own, peer, 5)
+            row(
+                name,
+                "3,000",
+                seconds(own),
+                gigabytes(name, own),
+                "one row each",
+                seconds(peer),
+                ratio,
+                "",
+            )

@@ -1,0 +1,1 @@
+"""Counts and shares with a spatial random effect, by Laplace's method."""
