@@ -289,10 +289,9 @@ class Jacobian:
 
     def transposed_product(self, rho: float, lam: float) -> float:
         """tr H'G, for G at rho and H at lam."""
-        if self.n > DENSE_UP_TO:
-            product = cross_traces.similar_product(self._solver, rho, lam)
-            if product is not None:
-                return product
+        for route in (cross_traces.similar_product, cross_traces.asymmetric_product):
+            if self.n > DENSE_UP_TO and (trace := route(self._solver, rho, lam)) is not None:
+                return trace
         return self.crossed(rho, self.twin(), lam).transposed_product
 
     def crossed(self, rho: float, other: "Jacobian", lam: float) -> CrossTraces:

@@ -132,3 +132,14 @@ def test_auto_says_when_it_will_take_long(monkeypatch, recwarn, is_symmetric, fa
         fit = nbx.fit("y ~ x", pd.DataFrame({"y": y[:, 0], "x": x[:, 0]}), w)
         assert "(exact)" in fit.summary
         assert sum(f"method={faster!r}" in str(one.message) for one in recwarn) == expected
+
+
+@pytest.mark.parametrize(("rho", "lam"), [(0.7, 0.3), (0.0, -0.8), (0.95, 0.95), (-1.2, 0.6)])
+@pytest.mark.parametrize("style", ["W", "B"])
+def test_the_cross_trace_of_nearest_neighbours(rho, lam, style, engine):
+    w = nbx.knn(np.random.default_rng(0).random((700, 2)), 6).with_style(style)
+    matrix = w.sparse.toarray()
+    rho, lam = np.array([rho, lam]) / matrix[0].sum()
+    g, h = (np.linalg.solve(np.eye(700) - one * matrix, matrix) for one in (rho, lam))
+    jacobian = jacobian_for(w)
+    assert_allclose(jacobian.transposed_product(rho, lam), np.vdot(h, g), 1e-7)

@@ -9,10 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ...linalg.dense import product
+from ...linalg.engines import general_engine
 from ...linalg.factor import FactorError
-from ...linalg.ordering import has_long_rows
+from ...linalg.ordering import fill_reducing_order, has_long_rows
 from ...linalg.pencil import coupled_traces, inverse_products
-from ...support.arrays import Array, canonical, identity_minus
+from ...support.arrays import Array, binary, canonical, identity_minus, row_sums
+from ...support.threads import map_together
 from ..solves.solver import Solver
 from .gram_trace import BY_COLUMNS_AT_MOST, EPSILON, TOLERANCE, column_blocks, warn_if_few_digits
 
@@ -20,6 +22,8 @@ from .gram_trace import BY_COLUMNS_AT_MOST, EPSILON, TOLERANCE, column_blocks, w
 _BY_COLUMNS_UP_TO = 600
 # d and 1/d enter a difference of two traces, which loses a digit for each factor of ten in this.
 _WIDEST_RANGE = 1e3
+# As a share of the t at which a matrix is singular. A central difference is off by its square.
+_STEP = 2e-4
 
 
 class CrossTraces(NamedTuple):
@@ -53,6 +57,35 @@ def similar_product(solver: Solver, rho: float, lam: float) -> float | None:
         identity_minus(rho, symmetric), identity_minus(lam, symmetric), couplings, size
     )
     return (plus - minus) / 4
+
+
+def asymmetric_product(solver: Solver, rho: float, lam: float) -> float | None:
+    """tr H'G on any one W, as the slope of log det(B'A + t*W'W). None where that is no quicker.
+
+    That matrix has the pattern of A'A, where ``general_traces`` needs that of its square.
+    """
+    structure = solver.structure
+    matrix = structure.matrix
+    distances = structure.distance(rho) * structure.distance(lam)
+    # No eigenvalue of H'G is larger, unless W is far from normal, which the norms allow for.
+    stretch = row_sums(abs(matrix)).max() * abs(matrix).sum(axis=0).max() * structure.unit**2
+    step = _STEP * distances / stretch
+    is_noisy = EPSILON * structure.unit**2 / step > TOLERANCE
+    if structure.n <= _BY_COLUMNS_UP_TO or is_noisy or has_long_rows(matrix):
+        return None
+    solver.release()
+    structure.free_storage()
+    solver.count(2)
+    cross = canonical(matrix.T @ matrix)
+    centre = canonical(identity_minus(lam, matrix).T @ identity_minus(rho, matrix))
+    pattern = canonical(binary(centre) + binary(cross) + binary(matrix + matrix.T))
+    engine = general_engine(pattern, fill_reducing_order(pattern))
+    at_zero = engine.values_of(centre)
+    change = step * engine.values_of(cross)
+    ahead, behind = map_together(
+        engine.logdet, [at_zero + change, at_zero - change], engine.parallel
+    )
+    return (ahead - behind) / (2 * step)
 
 
 def general_traces(first: Solver, rho: float, second: Solver, lam: float) -> CrossTraces:
