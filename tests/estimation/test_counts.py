@@ -12,7 +12,7 @@ from scipy import linalg, optimize, sparse, special, stats
 
 import pysal_nbx as nbx
 from pysal_nbx.estimation.catalogue import COUNT_MODELS, FAMILIES
-from pysal_nbx.estimation.counts.laplace import Counts, Mode
+from pysal_nbx.estimation.counts.laplace import Counts, Linearised, Mode
 
 N = 30
 # Two components with general weights, a pair, and an island.
@@ -104,7 +104,7 @@ def test_one_point_on_each_engine(model, family, engine, monkeypatch):
     gaps = []
     for point in [(0.6, 0.7), (0.2, 0.1), (1.5, 0.99)]:
         height, means, covariance, _ = dense_laplace(model, family, data, *point)
-        mode = Mode(counts, field, *point, np.zeros(len(data)))
+        mode = Mode(counts, field, *point, Linearised(counts, np.zeros(len(data))))
         gaps.append(mode.height - height)
         new = np.column_stack([np.ones(N), np.linspace(-1, 1, N)])
         z = np.hstack([new, np.eye(N)])

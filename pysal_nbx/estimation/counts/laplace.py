@@ -12,13 +12,13 @@ import numpy as np
 
 from ...support.arrays import Array
 from .families import Family
-from .fields import Conditioned, Field
+from .fields import Field
 
 # The largest change of any eta at which a mode is found. The log-determinant sums these errors.
 _TOLERANCE = 1e-6
 # A Hessian serves further steps while each is at most this share of the last.
-_SHRINKS_TO = 0.3
-_MOST_STEPS = 200
+_SLOWEST_RATE = 0.45
+_MOST_HESSIANS = 100
 # Without random effects, Newton's method ends within so many steps unless an estimate is infinite.
 _STEPS_TO_SEPARATION = 25
 # Beyond this, a row has no weight, and its eta may move freely.
@@ -112,78 +112,94 @@ class Component(NamedTuple):
         return x @ self.beta + self.effects[regions], variances
 
 
-class _Hessian:
-    def __init__(
-        self, counts: Counts, field: Field, sigma: float, mix: float, means: Array
-    ) -> None:
+class Linearised:
+    """The sums over the rows at one predictor, which every sigma and mix can start from."""
+
+    def __init__(self, counts: Counts, predictor: Array) -> None:
         self._counts = counts
+        self.predictor = predictor
+        means = counts.means(predictor)
         self.weights = counts.sizes * counts.family.variance(means)
         weighted = counts.x.T * self.weights
-        self._precisions = counts.by_region(self.weights)
-        self._border = counts.by_region(weighted).T
-        self.field: Conditioned = field.conditioned(sigma, mix, self._precisions)
-        self.slopes = self.field.times(self._border)
-        self.schur = weighted @ counts.x - self._border.T @ self.slopes
+        self.precisions = counts.by_region(self.weights)
+        self.border = counts.by_region(weighted).T
+        self.information = weighted @ counts.x
+        self.right = self.right_at(predictor, means)
 
-    def solve(self, by_row: Array) -> tuple[Array, Array, float]:
-        """beta and u for the right side Z' ``by_row``, and u'K^-1 u."""
-        by_region = self._counts.by_region(by_row)
-        beta = np.linalg.solve(self.schur, by_row @ self._counts.x - by_region @ self.slopes)
-        remaining = by_region - self._border @ beta
+    def sums(self, by_row: Array) -> tuple[Array, Array]:
+        """Z' times a column: for beta, and for u."""
+        return by_row @ self._counts.x, self._counts.by_region(by_row)
+
+    def right_at(self, predictor: Array, means: Array) -> tuple[Array, Array]:
+        """The right side of a step from any predictor, under these weights."""
+        working = self.weights * predictor
+        working += self._counts.y
+        working -= self._counts.sizes * means
+        return self.sums(working)
+
+
+class _Hessian:
+    def __init__(self, rows: Linearised, field: Field, sigma: float, mix: float) -> None:
+        self.rows = rows
+        self.field = field.conditioned(sigma, mix, rows.precisions)
+        self.slopes = self.field.times(rows.border)
+        self.schur = rows.information - rows.border.T @ self.slopes
+
+    def solve(self, of_beta: Array, by_region: Array) -> tuple[Array, Array, float]:
+        """beta and u for a right side, and u'K^-1 u."""
+        beta = np.linalg.solve(self.schur, of_beta - by_region @ self.slopes)
+        remaining = by_region - self.rows.border @ beta
         effects = self.field.times(remaining[:, None])[:, 0]
-        return (
-            beta,
-            effects,
-            float(np.einsum("i,i", effects, remaining - self._precisions * effects)),
-        )
+        remaining -= self.rows.precisions * effects
+        return beta, effects, float(np.einsum("i,i", effects, remaining))
 
 
 class Mode:
-    """Newton's method from the predictor ``start``. A Hessian serves as long as it does well."""
+    """Newton's method from ``start``. A Hessian serves further steps as long as it does well."""
 
     def __init__(
-        self, counts: Counts, field: Field, sigma: float, mix: float, start: Array
+        self, counts: Counts, field: Field, sigma: float, mix: float, start: Linearised
     ) -> None:
         self._counts = counts
-        self.predictor = start
-        hessian = None
-        last_move = np.inf
-        for _ in range(_MOST_STEPS):
-            means = counts.means(self.predictor)
-            is_fresh = hessian is None
-            hessian = hessian or _Hessian(counts, field, sigma, mix, means)
-            move = self._step(hessian, means)
-            if is_fresh and move < _TOLERANCE:
+        self.predictor = start.predictor
+        for _ in range(_MOST_HESSIANS):
+            self._hessian = _Hessian(start, field, sigma, mix)
+            move = self._step(start.right)
+            if move < _TOLERANCE:
                 break
-            if move < _TOLERANCE / 3 or move > (1 if is_fresh else _SHRINKS_TO * last_move):
-                hessian = None
-            last_move = move
+            self._go_on(move)
+            del self._hessian  # frees its factor for the next
+            start = Linearised(counts, self.predictor)
         else:
             raise ArithmeticError(
                 "The search for the risks did not settle. Check the counts and the offset for "
                 "values that are off by orders of magnitude."
             )
-        self._hessian = hessian
-        logdets = hessian.field.logdet + np.linalg.slogdet(hessian.schur)[1]
+        self.rows = start
+        logdets = self._hessian.field.logdet + np.linalg.slogdet(self._hessian.schur)[1]
         # Laplace's approximation of log p(y | sigma, mix), up to a constant.
         self.height = counts.height(self.predictor) - (self._penalty + logdets) / 2
 
-    def _step(self, hessian: _Hessian, means: Array) -> float:
+    def _go_on(self, move: float) -> None:
+        """Step with the same Hessian, until the next step would be within the tolerance."""
+        rate = move / 2
+        while move < 1 and rate < _SLOWEST_RATE and move * rate > _TOLERANCE / 2:
+            means = self._counts.means(self.predictor)
+            earlier, move = move, self._step(self._hessian.rows.right_at(self.predictor, means))
+            rate = move / earlier
+
+    def _step(self, right: tuple[Array, Array]) -> float:
         """Take one, and return its length. A long one is cut so far that it cannot overshoot."""
         counts = self._counts
-        working = hessian.weights * self.predictor + counts.y - counts.sizes * means
-        self._beta, self._effects, self._penalty = hessian.solve(working)
+        self._beta, self._effects, self._penalty = self._hessian.solve(*right)
         target = counts.predictor(self._beta, self._effects)
         change = target - self.predictor
         move = float(max(change.max(), -change.min()))
         if move <= 1:
             self.predictor = target
             return move
-        before, after = (
-            np.clip(one + counts.offsets, -_SATURATED, _SATURATED)
-            for one in (self.predictor, target)
-        )
-        felt = max(np.abs(after - before).max(), 1)
+        etas = np.clip(np.array([self.predictor, target]) + counts.offsets, -_SATURATED, _SATURATED)
+        felt = max(np.ptp(etas, axis=0).max(), 1)
         self.predictor = self.predictor + np.log1p(felt) / felt * change
         return move
 
@@ -199,6 +215,6 @@ class Mode:
             hessian.slopes,
         )
         variances = at_the_mode.of_rows(counts.x, counts.regions)[1]
-        slopes = hessian.weights * counts.family.skew(counts.means(self.predictor))
-        of_beta, of_effects, _ = hessian.solve(slopes * variances / 2)
+        slopes = self.rows.weights * counts.family.skew(counts.means(self.predictor))
+        of_beta, of_effects, _ = hessian.solve(*self.rows.sums(slopes * variances / 2))
         return at_the_mode._replace(beta=self._beta - of_beta, effects=self._effects - of_effects)

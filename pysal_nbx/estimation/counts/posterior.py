@@ -14,7 +14,7 @@ from ...support.progress import Progress
 from ...support.threads import map_together, one_blas_thread
 from .fields import Field
 from .hyperparameters import Hyperparameters, explore, log_prior, natural
-from .laplace import Component, Counts, Mode, without_effects
+from .laplace import Component, Counts, Linearised, Mode, without_effects
 
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
 _NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
@@ -124,8 +124,8 @@ def _first_sigma(counts: Counts, predictor: Array) -> float:
 
 
 def posterior_of(counts: Counts, field: Field, to_basis: Array, progress: Progress) -> Posterior:
-    # The predictor at the highest point so far, from which every search starts.
-    start = without_effects(counts)
+    # The mode at the highest point so far, from which every search starts.
+    start = Linearised(counts, without_effects(counts))
     highest = -np.inf
     done = 0
     is_parallel = field.engine.parallel or len(counts.y) >= _TWO_CORES_FROM_ROWS
@@ -133,25 +133,25 @@ def posterior_of(counts: Counts, field: Field, to_basis: Array, progress: Progre
     def mode_at(point: Array) -> Mode:
         return Mode(counts, field, float(point[0]), float(point[1]), start)
 
-    def height_at(point: Array) -> tuple[float, Array]:
+    def height_at(point: Array) -> tuple[float, Linearised]:
         mode = mode_at(point)
-        return mode.height, mode.predictor
+        return mode.height, mode.rows
 
     def density(t: Array) -> Array:
         nonlocal start, highest, done
         progress.step(f"sigma and mix, point {done + 1}")
         done += len(t)
-        heights, predictors = zip(
-            *map_together(height_at, list(natural(t)), is_parallel), strict=True
-        )
+        heights, modes = zip(*map_together(height_at, list(natural(t)), is_parallel), strict=True)
         found = np.array(heights) + log_prior(t)
         if found.max() > highest:
             highest = found.max()
-            start = predictors[found.argmax()]
+            start = modes[found.argmax()]
         return found
 
     with one_blas_thread():
-        hyperparameters = explore(density, np.array([np.log(_first_sigma(counts, start)), 0.0]))
+        hyperparameters = explore(
+            density, np.array([np.log(_first_sigma(counts, start.predictor)), 0.0])
+        )
         progress.step("variances of the risks")
         points = list(hyperparameters.points)
         components = map_together(lambda point: mode_at(point).component(), points, is_parallel)
