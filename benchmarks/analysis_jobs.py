@@ -51,3 +51,13 @@ def analyse(stem: Path, options: dict[str, Any]) -> Run:
 
     fit, measured = timed(work)
     return measured | {"answer": [float(fit.betas[-1, 0])]}
+
+
+def wide_conley(stem: Path) -> Run:
+    """Sales around a city, with about 3,400 others within reach of each."""
+    w, y, x = load(stem)
+    metres = np.random.default_rng(0).normal(0, 6000, (2, w.n))
+    sales = geopandas.GeoDataFrame(
+        {"y": y[:, 0], "x": x[:, 0]}, geometry=geopandas.points_from_xy(*metres)
+    )
+    return timed(lambda: nbx.fit("y ~ x", sales, w, "ols", conley=5000).summary)[1]

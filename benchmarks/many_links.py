@@ -19,14 +19,15 @@ import pysal_nbx as nbx
 
 # For a cross-section and for a panel.
 REGIONS = {
-    "contiguity": (20_000, 5000),
-    "nearest neighbours": (10_000, 3000),
+    "contiguity": (100_000, 5000),
+    "nearest neighbours": (100_000, 3000),
     "band": (6000, 6000),
     "blocks": (5000, 5000),
     "inverse distance": (3000, 1500),
     "dense, asymmetric": (2000, 1000),
 }
 _BAND_NEIGHBOURS = 110
+_REGIONS_IN_A_ZONE = 50
 _FREE_SECONDS = 1.0
 
 
@@ -37,6 +38,9 @@ class Analysis(NamedTuple):
     rho: float = 0.5
     absent: float = 0.0
     ceiling: float = 10
+    # The share of y that was not recorded.
+    lost: float = 0.0
+    formula: str = "y ~ a + b + c"
 
 
 def _panel(name: str, model: str, effects: str, **others: Any) -> Analysis:
@@ -48,6 +52,19 @@ def _panel(name: str, model: str, effects: str, **others: Any) -> Analysis:
 PLAIN = Analysis("plain", {})
 ANALYSES = [
     *(Analysis(model, {"model": model}) for model in ("ols", "error", "sac", "car", "sma")),
+    *(
+        Analysis(f"GMM {model}", {"model": model, "estimator": "gmm"})
+        for model in ("lag", "error", "sac")
+    ),
+    *(
+        analysis
+        for model in ("lag", "error")
+        for analysis in (
+            Analysis(f"REML {model}", {"model": model, "estimator": "reml"}),
+            Analysis(f"unobserved {model}", {"model": model, "missing": "unobserved"}, lost=0.1),
+            Analysis(f"absorbed {model}", {"model": model}, formula="y ~ a + b + c | zone"),
+        )
+    ),
     Analysis("durbin", {"durbin": True}),
     Analysis("rho near 0", {}, rho=0),
     Analysis("rho near 1", {}, rho=0.97),
@@ -65,6 +82,7 @@ ANALYSES = [
     _panel("dynamic", "lag", "fixed", options={"dynamic": True}),
     _panel("random lag", "lag", "random"),
     _panel("random error", "error", "random", ceiling=25),
+    _panel("random error, one regressor", "error", "random", ceiling=25, formula="y ~ a"),
     _panel("3% missing", "lag", "twoway", absent=0.03, ceiling=25),
     _panel("3% missing, error", "error", "twoway", absent=0.03, ceiling=25),
 ]
@@ -78,8 +96,9 @@ CEILINGS = {
     ("inverse distance", "two-way robust"): 5,
     ("inverse distance", "random error"): 10,
     ("band", "robust"): 4,
+    ("nearest neighbours", "sac"): 5,
 }
-MEMORY = {("inverse distance", "sac"): 1.5}
+MEMORY = {("inverse distance", "sac"): 1.5, ("nearest neighbours", "sac"): 2}
 # Where the plain fit takes next to no time, the limit is in seconds.
 SECONDS = {("blocks", "3% missing"): 2.0}
 
@@ -124,11 +143,18 @@ def _periods(kind: str, analysis: Analysis) -> int:
 
 
 def analyse(kind: str, n: int, name: str) -> Run:
+    """In a process that has fitted before, so that no first call's cost pads the plain fit."""
+    nbx.fit(
+        "y ~ a", _table(links("contiguity", 300).with_style("W"), 1, 0.5), links("contiguity", 300)
+    ).summary()
     (analysis,) = (one for one in [PLAIN, *ANALYSES] if one.name == name)
     table = _table(links(kind, n).with_style("W", True), _periods(kind, analysis), analysis.rho)
     table = table.sample(frac=1 - analysis.absent, random_state=0).sort_index()
+    table["y"] = table.y.sample(frac=1 - analysis.lost, random_state=0)
+    side = round((n / _REGIONS_IN_A_ZONE) ** 0.5)
+    table["zone"] = ((maps.points(n) * side).astype(int) @ [side, 1])[table.region]
     w = links(kind, n).with_style("W", True)
-    return timed(lambda: analysis.then(nbx.fit("y ~ a + b + c", table, w, **analysis.options)))[1]
+    return timed(lambda: analysis.then(nbx.fit(analysis.formula, table, w, **analysis.options)))[1]
 
 
 def build(n: int, is_ours: bool) -> Run:
