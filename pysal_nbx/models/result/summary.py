@@ -172,7 +172,7 @@ def _errors_in_detail(estimate: Estimate) -> str:
         parts.append(f"{robustness.clusters:,} clusters")
     probes = max(estimate.probes, 0 if robustness is None else robustness.probes)
     if probes:
-        parts.append(f"by {probes} seeded probes")
+        parts.append(f"partly from {probes} random vectors (see Methods)")
     return ", ".join(parts)
 
 
