@@ -22,6 +22,8 @@ from .factor import Triangle
 
 # Below this many columns, a block costs more in calls than in arithmetic on its zeros.
 _LEAST_BLOCK = 64
+# Above this many, its own triangle costs more than wider products save.
+_WIDEST_BLOCK = 256
 
 
 def _blocks(below: sparse.csc_array) -> tuple[Array, Array]:
@@ -40,7 +42,7 @@ def _blocks(below: sparse.csc_array) -> tuple[Array, Array]:
     edges = parent[inner].astype(np.intc), inner.astype(np.intc)
     tree = sparse.csc_array((-np.ones(len(inner)), edges), shape=(n, n))
     sizes = spsolve_triangular(tree, np.ones(n), unit_diagonal=True).astype(np.int64)
-    bits = np.ceil(np.log2(np.maximum(lengths[parent], _LEAST_BLOCK))).astype(np.int64)
+    bits = np.ceil(np.log2(np.clip(lengths[parent], _LEAST_BLOCK, _WIDEST_BLOCK))).astype(np.int64)
     last = np.where(sizes >> bits == sizes[parent] >> bits, parent, columns)
     # Trees that are whole small blocks are put side by side, so that islands cost no calls.
     small = np.flatnonzero((lengths == 0) & (sizes < _LEAST_BLOCK))

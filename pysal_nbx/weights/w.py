@@ -133,8 +133,8 @@ class W(DropInW):
         >>> nbx.grid(1, 3).with_style("U")[1]
         {0: 0.25, 2: 0.25}
         """
-        style = check_option("style", style, STYLES, _STYLES_BY_OTHER_NAMES)
-        result = self._derive(self._store.restyled(style))
+        spelt = check_option("style", style, STYLES, _STYLES_BY_OTHER_NAMES)
+        result = self._derive(self._store.restyled(spelt))
         result._chosen_transform = result.transform
         if zero_policy is not None:
             result._zero_policy = check_policy(zero_policy)

@@ -62,3 +62,11 @@ def test_the_intervals_of_count_models_cover(kind):
     slope, risks = COUNTS["rates"]((kind, "bym2"), 30)
     assert round(30 * (1 - slope)) <= most_misses(30)
     assert risks >= COUNTS["KINDS"][kind][2]
+
+
+@pytest.mark.filterwarnings("ignore:The data do not bound")
+def test_a_restricted_score_that_rises_at_the_end_leaves_standard_errors():
+    design = SMALL["DESIGNS"][4]
+    fit = SMALL["_fit"](design, SMALL["draw"](design, 0.5, 286)[0], estimator="reml")
+    assert fit.rho > 0.999
+    assert fit.std_err[-1] > 1

@@ -87,7 +87,7 @@ class Bym2(Field):
         self._labels = csgraph.connected_components(links, directed=False)[1]
         self._sizes = np.bincount(self._labels)
         self._is_island = self._sizes[self._labels] == 1
-        self._summing = sparse.csr_array((np.ones(self.n), (self._labels, np.arange(self.n))))
+        self._summing: Csr = sparse.csr_array((np.ones(self.n), (self._labels, np.arange(self.n))))
         self._values = self._values * self._scales()[self.engine.rows]
 
     def _scales(self) -> Array:
@@ -100,7 +100,7 @@ class Bym2(Field):
         springs = np.zeros(self.n)
         springs[first] = np.where(self._sizes == 1, 1, self._laplacian.diagonal()[first])
         factor = self._factor(self._values.copy(), springs)
-        means = factor.solve(np.ones((self.n, 1)))[:, 0] / self._sizes[self._labels]
+        means: Array = factor.solve(np.ones((self.n, 1)))[:, 0] / self._sizes[self._labels]
         of_all = (self._summing @ means / self._sizes)[self._labels]
         variances = np.where(
             self._is_island, 1, self._inverse_diagonal(factor) - 2 * means + of_all

@@ -20,6 +20,9 @@ from ..multipliers import Multiplier
 from ..results import Robustness
 from ..tools.least_squares import inverse_triangle, regress
 
+# As a share of the score's variance. At an end of rho's interval the slope can vanish, or turn.
+_LEAST_SLOPE = 0.1
+
 
 def inverse_of(information: Array) -> Array:
     scale = np.sqrt(np.outer(information.diagonal(), information.diagonal()))
@@ -75,7 +78,9 @@ class Information:
     @cached_property
     def _inverse_of_slope(self) -> Array:
         slope = self._partialled[1].copy()
-        slope[0, 0] += self.slope_excess
+        if self.slope_excess:
+            variance = 1 / inverse_of(slope)[0, 0]
+            slope[0, 0] += max(self.slope_excess, (_LEAST_SLOPE - 1) * variance)
         return inverse_of(slope)
 
     @cached_property

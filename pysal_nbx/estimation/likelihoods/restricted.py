@@ -78,7 +78,7 @@ def _logdets_and_traces(
     both = jacobian.solve_each(
         rhos, columns, lambda logdet, solved: (logdet, np.vdot(left, solved))
     )
-    logdets, traces = np.transpose(both)
+    logdets, traces = np.array(both).T
     return logdets, traces
 
 

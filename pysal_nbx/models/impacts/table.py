@@ -181,8 +181,8 @@ def _follow_the_likelihood(
     if (side := curve.end_of_the_peak) is not None:
         is_infinite = curve.grows_without_bound(combinations, side).reshape(shape)
         for ending in ("", "_se") if level is None else ("", "_se", "_low", "_high"):
-            own = table[_columns(ending)]
-            table[_columns(ending)] = own.mask(is_infinite, np.copysign(np.inf, own))
+            own = table[_columns(ending)].to_numpy()
+            table[_columns(ending)] = np.where(is_infinite, np.copysign(np.inf, own), own)
     if not holds:
         return
     table[_columns("_p")] = curve.p_values(combinations).reshape(shape)

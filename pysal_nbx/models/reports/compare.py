@@ -178,7 +178,7 @@ def name_of(fit: Fit) -> str:
     dynamic = "dynamic" if analysis_in(fit).estimate.specification.time_lags else None
     absorbed = " + ".join(analysis_in(fit).absorbed)
     estimator = analysis_in(fit).estimate.specification.estimator
-    model = [fit.model] if estimator == "ml" else [fit.model, estimator]
+    model: list[str] = [fit.model] if estimator == "ml" else [fit.model, estimator]
     if model == ["ols", "gmm"]:
         model = ["2sls"]
     return " ".join(

@@ -61,7 +61,7 @@ class ModelTable:
     """
 
     def __init__(self, headings: list[str], sections: list[Section]) -> None:
-        self._sections = [[("", [Cell(heading) for heading in headings])], *sections]
+        self._sections: list[Section] = [[("", [Cell(heading) for heading in headings])], *sections]
 
     def _written(self, write: Callable[[Cell], str]) -> list[Cells]:
         return [
