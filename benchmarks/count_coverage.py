@@ -79,7 +79,7 @@ def main() -> bool:
         results = pool.map(partial(rates, count=parser.parse_args().count), designs)
         for (kind, model), found in zip(designs, results, strict=True):
             print(f"| {kind} | {model} | {100 * found[0]:.1f} | {100 * found[1]:.1f} |", flush=True)
-            has_missed |= found.min() < KINDS[kind][2]
+            has_missed |= bool(found.min() < KINDS[kind][2])
     return has_missed
 
 

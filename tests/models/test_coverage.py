@@ -70,3 +70,9 @@ def test_a_restricted_score_that_rises_at_the_end_leaves_standard_errors():
     fit = SMALL["_fit"](design, SMALL["draw"](design, 0.5, 286)[0], estimator="reml")
     assert fit.rho > 0.999
     assert fit.std_err[-1] > 1
+
+
+@pytest.mark.slow
+def test_the_tests_of_maximum_likelihood_keep_their_size_on_a_small_map():
+    rates = SMALL["rates"](SMALL["DESIGNS"][4], COUNT)
+    assert round(COUNT * rates.filter(like="test").max()) <= most_misses(COUNT)

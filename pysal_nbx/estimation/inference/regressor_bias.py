@@ -8,6 +8,8 @@ noise is.
 Methods: "Tests".
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...jacobian.interface import Jacobian
@@ -60,31 +62,39 @@ def _of_car(estimate: Estimate) -> Array:
     return estimate.inverse_information[k:-1, k] * _mean_score(sample.regions, k, gap) / 2
 
 
-def root_under_the_null(estimate: Estimate) -> tuple[float, float]:
-    """The mean and the deviation of the likelihood ratio's signed root, if rho is 0.
+class NullScore(NamedTuple):
+    """The score e'We / sigma2 of a spatial parameter that is 0."""
 
-    They would be 0 and 1 if X cost nothing. Where it can cost next to nothing, those are given.
-    """
+    # Its mean, and the factor by which its deviation grows, since beta was estimated.
+    mean: float
+    stretch: float
+    # Its variance by the information, if it is the fit's own parameter.
+    variance: float
+
+
+def null_score(estimate: Estimate) -> NullScore | None:
+    """None on a map so large that X costs next to nothing, and where it would take probes."""
     sample = estimate.sample
     k = len(estimate.beta)
     matrix = sample.matrix
     spread = np.sqrt(sample.periods * np.einsum("i,i", matrix.data, matrix.data))
     if k * norm_bound(matrix) <= _SLIGHT_SHIFT * spread or sample.cells is not None:
-        return 0.0, 1.0
+        return None
     effects = projection_of(estimate)
     if not effects.needs_traces or is_sparse(sample.x):
-        return 0.0, 1.0
+        return None
     basis = orthonormal(effects.remove(sample.weighted(sample.x)))
     links = multiplier_of(matrix).scaled(sample.root_weights)
     moments = effects.moments([links], link_moments(matrix))
     along = np.vdot(basis, sample.in_each_period(links.times, basis))
-    score = _mean_score(effects.freedom, k, along / k - moments.traces[0] / effects.freedom)
+    mean = _mean_score(effects.freedom, k, along / k - moments.traces[0] / effects.freedom)
     variance = moments.centred(effects.freedom)[0, 0]
     if estimate.rho is not None:
         trend = basis @ (basis.T @ sample.y)
         lagged = effects.remove(sample.lag(trend))
         variance += np.square(lagged - basis @ (basis.T @ lagged)).sum() / estimate.sigma2
-    return float(score / np.sqrt(variance)), float(np.sqrt(effects.freedom / (effects.freedom - k)))
+    stretch = np.sqrt(effects.freedom / (effects.freedom - k))
+    return NullScore(float(mean), float(stretch), float(variance))
 
 
 def regressor_bias(estimate: Estimate, jacobian: Jacobian) -> Array:

@@ -26,7 +26,7 @@ from ..tools.least_squares import (
 )
 from ..tools.quadratic_forms import mean_over_signs
 from .information import inverse_of
-from .regressor_bias import root_under_the_null
+from .regressor_bias import null_score, regressor_bias
 from .tests import (
     LARGEST_SIZE,
     LEVEL,
@@ -77,7 +77,13 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     of_rho = estimate.inverse_information[k, k]
     if estimate.inverse_slope is not None:
         of_rho = 2 * estimate.inverse_slope - of_rho
-    return chi_squared(score**2 / (own - with_rho**2 * of_rho))
+    variance = own - with_rho**2 * of_rho
+    test = chi_squared(score**2 / variance)
+    null = None if estimate.specification.is_restricted else null_score(estimate)
+    if null is None or variance <= 0:
+        return test
+    mean = null.mean - with_rho * regressor_bias(estimate, jacobian)[0]
+    return _calibrated(test, score / np.sqrt(variance), mean / np.sqrt(variance), null.stretch)
 
 
 def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
@@ -143,11 +149,18 @@ def likelihood_ratio_test(estimate: Estimate, count: int) -> Test:
     specification = estimate.specification
     if estimate.model not in ("lag", "error") or specification.effects == "random":
         return test
-    mean, deviation = root_under_the_null(estimate)
+    null = null_score(estimate)
+    if null is None:
+        return test
+    root = np.sign(estimate.spatial_parameter) * np.sqrt(max(test.statistic, 0))
+    return _calibrated(test, root, null.mean / np.sqrt(null.variance), null.stretch)
+
+
+def _calibrated(test: Test, root: float, mean: float, deviation: float) -> Test:
+    """The test, if it holds its size where its signed ``root`` has that mean and deviation."""
     critical = stats.norm.isf(LEVEL / 2)
     if stats.norm.sf((critical + np.array([-mean, mean])) / deviation).sum() <= LARGEST_SIZE:
         return test
-    root = np.sign(estimate.spatial_parameter) * np.sqrt(max(test.statistic, 0))
     return test._replace(p=float(two_sided(np.array((root - mean) / deviation))))
 
 

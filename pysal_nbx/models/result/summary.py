@@ -208,7 +208,7 @@ def _notes_on_calibration(estimate: Estimate, tests: dict[str, Test]) -> list[st
     if estimate.specification.is_restricted:
         return []
     notes = []
-    for name in ("likelihood_ratio", "hausman"):
+    for name in ("likelihood_ratio", "lm_error", "hausman"):
         if name not in tests:
             continue
         usual = chi_squared(tests[name].statistic, tests[name].df or 0).p
