@@ -5,6 +5,9 @@ All its matrices are combinations of I, W + W' and W'W, so one pattern is analys
 Methods: "Random effects".
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.fft import dct
@@ -15,6 +18,7 @@ from ...linalg.dense import product, sparse_product
 from ...linalg.extremes import dominant_modulus, norm_bound
 from ...linalg.pencil import AMPLIFICATION, Pencil
 from ...support.arrays import Array, Csr, canonical
+from ...support.threads import run_together
 
 _IDENTITY = np.array([1.0, 0, 0])
 # Chebyshev's series for K^(-1/2) gains a factor e^2 for every sqrt(cond K) terms: 1e-11 in all.
@@ -77,13 +81,16 @@ class Between:
         p = _precision(lam)
         d = np.array([0, 1.0, -2 * lam])
         k = _IDENTITY + theta * p
-        self._jacobian.count(13)
-        (with_d, with_p), ((dd, dp), (_, pp)) = pencil.traces(k, np.array([d, p]))
-        own = 2 * (traces.square + traces.gram)
+        self._jacobian.count(17 if theta else 13)
+        # Each has stretches that take one core, such as the analysis of the coupled pattern.
+        steps: list[Callable[[], Any]] = [
+            lambda: pencil.coupled_trace(p, k, d) if theta else 0.0,
+            lambda: pencil.traces(k, np.array([d, p])),
+        ]
+        coupled, ((with_d, with_p), ((dd, dp), (_, pp))) = run_together(steps, self.parallel)
         if theta:
             warn_if_few_digits(digits_lost(self._jacobian.structure, lam) * AMPLIFICATION)
-            self._jacobian.count(4)
-            own += theta**2 * dd - 2 * theta * pencil.coupled_trace(p, k, d)
+        own = 2 * (traces.square + traces.gram) + theta**2 * dd - 2 * theta * coupled
         d_twice = with_d - theta * dp  # tr(D K^-2)
         lam_sigma = 2 * traces.plain - theta * (with_d + d_twice)
         effect_sigma = periods * (with_p - theta * pp)
