@@ -158,6 +158,11 @@ class Estimate:
     overidentification: tuple[Any, ...] | None = None
 
     @cached_property
+    def derived(self) -> dict[str, Any]:
+        """Room for what several tests and notes need. It is never pickled."""
+        return {}
+
+    @cached_property
     def curve(self) -> ProfileCurve | None:
         return None if self.profile is None else ProfileCurve(self.profile)
 

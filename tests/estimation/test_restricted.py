@@ -332,3 +332,21 @@ def test_other_models_name_the_way_out(options):
     w = LINKS["symmetric"].with_style("W")
     with pytest.raises(ValueError, match="Use one of those, or estimator='ml'"):
         nbx.fit("y ~ a", table(w, 1 + ("panel" in options)), w, estimator="reml", **options)
+
+
+@pytest.mark.parametrize("model", ["lag", "error"])
+@pytest.mark.parametrize("is_symmetric", [True, False])
+def test_dense_weights_by_factors(model, is_symmetric):
+    matrix = nbx.distance_decay(points(300)).sparse.toarray()
+    flows = 1 if is_symmetric else np.random.default_rng(0).uniform(0.5, 2, matrix.shape)
+    w = nbx.as_w(matrix * flows).with_style("W")
+    fits = [
+        nbx.fit("y ~ a + b", table(w), w, model, estimator="reml", method=method)
+        for method in ("eigen", "cholesky" if is_symmetric else "sparse_lu")
+    ]
+    expected, found = (
+        fit.confidence_intervals(0.8).join(fit.coefficients.estimate) for fit in fits
+    )
+    assert_allclose(
+        found.div(fits[0].std_err, axis=0), expected.div(fits[0].std_err, axis=0), 0, 1e-3
+    )

@@ -64,6 +64,12 @@ class OffRegressors(Projection):
             self._images[key] = multiplier, self.sample.in_each_period(times, self.basis)
         return self._images[key][1]
 
+    def images(self, multiplier: Multiplier, known: list[Array] | None = None) -> list[Array]:
+        """GU and G'U. Those that are ``known`` from the fit spare a test the solves."""
+        for transposed, image in zip((False, True), known or (), strict=False):
+            self._images[id(multiplier), transposed] = multiplier, image
+        return [self._image(multiplier), self._image(multiplier, transposed=True)]
+
     def bias_term(self, multiplier: Multiplier, jacobian: Jacobian, rho: float) -> float:
         of_regressors = float(np.vdot(self.basis, self._image(multiplier)))
         return self.effects.bias_term(multiplier, jacobian, rho) - of_regressors
@@ -75,7 +81,7 @@ class OffRegressors(Projection):
         self, multipliers: Sequence[Multiplier], of_one_period: TraceMoments | None
     ) -> TraceMoments:
         moments = self.effects.moments(multipliers, of_one_period)
-        both_ways = [self._image(one) + self._image(one, transposed=True) for one in multipliers]
+        both_ways = [np.add(*self.images(one)) for one in multipliers]
         images = np.array([self.effects.remove(image) for image in both_ways])
         along = self.basis.T @ images
         pairs = moments.pairs - np.einsum("aij,bij->ab", images, images)
@@ -98,8 +104,7 @@ class OffRegressors(Projection):
 
     def slope_excess(self, multiplier: Multiplier) -> float:
         """tr PGQG, where P has gained U and Q has lost it."""
-        forth = self._image(multiplier)
-        back = self._image(multiplier, transposed=True)
+        forth, back = self.images(multiplier)
         gained = np.vdot(back, self.remove(forth))
         lost = np.vdot(back, forth - self.effects.remove(forth))
         return self.effects.slope_excess(multiplier) + float(gained - lost)

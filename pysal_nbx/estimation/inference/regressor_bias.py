@@ -13,21 +13,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...jacobian.interface import Jacobian
-from ...linalg.extremes import norm_bound
-from ...support.arrays import Array, rescaled_by
-from ...support.columns import is_sparse
+from ...support.arrays import Array, Csr, degrees, rescaled_by
+from ...support.columns import Columns, dense, is_sparse
 from ..fixed_effects.choice import projection_of
-from ..multipliers import link_moments, multiplier_at, multiplier_of
+from ..fixed_effects.projection import Projection
+from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
 from ..tools.least_squares import orthonormal
 
+# Up to so many regressors are solved for. More take probes.
+_FEW_REGRESSORS = 20
 # So many probes times regressors give the bias to about 5%.
 _PROBED_DIRECTIONS = 2000
 _LEAST_PROBES = 2
 # The entries of all probes. On a large map only many regressors cause a bias, and they need few.
 _MOST_ENTRIES = 2**19
-# In standard deviations of the score.
-_SLIGHT_SHIFT = 0.2
+# In standard errors: a bias that no note or test need allow for.
+_SLIGHT = 0.2
 
 
 def _inverse_gram(estimate: Estimate) -> Array:
@@ -36,13 +38,6 @@ def _inverse_gram(estimate: Estimate) -> Array:
     covariance = estimate.inverse_information[:-1, :-1]
     through_others = covariance[:k, k:] @ np.linalg.solve(covariance[k:, k:], covariance[k:, :k])
     return (covariance[:k, :k] - through_others) / estimate.sigma2
-
-
-def largest_regressor_bias(estimate: Estimate, jacobian: Jacobian) -> Array:
-    """A bound that costs nothing, from G's largest eigenvalue. It spares a large map the probes."""
-    k = len(estimate.beta)
-    distances = np.array([jacobian.distance(value) for value in estimate.parameters.values()])
-    return np.abs(estimate.inverse_information[k:-1, k:-1]) @ (2 * k / distances)
 
 
 def _mean_score(freedom: float, k: int, gaps: Array | float) -> Array:
@@ -62,6 +57,23 @@ def _of_car(estimate: Estimate) -> Array:
     return estimate.inverse_information[k:-1, k] * _mean_score(sample.regions, k, gap) / 2
 
 
+def _whitened(estimate: Estimate, lam: float | None) -> tuple[Projection, Columns]:
+    sample = estimate.sample
+    effects = projection_of(estimate)
+    x = sample.x
+    if lam is not None:
+        effects = effects.after_filter(lam)
+        x = x - lam * sample.lag(x)
+    return effects, effects.remove(sample.weighted(x))
+
+
+def moments_of_links(estimate: Estimate, symmetric: Csr | None = None) -> TraceMoments:
+    """Those of W in one period, which two tests need."""
+    if "links" not in estimate.derived:
+        estimate.derived["links"] = link_moments(estimate.sample.matrix, symmetric)
+    return TraceMoments(*estimate.derived["links"])
+
+
 class NullScore(NamedTuple):
     """The score e'We / sigma2 of a spatial parameter that is 0."""
 
@@ -74,55 +86,83 @@ class NullScore(NamedTuple):
 
 def null_score(estimate: Estimate) -> NullScore | None:
     """None on a map so large that X costs next to nothing, and where it would take probes."""
+    if "null score" not in estimate.derived:
+        estimate.derived["null score"] = _null_score(estimate)
+    return estimate.derived["null score"]  # type: ignore[no-any-return]
+
+
+def _null_score(estimate: Estimate) -> NullScore | None:
     sample = estimate.sample
     k = len(estimate.beta)
     matrix = sample.matrix
-    spread = np.sqrt(sample.periods * np.einsum("i,i", matrix.data, matrix.data))
-    if k * norm_bound(matrix) <= _SLIGHT_SHIFT * spread or sample.cells is not None:
+    least_deviation = np.sqrt(sample.periods * np.einsum("i,i", matrix.data, matrix.data))
+    largest_row_sum = max(matrix.data.max(), -matrix.data.min()) * degrees(matrix).max()
+    if k * largest_row_sum <= _SLIGHT * least_deviation or sample.cells is not None:
         return None
-    effects = projection_of(estimate)
-    if not effects.needs_traces or is_sparse(sample.x):
+    if not projection_of(estimate).needs_traces or is_sparse(sample.x):
         return None
-    basis = orthonormal(effects.remove(sample.weighted(sample.x)))
+    effects, whitened = _whitened(estimate, None)
+    basis = orthonormal(whitened)
     links = multiplier_of(matrix).scaled(sample.root_weights)
-    moments = effects.moments([links], link_moments(matrix))
     along = np.vdot(basis, sample.in_each_period(links.times, basis))
+    stretch = np.sqrt(effects.freedom / (effects.freedom - k))
+    if abs(along) <= _SLIGHT * least_deviation and stretch < 1 + _SLIGHT / 4:
+        return None
+    moments = effects.moments([links], moments_of_links(estimate))
     mean = _mean_score(effects.freedom, k, along / k - moments.traces[0] / effects.freedom)
     variance = moments.centred(effects.freedom)[0, 0]
     if estimate.rho is not None:
-        trend = basis @ (basis.T @ sample.y)
-        lagged = effects.remove(sample.lag(trend))
+        lagged = effects.remove(sample.lag(basis @ (basis.T @ sample.y)))
         variance += np.square(lagged - basis @ (basis.T @ lagged)).sum() / estimate.sigma2
-    stretch = np.sqrt(effects.freedom / (effects.freedom - k))
     return NullScore(float(mean), float(stretch), float(variance))
 
 
 def regressor_bias(estimate: Estimate, jacobian: Jacobian) -> Array:
-    """The bias of each parameter of a lag, error, SAC or CAR model on one W, by seeded probes."""
-    if estimate.model == "car":
-        return _of_car(estimate)
+    """The bias of each parameter of a lag, error, SAC or CAR model on one W.
+
+    It is 0 where a bound shows that it is slight, which spares a large map the solves.
+    """
+    if "bias" not in estimate.derived:
+        estimate.derived["bias"] = _bias(estimate, jacobian)
+    return np.array(estimate.derived["bias"])
+
+
+def _bias(estimate: Estimate, jacobian: Jacobian) -> Array:
     sample = estimate.sample
     k = len(estimate.beta)
-    effects = projection_of(estimate)
-    x = sample.x
-    if estimate.lam is not None:
-        effects = effects.after_filter(estimate.lam)
-        x = x - estimate.lam * sample.lag(x)
-    whitened = effects.remove(sample.weighted(x))
-    affordable = _MOST_ENTRIES // len(sample.y)
-    probes = max(_LEAST_PROBES, min(_PROBED_DIRECTIONS // k, affordable))
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(sample.y), probes))
-    noise = effects.remove(signs)
-    explained = whitened @ (_inverse_gram(estimate) @ (whitened.T @ noise))
+    parameters = np.array(list(estimate.parameters.values()))
+    covariance = estimate.inverse_information[k:-1, k:-1]
+    largest_eigenvalues = 1 / np.array(list(map(jacobian.distance, parameters)))
 
-    def mean_eigenvalue(parameter: float, columns: Array) -> float:
+    def is_slight(smooth_count: float) -> bool:
+        bounds = np.abs(covariance) @ (smooth_count * largest_eigenvalues)
+        return bool((bounds < _SLIGHT * np.sqrt(covariance.diagonal())).all())
+
+    if is_slight(2 * k):
+        return 0 * parameters
+    if estimate.model == "car":
+        return _of_car(estimate)
+    effects, whitened = _whitened(estimate, estimate.lam)
+    rng = np.random.default_rng(0)
+    probes = max(_LEAST_PROBES, min(_PROBED_DIRECTIONS // k, _MOST_ENTRIES // len(sample.y)))
+    # The fit's own tr G stands for tr QG, unless effects other than the regions' take much of it.
+    is_few = k <= _FEW_REGRESSORS and len(parameters) == 1 and effects.needs_traces
+    noise = None if is_few else effects.remove(rng.choice([-1.0, 1.0], (len(sample.y), probes)))
+    if noise is None:
+        explained = orthonormal(dense(whitened))
+        # |Gu| is at most |Wu| over the distance to a singularity.
+        if is_slight(np.linalg.norm(sample.lag(explained), axis=0).sum() * jacobian.unit):
+            return 0 * parameters
+    else:
+        explained = whitened @ (_inverse_gram(estimate) @ (whitened.T @ noise))
+
+    def mean_eigenvalue(parameter: float, columns: Array | None) -> float:
+        if columns is None:
+            assert estimate.record is not None
+            return estimate.record.traces[0] / sample.regions
         multiplier = multiplier_at(jacobian, parameter, rough=True).scaled(sample.root_weights)
         multiplied = sample.in_each_period(multiplier.times, columns)
         return float(np.vdot(columns, multiplied) / np.vdot(columns, columns))
 
-    gaps = [
-        mean_eigenvalue(parameter, explained) - mean_eigenvalue(parameter, noise)
-        for parameter in estimate.parameters.values()
-    ]
-    mean_score = _mean_score(effects.freedom, k, np.array(gaps))
-    return estimate.inverse_information[k:-1, k:-1] @ mean_score
+    gaps = [mean_eigenvalue(one, explained) - mean_eigenvalue(one, noise) for one in parameters]
+    return covariance @ _mean_score(effects.freedom, k, np.array(gaps))

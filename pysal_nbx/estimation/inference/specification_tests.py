@@ -15,7 +15,7 @@ from ...support.columns import Columns, scale_rows, side_by_side, varies
 from ..fixed_effects.absorbing import Absorbing
 from ..fixed_effects.choice import allowance_for, projection_of
 from ..fixed_effects.regressors import OffRegressors
-from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
+from ..multipliers import TraceMoments, multiplier_at, multiplier_of
 from ..results import Estimate
 from ..tools.least_squares import (
     dependent_columns,
@@ -26,7 +26,7 @@ from ..tools.least_squares import (
 )
 from ..tools.quadratic_forms import mean_over_signs
 from .information import inverse_of
-from .regressor_bias import null_score, regressor_bias
+from .regressor_bias import moments_of_links, null_score, regressor_bias
 from .tests import (
     LARGEST_SIZE,
     LEVEL,
@@ -48,7 +48,7 @@ def _moments_in_one_period(estimate: Estimate, jacobian: Jacobian) -> TraceMomen
     structure = jacobian.structure
     similarity = structure.similarity if structure.blocks is None else None
     symmetric = similarity.symmetric if similarity else None
-    of_links = link_moments(structure.matrix, symmetric)
+    of_links = moments_of_links(estimate, symmetric)
     between = jacobian.link_trace(rho) + jacobian.lagged_trace(rho, estimate.record.traces[0])
     return TraceMoments(
         traces=np.append(of_lag.traces, of_links.traces),
@@ -62,12 +62,13 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
         return chi_squared(0, 0)  # it needs the score of rho to be 0
     sample = estimate.sample
     allowance = allowance_for(estimate.specification, projection_of(estimate))
-    if estimate.specification.is_restricted:
-        allowance = OffRegressors(projection_of(estimate), projection_of(estimate).remove(sample.x))
     multipliers = [
         multiplier_at(jacobian, estimate.spatial_parameter),
         multiplier_of(sample.matrix),
     ]
+    if estimate.specification.is_restricted:
+        allowance = OffRegressors(allowance, allowance.without_effects(sample.x))
+        allowance.images(multipliers[0], estimate.derived.get("images"))
     of_one_period = _moments_in_one_period(estimate, jacobian) if allowance.needs_traces else None
     moments = allowance.moments(multipliers, of_one_period)
     with_rho, own = moments.centred(allowance.freedom)[1]
@@ -185,6 +186,8 @@ def _squared_form(effects: Absorbing, columns: Array) -> Array:
 
     def form(signs: Array, is_rough: bool) -> Array:
         projected = effects.remove(signs)
+        if not is_rough:  # the columns of Q itself
+            return columns.T @ np.square(projected) @ (signs.T @ columns)
         images = [effects.remove(column[:, None] * projected).ravel() for column in columns.T]
         return np.array(images) @ np.array(images).T
 

@@ -174,7 +174,7 @@ class Lag(Concentrated):
             weight=self.weight,
             total_multiplier=total_multiplier,
         )
-        return self.estimate(
+        estimate = self.estimate(
             information,
             covariance,
             beta=beta,
@@ -185,3 +185,6 @@ class Lag(Concentrated):
             record=record,
             predicted=predicted,
         )
+        if isinstance(self.allowance, OffRegressors):
+            estimate.derived["images"] = self.allowance.images(multipliers[0])
+        return estimate

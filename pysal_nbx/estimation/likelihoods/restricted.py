@@ -21,7 +21,7 @@ _STANDARD_ERRORS = 11
 _FALL = 38.0
 # On the logit scale. Dense weights have a flatter L, and each node costs more.
 _SPACING = 0.25
-_DENSE_SPACING = 0.5
+_DENSE_SPACING = 0.7
 _LEAST_NODES = 13
 # In distances to a singularity. Within this, the search's own curve gives L, and tr PG is a
 # line.
@@ -70,10 +70,11 @@ def _logdets_and_traces(
             beside = rhos[len(rhos) // 2 + np.array([-1, 1])]
             traces = spline(beside, _projected_traces(jacobian, columns, beside, rough=True))(rhos)
         return np.array([curve(rho)[0] for rho in rhos.tolist()]), traces
-    if columns is None:
-        return jacobian.values(rhos), traces
     if jacobian.formula or not jacobian.backend.exact:
-        return jacobian.values(rhos), _projected_traces(jacobian, columns, rhos)
+        traces = traces if columns is None else _projected_traces(jacobian, columns, rhos)
+        return jacobian.values(rhos), traces
+    # This route reduces dense symmetric weights once, so it is the quicker one for L alone too.
+    columns = np.zeros((jacobian.n, 1)) if columns is None else columns
     left = jacobian.structure.to_inner(product(jacobian.matrix, columns, transposed=True))
     both = jacobian.solve_each(
         rhos, columns, lambda logdet, solved: (logdet, np.vdot(left, solved))

@@ -8,7 +8,7 @@ import pandas as pd
 from ...estimation.catalogue import MODELS
 from ...estimation.fixed_effects.choice import projection_of
 from ...estimation.inference.profile_intervals import profile_intervals
-from ...estimation.inference.regressor_bias import largest_regressor_bias, regressor_bias
+from ...estimation.inference.regressor_bias import regressor_bias
 from ...estimation.inference.tests import critical_value, likelihood_curve, residual_freedom
 from ...estimation.likelihoods.restricted import unbounded
 from ...estimation.likelihoods.sac import Sac
@@ -86,8 +86,6 @@ def _note_on_bias(analysis: Analysis) -> str | None:
         return None
     errors = np.sqrt(estimate.covariance.diagonal()[k:-1])
     with jacobian_for(analysis.w_of_arrays).task() as jacobian:
-        if (largest_regressor_bias(estimate, jacobian) < _NOTABLE_BIAS * errors).all():
-            return None
         biases = regressor_bias(estimate, jacobian)
     sizes = np.abs(biases) / errors
     worst = int(sizes.argmax())
