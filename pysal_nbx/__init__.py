@@ -47,7 +47,7 @@ from .stats.autocorrelation import Autocorrelation, correlogram, geary_test, mor
 from .weights.summary import Constants, Summary
 from .weights.w import W, as_w
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "Anomalies",

@@ -72,7 +72,7 @@ def test_probes_stand_in_on_a_large_map(monkeypatch, model):
     monkeypatch.setattr("pysal_nbx.estimation.tools.quadratic_forms._EXACT_ENTRIES", 0)
     probed = nbx.fit("y ~ a + b", data, w, model, robust=True)
     assert_allclose(probed.std_err, exact.std_err, rtol=0.01)
-    assert "seeded probes" in probed.summary and "probes" not in exact.summary
+    assert "random vectors" in probed.summary and "random" not in exact.summary
 
 
 @pytest.mark.parametrize("seed", range(3))

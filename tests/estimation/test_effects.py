@@ -133,7 +133,7 @@ def test_probes_move_no_estimate(monkeypatch, model):
     probed = nbx.fit(FORMULA, data, w, model, panel=PANEL, effects="twoway")
     assert_allclose(probed.betas, exact.betas)
     assert_allclose(probed.std_err, exact.std_err, rtol=0.01)
-    assert "seeded probes" in probed.summary
+    assert "random vectors" in probed.summary
 
 
 def test_probes_along_the_periods_of_a_long_panel(monkeypatch):

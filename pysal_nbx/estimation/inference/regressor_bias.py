@@ -14,7 +14,7 @@ import numpy as np
 
 from ...jacobian.interface import Jacobian
 from ...support.arrays import Array, Csr, degrees, rescaled_by
-from ...support.columns import Columns, dense, is_sparse
+from ...support.columns import Columns, dense
 from ..fixed_effects.choice import projection_of
 from ..fixed_effects.projection import Projection
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
@@ -28,6 +28,7 @@ _PROBED_DIRECTIONS = 2000
 _LEAST_PROBES = 2
 # The entries of all probes. On a large map only many regressors cause a bias, and they need few.
 _MOST_ENTRIES = 2**19
+_DENSE_ENTRIES = 2**22
 # In standard errors: a bias that no note or test need allow for.
 _SLIGHT = 0.2
 
@@ -85,7 +86,7 @@ class NullScore(NamedTuple):
 
 
 def null_score(estimate: Estimate) -> NullScore | None:
-    """None on a map so large that X costs next to nothing, and where it would take probes."""
+    """None where X costs next to nothing, is very large, or has effects that take probes."""
     if "null score" not in estimate.derived:
         estimate.derived["null score"] = _null_score(estimate)
     return estimate.derived["null score"]  # type: ignore[no-any-return]
@@ -99,10 +100,10 @@ def _null_score(estimate: Estimate) -> NullScore | None:
     largest_row_sum = max(matrix.data.max(), -matrix.data.min()) * degrees(matrix).max()
     if k * largest_row_sum <= _SLIGHT * least_deviation or sample.cells is not None:
         return None
-    if not projection_of(estimate).needs_traces or is_sparse(sample.x):
+    if not projection_of(estimate).needs_traces or k * len(sample.y) > _DENSE_ENTRIES:
         return None
     effects, whitened = _whitened(estimate, None)
-    basis = orthonormal(whitened)
+    basis = orthonormal(dense(whitened))
     links = multiplier_of(matrix).scaled(sample.root_weights)
     along = np.vdot(basis, sample.in_each_period(links.times, basis))
     stretch = np.sqrt(effects.freedom / (effects.freedom - k))

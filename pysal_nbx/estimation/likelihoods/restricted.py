@@ -7,6 +7,7 @@ the slope gains tr PG, which is integrated.
 from typing import Protocol
 
 import numpy as np
+from scipy.integrate import simpson
 
 from ...jacobian.interface import Jacobian
 from ...jacobian.series import Window
@@ -65,10 +66,12 @@ def _logdets_and_traces(
     """L and tr PG at each rho."""
     traces = np.zeros(len(rhos))
     if is_narrow:
-        curve = jacobian.around(rhos[len(rhos) // 2]).curve
+        middle = float(rhos[len(rhos) // 2])
+        curve = jacobian.around(middle).curve
         if columns is not None:
-            beside = rhos[len(rhos) // 2 + np.array([-1, 1])]
-            traces = spline(beside, _projected_traces(jacobian, columns, beside, rough=True))(rhos)
+            image = jacobian.lag_solve(middle, columns, rough=True)
+            # The slope is tr PG^2. So near the peak, tr PG'G is as good.
+            traces = np.vdot(columns, image) + (rhos - middle) * np.vdot(image, image)
         return np.array([curve(rho)[0] for rho in rhos.tolist()]), traces
     if jacobian.formula or not jacobian.backend.exact:
         traces = traces if columns is None else _projected_traces(jacobian, columns, rhos)
@@ -83,13 +86,16 @@ def _logdets_and_traces(
     return logdets, traces
 
 
-def _integral_from_zero(jacobian: Jacobian, columns: Array, window: Window, end: float) -> float:
-    """That of tr PG, by Gauss's rule. It only sets the height of a peak that is far from 0."""
+def _integral_from_zero(
+    jacobian: Jacobian, columns: Array, window: Window, end: float, at_the_end: float
+) -> float:
+    """That of tr PG, up to the logit ``end``. It only sets the height of a peak far from 0."""
     start = float(to_logit(window, 0.0))
-    points, weights = np.polynomial.legendre.leggauss(2 + int(abs(end - start)))
-    rhos = from_logit(window, start + (end - start) * (points + 1) / 2)
-    slopes = _projected_traces(jacobian, columns, rhos, rough=True) * _stretch(window, rhos)
-    return float(weights @ slopes * (end - start) / 2)
+    logits = np.linspace(start, end, 3 + 2 * int(abs(end - start) / 2))
+    rhos = from_logit(window, logits)
+    between = _projected_traces(jacobian, columns, rhos[1:-1], rough=True)
+    traces = np.array([np.vdot(columns, product(jacobian.matrix, columns)), *between, at_the_end])
+    return float(simpson(traces * _stretch(window, rhos), dx=logits[1] - logits[0]))
 
 
 def _stretch(window: Window, rhos: Array | float) -> Array:
@@ -121,7 +127,9 @@ def profile_between(
         nearest = float(np.clip(zero, *span))
         remainders += integral(logits) - integral(nearest)
         if nearest != zero:
-            remainders += _integral_from_zero(jacobian, columns, window, nearest)
+            remainders += _integral_from_zero(
+                jacobian, columns, window, nearest, traces[0 if zero < nearest else -1]
+            )
     return Profile(window, rhos, likelihood.freedom, logdets, triangles, remainders)
 
 

@@ -31,20 +31,20 @@ def _centres(shapes: Array) -> Array:
     return (bounds[:, :2] + bounds[:, 2:]) / 2
 
 
-def warn_if_scattered(data: pd.DataFrame, rows: Array, store: Store) -> bool:
-    """Warn if linked rows lie no nearer than others, and return whether they are seen to.
+def check_by_shapes(data: pd.DataFrame, rows: Array, store: Store) -> bool | None:
+    """Whether linked rows lie nearer than others, with a warning if not. None if nothing shows it.
 
     ``rows`` has each region's row.
     """
     maps = [place for place, dtype in enumerate(data.dtypes) if dtype.name == "geometry"]
     if not store.from_map or not maps or len(store.ids) < _LEAST_REGIONS or not store.matrix.nnz:
-        return False
+        return None
     rng = np.random.default_rng(0)
     linked = np.flatnonzero(degrees(store.matrix))
     focal = rng.choice(linked, _SAMPLED_REGIONS)
     neighbor, linked_share = _strongest_links(store.matrix, focal, rng)
     if linked_share > _MOST_LINKED_SHARE:
-        return False
+        return None
     stranger = rng.integers(len(rows), size=_SAMPLED_REGIONS)
     for place in maps:
         shapes = np.asarray(data.iloc[:, place].array)
@@ -53,7 +53,7 @@ def warn_if_scattered(data: pd.DataFrame, rows: Array, store: Store) -> bool:
         to_stranger = np.hypot(*(far - own).T)
         is_known = np.isfinite(to_neighbor + to_stranger)
         if is_known.sum() < _LEAST_REGIONS:
-            return False
+            return None
         is_near = to_neighbor[is_known] <= np.median(to_stranger[is_known])
         if is_near.mean() >= _LEAST_NEAR_SHARE:
             return True

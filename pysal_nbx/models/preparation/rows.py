@@ -28,7 +28,7 @@ from ..formula.columns import column
 from ..formula.design import DesignMatrix
 from ..formula.timeline import Timeline
 from .key_check import column_with_the_ids, confirm_by_keys
-from .map_check import warn_if_scattered
+from .map_check import check_by_shapes
 from .options import Options, check_balance
 from .subset_weights import warn_if_no_longer_standardised, weights_over_rows
 
@@ -118,14 +118,16 @@ def _check_index(data: pd.DataFrame, ids: pd.Index, may_repeat: bool = False) ->
     if is_long and len(data) > len(ids) and not may_repeat:
         raise ValueError(
             f"Duplicate ids, or more rows than regions: the table has {len(data):,} rows for "
-            f"{len(ids):,} regions. If it is a panel, name the columns of the region and of the "
-            f"period, as in panel=({name or index.name or 'region'!r}, 'year'). Otherwise keep one "
-            "row for each region."
+            f"{len(ids):,} regions. Keep one row for each, and name its column by ids=. If it is a "
+            "panel, name the columns of the region and of the "
+            f"period, as in panel=({name or index.name or 'region'!r}, 'year')."
         )
     if name is not None:
+        unknown = f"has the unknown ids {list_ids(index[~index.isin(ids)])}"
+        problem = "only numbers the rows" if is_known else unknown
         raise ValueError(
-            f"The weights have the ids {list_ids(ids)}, which the table has in its column "
-            f"{name!r} and not in its index. Pass ids={name!r}, or use table.set_index({name!r})."
+            f"The data's index {problem}, but its column {name!r} holds the ids of the weights. "
+            f"Pass ids={name!r}, or use table.set_index({name!r})."
         )
 
 
@@ -137,9 +139,11 @@ def _check_order(data: pd.DataFrame, matrix: DesignMatrix, rows: Array, w: W) ->
     store = store_of(w)
     is_panel = matrix.design.rows.timeline is not None
     is_by_numbers = has_row_numbers(store.ids) and (is_panel or has_row_numbers(data.index))
-    is_by_keys = is_by_numbers and confirm_by_keys(data, rows, store, matrix.formula.columns)
-    is_by_shapes = warn_if_scattered(data, rows, store)
-    return is_by_numbers and not (is_panel or is_by_keys or is_by_shapes)
+    is_by_shapes = check_by_shapes(data, rows, store)
+    if is_by_shapes is False or not is_by_numbers:  # the first has had its warning
+        return is_by_numbers and not is_panel
+    is_by_keys = confirm_by_keys(data, rows, store, matrix.formula.columns)
+    return not (is_panel or is_by_keys or is_by_shapes)
 
 
 def _regions_of(

@@ -19,7 +19,7 @@ FITS = [
 def test_cells():
     table = nbx.table(*FITS, impacts=True)
     frame, lag = table.to_frame(), FITS[1]
-    assert table.shape == frame.shape == (26, 2)
+    assert table.shape == frame.shape == (25, 2)
     assert frame.lag.iloc[6:8].tolist() == [f"{lag.rho:.3f}", f"({lag.std_err[-1]:.3f})"]
     assert frame.lag[ODD] == f"{lag.betas[1, 0]:.3f}***"
     assert frame.ols.iloc[6] == "" and frame.lag["Standard errors"] == "robust"
