@@ -8,6 +8,7 @@ from scipy.sparse import csgraph
 
 from ..support.arrays import Array, Csr, degrees
 from ..support.memory import fits
+from ..support.threads import map_together
 from .blocks import Blocks, Rows, dense_product, flat_blocks, from_dense, sizes_of, split_blocks
 
 # Above this share of all pairs, a sparse factor fills in so far that dense kernels win.
@@ -16,6 +17,7 @@ DENSE_SHARE = 0.15
 _LEAST_LINKS = 30
 # A dense product does about so many operations in the time of a sparse one's.
 _DENSE_SPEED = 60
+_TWO_CORES_FROM_OPERATIONS = 2e7
 
 
 def is_dense(matrix: Csr) -> bool:
@@ -89,4 +91,8 @@ def sparse_product(left: Csr | sparse.csc_array, right: Csr) -> Csr:
         16 * entries
     ):
         return from_dense(dense_product(left.toarray(), right.toarray()))
-    return sparse.csr_array(left @ right)
+    if operations < _TWO_CORES_FROM_OPERATIONS:
+        return sparse.csr_array(left @ right)
+    by_rows = sparse.csr_array(left)
+    halves = map_together(lambda half: half @ right, [by_rows[: rows // 2], by_rows[rows // 2 :]])
+    return sparse.csr_array(sparse.vstack(halves, format="csr"))
