@@ -26,7 +26,8 @@ import pysal_nbx as nbx
 
 FORMULA = "y ~ a + b + offset(log(expected))"
 _EFFECTIVE_DRAWS = 1000
-_WARM_UP, _DRAWS = 500, 1000
+# Chains so long reach about that many, so their time is hardly extrapolated.
+_WARM_UP, _DRAWS = 500, 20_000
 
 
 def _table(n: int, repeats: int) -> pd.DataFrame:
