@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..linalg.dense import blocks_of, product, sparse_product
-from ..links.standardised import without_rounding
+from ..links.standardised import row_corrections
 from ..support.arrays import Array, Csr, permuted
 from ..support.columns import Columns, is_sparse, scale_rows
 
@@ -113,9 +113,9 @@ class Sample:
         result = function(side_by_side).reshape(self.regions, self.periods, -1)
         return np.moveaxis(result, 1, 0).reshape(values.shape)
 
-    def without_rounding(self) -> "Sample":
-        """The sample with exact row sums, for questions of structure."""
-        return replace(self, matrix=without_rounding(self.matrix))
+    def unrounded_lag(self, values: Columns) -> Columns:
+        """The lag by weights with exact row sums, for questions of structure."""
+        return scale_rows(self.lag(values), np.tile(row_corrections(self.matrix), self.periods))
 
     def means(self, values: Array) -> Array:
         """Each region's mean over the periods."""

@@ -6,7 +6,7 @@ question of structure, such as whether the lag of a dummy adds anything, is put 
 
 import numpy as np
 
-from ..support.arrays import Array, Csr, degrees, row_sums, with_data
+from ..support.arrays import Array, Csr, degrees, row_sums
 
 # Three significant digits put a row's sum off by up to this share.
 _THREE_DIGITS = 5e-3
@@ -41,10 +41,10 @@ def intended_row_sum(matrix: Csr) -> float | None:
     return typical if is_common else None
 
 
-def without_rounding(matrix: Csr) -> Csr:
-    """The matrix with exactly the intended row sums, if there are any."""
+def row_corrections(matrix: Csr) -> Array:
+    """The factors that give the rows exactly their intended sum, if they have one."""
     intended = intended_row_sum(matrix)
-    if intended is None:
-        return matrix
-    sums = np.repeat(row_sums(matrix), degrees(matrix))
-    return with_data(matrix, matrix.data * (intended / sums))
+    factors = np.ones(matrix.shape[0])
+    if intended is not None:
+        np.divide(intended, row_sums(matrix), out=factors, where=degrees(matrix) > 0)
+    return factors

@@ -82,9 +82,9 @@ def is_nested(small: Estimate, large: Estimate, large_terms: Sequence[Term]) -> 
 def _has_all_lags(small: Sample, large: Estimate, terms: Sequence[Term]) -> bool:
     remove = projection_of(large).remove
     x = large.sample.x
-    exact = large.sample.without_rounding()
+    exact_lag = large.sample.unrounded_lag
     source_of_lag = {term.places[1]: term.places[0] for term in terms if 1 in term.places}
     others = [place for place in range(x.shape[1]) if place not in source_of_lag]
-    exact_x = side_by_side(x[:, others], exact.lag(x[:, list(source_of_lag.values())]))
+    exact_x = side_by_side(x[:, others], exact_lag(x[:, list(source_of_lag.values())]))
     as_given = _in_span(remove(x), remove(small.lag(small.x)))
-    return bool((as_given | _in_span(remove(exact_x), remove(exact.lag(small.x)))).all())
+    return bool((as_given | _in_span(remove(exact_x), remove(exact_lag(small.x)))).all())

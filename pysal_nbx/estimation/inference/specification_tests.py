@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse, stats
 
 from ...jacobian.interface import Jacobian, Traces
-from ...links.standardised import without_rounding
 from ...support.arrays import Array
 from ...support.columns import Columns, scale_rows, side_by_side, varies
 from ..fixed_effects.absorbing import Absorbing
@@ -175,8 +174,7 @@ def _variance_regressors(estimate: Estimate) -> Columns:
     x = side_by_side(ones, sample.x) if estimate.specification.has_fixed_effects else sample.x
     is_filtered = estimate.model != "sma" and "sigma2_u" not in estimate.parameters
     if estimate.lam is not None and is_filtered:
-        exact = replace(sample, matrix=without_rounding(sample.matrix_of_errors))
-        x = x - estimate.lam * exact.lag(x)
+        x = x - estimate.lam * replace(sample, matrix=sample.matrix_of_errors).unrounded_lag(x)
     x = sample.weighted(x)
     return side_by_side(ones, x[:, np.flatnonzero(varies(x))])
 

@@ -75,7 +75,7 @@ def fit_by_gmm(
     endogenous = _endogenous_places(matrix, regressors, specification)
     exogenous = np.delete(sample.x, endogenous, axis=1)
     names, named = _named_instruments(matrix, rows)
-    lag = sample.without_rounding().lag
+    lag = sample.unrounded_lag
     # Unless the rows' sums are equal, another origin of a variable adds to its lag the constant's.
     has_constant = specification.has_fixed_effects or bool(constant_column(matrix))
     constant = np.ones((len(named), int(has_constant)))

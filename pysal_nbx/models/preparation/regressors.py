@@ -87,7 +87,7 @@ def with_lags(
 def redundant_lags(effects: Projection, wanted: list[int]) -> Array:
     """Whether each column's lag adds nothing. Where rows sum to 1, a period's dummy is its own."""
     sample = effects.sample
-    lags = sample.without_rounding().lag(sample.x[:, wanted])
+    lags = sample.unrounded_lag(sample.x[:, wanted])
     return adds_nothing(effects, side_by_side(sample.x, lags))[sample.x.shape[1] :]
 
 
