@@ -19,7 +19,9 @@ from ..support.threads import one_blas_thread
 _THREADS_FROM_ROWS = 300
 # A sum of dense results pays if each has at most this many times the entries of its array.
 _DENSE_RESULT = 4
+# A square of this side, and its mirror image, fit in the processor's cache.
 _TILE = 256
+_IS_BELOW = np.tri(_TILE, k=-1, dtype=bool)
 Rows = Array | slice
 
 
@@ -34,6 +36,21 @@ def dense_product(left: Array, right: Array) -> Array:
     """``left @ right``, without a copy of either in any order of memory."""
     is_tall = len(left) > right.shape[1]  # BLAS is quicker along the longer side
     return _by_columns(left, right) if is_tall else _by_columns(right.T, left.T).T
+
+
+def mirror_upper(array: Array) -> None:
+    """Make a square array symmetric in place, from its upper triangle."""
+    for start in range(0, len(array), _TILE):
+        own = slice(start, start + _TILE)
+        array[own, :start] = array[:start, own].T
+        tile = array[own, own]
+        np.copyto(tile, tile.T.copy(), where=_IS_BELOW[: len(tile), : len(tile)])
+
+
+def _gram(array: Array) -> Array:
+    upper = blas.dsyrk(1.0, array.T, lower=1).T
+    mirror_upper(upper)
+    return upper
 
 
 def threads_for(sizes: Array) -> AbstractContextManager[None]:
@@ -85,7 +102,7 @@ class Blocks(NamedTuple):
     def gram(self) -> "Blocks":
         """X'X."""
         with threads_for(sizes_of(self.groups)):
-            return Blocks(self.groups, [dense_product(array.T, array) for array in self.arrays])
+            return Blocks(self.groups, list(map(_gram, self.arrays)))
 
     def between(self, columns: Csr) -> Csr:
         """C'XC for sparse columns C."""

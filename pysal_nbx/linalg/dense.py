@@ -17,6 +17,8 @@ DENSE_SHARE = 0.15
 _LEAST_LINKS = 30
 # A dense product does about so many operations in the time of a sparse one's.
 _DENSE_SPEED = 60
+# A sparse product does so many while Python handles one block, and lets other threads run.
+_OPERATIONS_OF_A_CALL = 50_000
 _TWO_CORES_FROM_OPERATIONS = 2e7
 
 
@@ -74,7 +76,8 @@ def blocks_of(matrix: Csr) -> Blocks | None:
 def product(matrix: Csr, right: Array, transposed: bool = False) -> Array:
     """A square sparse matrix that never changes, or its transpose, times an array."""
     blocks = blocks_of(matrix) if right.size > len(right) or id(matrix) in _twins else None
-    if blocks is not None:
+    operations = matrix.nnz * (right.size // max(len(right), 1))
+    if blocks is not None and operations > _OPERATIONS_OF_A_CALL * len(blocks.groups):
         return blocks.times(right, transposed)
     return (matrix.T if transposed else matrix) @ right
 

@@ -8,20 +8,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..support.arrays import Array, Csr
-from .blocks import Blocks, Rows, flat_blocks, sizes_of, split_blocks, threads_for
+from .blocks import Blocks, Rows, flat_blocks, mirror_upper, sizes_of, split_blocks, threads_for
 from .factor import Engine, Factor, FactorError, log_of_pivots, require_factor
-
-# A square of this side, and its mirror image, fit in the processor's cache.
-_TILE = 128
-_IS_BELOW = np.tri(_TILE, k=-1, dtype=bool)
-
-
-def _mirror_upper(array: Array) -> None:
-    for start in range(0, len(array), _TILE):
-        own = slice(start, start + _TILE)
-        array[own, :start] = array[:start, own].T
-        tile = array[own, own]
-        np.copyto(tile, tile.T.copy(), where=_IS_BELOW[: len(tile), : len(tile)])
 
 
 class _Cholesky:
@@ -38,7 +26,7 @@ class _Cholesky:
 
     def invert(self) -> Array:
         inverse = lapack.dpotri(self._lower, lower=1, overwrite_c=1)[0].T
-        _mirror_upper(inverse)
+        mirror_upper(inverse)
         return inverse
 
 

@@ -20,6 +20,7 @@ from ...linalg.ordering import has_long_rows
 from ...linalg.pencil import Pencil
 from ...support.arrays import Array, Csr, canonical
 from ...support.columns import scale_rows
+from ...support.threads import map_together
 from ..sample import Sample
 from ..specification import Specification
 from ..tools.least_squares import TINY
@@ -208,8 +209,7 @@ class SparseColumns:
             mixed = sparse_product(plain.T, lagged)
             squared = sparse_product(lagged.T, lagged)
         else:
-            mixed = blocks.between(plain)
-            squared = blocks.gram().between(plain)
+            mixed, squared = map_together(lambda one: one.between(plain), [blocks, blocks.gram()])
         parts = [sparse_product(plain.T, plain), mixed + mixed.T, squared]
         return Pencil([canonical(part) for part in parts], inverted=bool(self.any_rho))
 
