@@ -261,8 +261,10 @@ def summarise(
     names = list(coefficients.index)
     tests = tests_of(analysis, names, is_brief=True)
     results = [["", "statistic", "df", "p"]]
+    # An eighth digit would differ between machines, where errors rest on probes.
+    decimals = 2 if any(test.statistic >= 1000 for test in tests.values()) else 4
     for name, test in tests.items():
-        cells = [f"{test.statistic:.4f}", str(test.df or ""), format_p(test.p)]
+        cells = [f"{test.statistic:.{decimals}f}", str(test.df or ""), format_p(test.p)]
         results.append([_test_title(name, estimate), *cells])
     tables = [estimates, results] if tests else [estimates]
     title = MODELS[estimate.specification.model].title
