@@ -100,6 +100,27 @@ def test_the_bias_from_dummies_is_that_of_the_expected_score(monkeypatch, model)
 
 
 @pytest.mark.parametrize("model", ["lag", "error"])
+def test_the_bias_from_a_few_regressors_beside_absorbed_effects(monkeypatch, model):
+    monkeypatch.setattr(module, "_PROBED_DIRECTIONS", 50_000)
+    y, _ = simulate(W, 0.6, model)
+    waves = np.sin(points(N) @ np.random.default_rng(0).normal(0, 6, (2, 8)))
+    data = pd.DataFrame(waves).add_prefix("x").assign(y=y[:, 0], group=np.arange(N) % 12)
+    fit = nbx.fit(f"y ~ {' + '.join(data.columns[:8])} | group", data, W, model)
+    value = fit.betas[-1, 0]
+    multiplier = MATRIX @ np.linalg.inv(filter_at(value))
+
+    def mean_eigenvalue_off(columns):
+        whitened = filter_at(value) @ columns if model == "error" else columns
+        off = np.eye(N) - whitened @ np.linalg.pinv(whitened)
+        return np.trace(off @ multiplier) / np.trace(off)
+
+    dummies = np.eye(12)[data.group]
+    gap = mean_eigenvalue_off(np.hstack([dummies, waves])) - mean_eigenvalue_off(dummies)
+    found = module.regressor_bias(analysis_in(fit).estimate, jacobian_for(W))
+    assert_allclose(found, (N - 12) * gap * fit.vm[-1, -1], 0.02)
+
+
+@pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.filterwarnings("ignore:The panel lacks")
 def test_dummies_of_zones_by_period_are_noted_in_a_panel(model, missing):
