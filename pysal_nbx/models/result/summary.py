@@ -165,13 +165,16 @@ def describe_errors(estimate: Estimate) -> str:
     return f"clustered by {robustness.clustered_by}"
 
 
+def _probes(estimate: Estimate) -> int:
+    return max(estimate.probes, 0 if estimate.robustness is None else estimate.robustness.probes)
+
+
 def _errors_in_detail(estimate: Estimate) -> str:
     robustness = estimate.robustness
     parts = [describe_errors(estimate)]
     if robustness is not None and robustness.clusters:
         parts.append(f"{robustness.clusters:,} clusters")
-    probes = max(estimate.probes, 0 if robustness is None else robustness.probes)
-    if probes:
+    if probes := _probes(estimate):
         parts.append(f"partly from {probes} random vectors (see Methods)")
     return ", ".join(parts)
 
@@ -262,7 +265,8 @@ def summarise(
     tests = tests_of(analysis, names, is_brief=True)
     results = [["", "statistic", "df", "p"]]
     # An eighth digit would differ between machines, where errors rest on probes.
-    decimals = 2 if any(test.statistic >= 1000 for test in tests.values()) else 4
+    is_large = any(test.statistic >= 1000 for test in tests.values())
+    decimals = 2 if is_large and _probes(estimate) else 4
     for name, test in tests.items():
         cells = [f"{test.statistic:.{decimals}f}", str(test.df or ""), format_p(test.p)]
         results.append([_test_title(name, estimate), *cells])
