@@ -5,7 +5,7 @@ Methods: "Notation".
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,12 @@ class Sample:
     def matrix_of_errors(self) -> Csr:
         return self.matrix if self.error_matrix is None else self.error_matrix
 
+    @cached_property
+    def link_norm(self) -> float:
+        """The Frobenius norm of I kron W."""
+        weights = self.matrix.data
+        return float(np.sqrt(self.periods * np.einsum("i,i", weights, weights)))
+
     def by_period(self, values: Array) -> Array:
         return values.reshape(self.periods, self.regions, *values.shape[1:])
 
@@ -113,9 +119,13 @@ class Sample:
         result = function(side_by_side).reshape(self.regions, self.periods, -1)
         return np.moveaxis(result, 1, 0).reshape(values.shape)
 
+    @cached_property
+    def _row_corrections(self) -> Array:
+        return np.tile(row_corrections(self.matrix), self.periods)
+
     def unrounded_lag(self, values: Columns) -> Columns:
         """The lag by weights with exact row sums, for questions of structure."""
-        return scale_rows(self.lag(values), np.tile(row_corrections(self.matrix), self.periods))
+        return scale_rows(self.lag(values), self._row_corrections)
 
     def means(self, values: Array) -> Array:
         """Each region's mean over the periods."""

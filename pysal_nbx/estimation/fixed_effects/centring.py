@@ -98,8 +98,7 @@ def is_costly_to_project(sample: Sample) -> bool:
 
 def score_spread(sample: Sample) -> float:
     """About the standard deviation of rho's score, where rho is small."""
-    weights = sample.matrix.data
-    return 2 * float(np.sqrt(sample.periods * np.einsum("i,i", weights, weights)))
+    return 2 * sample.link_norm
 
 
 def first_shift(

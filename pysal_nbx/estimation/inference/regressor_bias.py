@@ -19,7 +19,6 @@ from ..fixed_effects.choice import projection_of
 from ..fixed_effects.projection import Projection
 from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
 from ..results import Estimate
-from ..sample import Sample
 from ..tools.least_squares import orthonormal
 
 # Up to so many regressors are solved for. More take probes.
@@ -40,12 +39,6 @@ def _inverse_gram(estimate: Estimate) -> Array:
     covariance = estimate.inverse_information[:-1, :-1]
     through_others = covariance[:k, k:] @ np.linalg.solve(covariance[k:, k:], covariance[k:, :k])
     return (covariance[:k, :k] - through_others) / estimate.sigma2
-
-
-def _link_norm(sample: Sample) -> float:
-    """The Frobenius norm of I kron W."""
-    weights = sample.matrix.data
-    return float(np.sqrt(sample.periods * np.einsum("i,i", weights, weights)))
 
 
 def _signs(rows: int, k: int) -> Array:
@@ -108,7 +101,7 @@ def _null_score(estimate: Estimate) -> NullScore | None:
     sample = estimate.sample
     k = len(estimate.beta)
     matrix = sample.matrix
-    least_deviation = _link_norm(sample)
+    least_deviation = sample.link_norm
     largest_row_sum = max(matrix.data.max(), -matrix.data.min()) * degrees(matrix).max()
     if k * largest_row_sum <= _SLIGHT * least_deviation or sample.cells is not None:
         return None
@@ -156,18 +149,18 @@ def _bias(estimate: Estimate, jacobian: Jacobian) -> Array:
     if estimate.model == "car":
         return _of_car(estimate)
     effects, whitened = _whitened(estimate, estimate.lam)
-    is_few = k <= _FEW_REGRESSORS and len(parameters) == 1
-    # The fit's own tr G stands for tr QG, unless effects other than the regions' take much of it.
-    has_trace = is_few and effects.needs_traces
-    if is_few:
+    if k <= _FEW_REGRESSORS and len(parameters) == 1:
+        # The fit's tr G stands for tr QG, unless effects other than the regions' take much of it.
+        has_trace = effects.needs_traces
         explained = orthonormal(dense(whitened))
         # |Gu| is at most |Wu| over the distance to a singularity, in the mean over Q's columns too.
         of_regressors = np.linalg.norm(sample.lag(explained), axis=0).sum()
-        of_noise = 0.0 if has_trace else k * _link_norm(sample) / np.sqrt(effects.freedom)
+        of_noise = 0.0 if has_trace else k * sample.link_norm / np.sqrt(effects.freedom)
         if is_slight((of_regressors + of_noise) * jacobian.unit):
             return 0 * parameters
-    noise = None if has_trace else effects.remove(_signs(len(sample.y), k))
-    if not is_few:
+        noise = None if has_trace else effects.remove(_signs(len(sample.y), k))
+    else:
+        noise = effects.remove(_signs(len(sample.y), k))
         explained = whitened @ (_inverse_gram(estimate) @ (whitened.T @ noise))
 
     def mean_eigenvalue(parameter: float, columns: Array | None) -> float:
