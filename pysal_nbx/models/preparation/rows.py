@@ -139,11 +139,11 @@ def _check_order(data: pd.DataFrame, matrix: DesignMatrix, rows: Array, w: W) ->
     store = store_of(w)
     is_panel = matrix.design.rows.timeline is not None
     is_by_numbers = has_row_numbers(store.ids) and (is_panel or has_row_numbers(data.index))
+    # The keys go first, since they can refuse, and shapes only warn.
+    is_by_keys = is_by_numbers and confirm_by_keys(data, rows, store, matrix.formula.columns)
     is_by_shapes = check_by_shapes(data, rows, store)
-    if is_by_shapes is False or not is_by_numbers:  # the first has had its warning
-        return is_by_numbers and not is_panel
-    is_by_keys = confirm_by_keys(data, rows, store, matrix.formula.columns)
-    return not (is_panel or is_by_keys or is_by_shapes)
+    is_confirmed = is_by_keys if is_by_shapes is None else is_by_shapes
+    return is_by_numbers and not (is_panel or is_confirmed)
 
 
 def _regions_of(

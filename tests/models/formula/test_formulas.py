@@ -297,7 +297,7 @@ def test_rounded_weights(decimals):
 )
 def test_a_map_that_was_renumbered(build):
     tracts = example_map("columbus/columbus.shp")
-    w = nbx.as_w(build(tracts)).with_style()
+    w = nbx.as_w(build(tracts[["geometry"]])).with_style()
     with pytest.warns(UserWarning, match="sorted or renumbered"):
         nbx.fit("CRIME ~ INC", tracts.sort_values("INC", ignore_index=True), w)
     with warnings.catch_warnings(action="error"):

@@ -39,6 +39,11 @@ def test_the_same_keys_in_another_order_are_refused(build, key, options):
     assert NOTE not in nbx.fit(FORMULA, as_csv(key, shuffled=False), w).summary
 
 
+def test_the_keys_refuse_a_renumbered_map_too():
+    with pytest.raises(ValueError, match="another order"):
+        nbx.fit(FORMULA, SHAPES.sort_values("INC", ignore_index=True), W)
+
+
 def test_a_key_under_another_name_and_beside_a_new_count():
     table = as_csv("CODE").rename(columns={"CODE": "tract"}).assign(POLYID=range(1, 50))
     w = nbx.contiguity(SHAPES[["POLYID", "CODE", "geometry"]]).with_style("W")
