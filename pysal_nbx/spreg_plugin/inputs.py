@@ -101,6 +101,8 @@ def line_up(given: Arguments, names: list[str]) -> W:
     ]
     leader = next(iter(with_ids or labelled), None)
     if leader is not None:
+        if len(labelled[leader]) == len(ids):
+            store_of(w).check_labels(labelled[leader], by_position=not with_ids)
         follow_labels(given, names, labelled, leader, by_position)
     if leader is not None and is_shuffle(labelled[leader], ids):
         if not by_position:

@@ -77,6 +77,7 @@ def _stack_long(given: Arguments) -> pd.Index:
     for name in ("y", "x"):
         labels = _row_labels(given[name], ids, by_position)
         if labels is not None:
+            store_of(given["w"]).check_labels(labels.regions)
             labelled[name] = labels
     leader = next(iter(labelled.values()), None)
     regions = None if leader is None else _regions_in_order(leader, ids, by_position, warns)

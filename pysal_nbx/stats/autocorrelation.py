@@ -150,6 +150,7 @@ class _Test:
 
 
 def _centred(y: Data, w: W) -> Array:
+    store_of(w).check_labels(y)
     values = finite_values(store_of(w).ids, y, "y")
     if values.size != len(values):
         raise ValueError(
@@ -165,7 +166,7 @@ def _on_each_period(
     test: _Test, y: Data, w: W, panel: tuple[str, str] | None
 ) -> Autocorrelation | pd.DataFrame:
     """One test for a cross-section. Periods are not pooled, since they depend on each other."""
-    long = long_columns(y, store_of(w).ids, panel)
+    long = long_columns(y, store_of(w), panel)
     if long is None:
         return test.run(_centred(y, w), w)
     cells, values = long

@@ -3,9 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from ..support.messages import list_ids
+
 _MOST_KEYS = 8
 # So many rows show that most columns repeat, at no cost.
 _FIRST_ROWS = 200
+# A column holds a key if this share of its values are that key's. A few may have been respelt.
+SAME_SHARE = 0.9
 
 
 def has_row_numbers(ids: pd.Index) -> bool:
@@ -45,3 +49,24 @@ def comparable(values: pd.Series | pd.Index) -> pd.Index:
             return labels
     numbers = np.asarray(pd.to_numeric(labels, errors="coerce"), float)
     return pd.Index(np.where(numbers % 1 == 0, numbers, numbers.astype(np.float32)))
+
+
+def check_against_keys(keys: pd.DataFrame, labels: pd.Index, taken_for: pd.Index) -> None:
+    """Refuse ``labels`` that are a key of the map, and name other regions than ``taken_for``."""
+    for key, values in keys.items():
+        if str(key).casefold() != str(labels.name).casefold():
+            continue
+        if labels.equals(taken_for) and np.array_equal(values, keys.index):
+            continue
+        own = comparable(values)
+        if not own.is_unique:
+            continue
+        places = own.get_indexer(comparable(labels))
+        is_found = places >= 0
+        is_moved = is_found & (comparable(keys.index)[places] != comparable(taken_for))
+        if is_moved.any() and is_found.mean() >= SAME_SHARE:
+            raise ValueError(
+                f"The labels {labels.name!r} are the map's column {key!r}, but the weights only "
+                f"number the map's rows, so {list_ids(labels[is_moved].unique())} would be taken "
+                f"for other regions. Build the weights with ids={key!r}."
+            )

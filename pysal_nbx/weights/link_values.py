@@ -46,6 +46,7 @@ def weights_on_links(store: Store, given: LinkValues) -> Csr:
             raise ValueError(f"values has shape {shape}, and the weights {links.shape}.")
         result = _looked_up(links, canonical(values) if sparse.issparse(values) else values)
     elif hasattr(values, "__len__") and len(values) and np.ndim(next(iter(values))):
+        store.check_labels(values)
         result = _by_region(store, in_id_order(ids, values, "values"))
     else:
         flat = np.array(unmasked(values), float)

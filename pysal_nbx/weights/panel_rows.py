@@ -130,12 +130,13 @@ def _keys_in_the_index(index: pd.MultiIndex, ids: pd.Index) -> tuple[pd.Index, p
 
 
 def long_columns(
-    data: object, ids: pd.Index, panel: Sequence[Hashable] | None
+    data: object, store: Store, panel: Sequence[Hashable] | None
 ) -> tuple[Cells, Array] | None:
     """The cells of a long panel's rows, and its numbers. None for a cross-section.
 
     Without ``panel``, it is one if its index has two levels, whose pairs are not the ids.
     """
+    ids = store.ids
     if not isinstance(data, pd.Series | pd.DataFrame):
         if panel is None:
             return None
@@ -151,6 +152,7 @@ def long_columns(
         regions, periods = _keys_in_the_index(data.index, ids)
     else:
         return None
+    store.check_labels(regions)
     cells = cells_of(ids, read_periods(periods.dropna())[0].labels, regions, periods)
     values = as_floats(data, "The panel")
     is_finite = np.isfinite(values.reshape(len(values), -1).sum(axis=1))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..links.spectrum import Spectrum
 from ..links.styles import styled_data
+from ..support.aliases import Selection
 from ..support.arrays import (
     Array,
     Csr,
@@ -24,7 +25,8 @@ from ..support.arrays import (
 )
 from ..support.portable import without_arrow
 from .dict_views import Rows, check_finite, read_dicts
-from .ids import as_ids
+from .ids import as_ids, select
+from .keys import check_against_keys
 
 TRANSFORMS = ("O", "B", "R", "D", "V")
 _STYLE_OF_TRANSFORM = {"R": "W", "D": "U", "V": "S", "B": "B"}
@@ -89,6 +91,19 @@ class Store:
     @property
     def islands(self) -> pd.Index:
         return self.ids[degrees(self.matrix) == 0]
+
+    def check_labels(self, data: object, by_position: bool = False) -> None:
+        """Refuse an index, or data with one, that holds a key of the map in place of the ids."""
+        labels = data.index if isinstance(data, pd.Series | pd.DataFrame) else data
+        if self.keys is not None and isinstance(labels, pd.Index) and labels.name is not None:
+            check_against_keys(self.keys, labels, self.ids if by_position else labels)
+
+    def select(self, which: Selection) -> Array:
+        """The positions of one id, of several, or of a mask."""
+        if isinstance(which, pd.Series) and not pd.api.types.is_bool_dtype(which):
+            which = pd.Index(which, tupleize_cols=False)
+        self.check_labels(which)
+        return select(self.ids, which)
 
     def restyled(self, style: str) -> "Store":
         transform = _TRANSFORM_OF_STYLE.get(style, "O")

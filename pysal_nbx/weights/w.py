@@ -29,7 +29,7 @@ from ..support.progress import Progress
 from .contract import DropInW, check_policy
 from .dict_views import check_finite
 from .foreign import distinct_links, store_of
-from .ids import as_ids, finite_values, group_codes, match_labels, pair_positions, select
+from .ids import as_ids, finite_values, group_codes, match_labels, pair_positions
 from .link_values import LinkValues, weights_on_links
 from .panel_rows import lag_by_period, long_columns
 from .store import Store
@@ -211,10 +211,11 @@ class W(DropInW):
         """
         matrix = self._matrix(strict=True)
         ids = self._store.ids
-        long = long_columns(x, ids, panel)
+        long = long_columns(x, self._store, panel)
         if long is not None:
             lagged = lag_by_period(self._store, *long, bool(self.zero_policy))
         else:
+            self._store.check_labels(x)
             lagged = matrix @ finite_values(ids, x, "x")
         if not isinstance(x, pd.Series | pd.DataFrame):
             return lagged
@@ -283,7 +284,7 @@ class W(DropInW):
         [0]
         """
         store = self._store
-        links = edits.drop_regions(store.links, select(store.ids, ids), sym)
+        links = edits.drop_regions(store.links, store.select(ids), sym)
         return self._derive(store.with_near_links(links))
 
     def addlinks(
@@ -387,7 +388,7 @@ class W(DropInW):
         {2: 1.0}
         """
         store = self._store
-        positions = select(store.ids, ids)
+        positions = store.select(ids)
         if not len(positions):
             raise ValueError("The subset is empty. Pick at least one region.")
         kept = as_ids(store.ids[positions])
@@ -470,6 +471,7 @@ class W(DropInW):
         In R: ``aggregate.nb``.
         """
         store = self._store
+        store.check_labels(groups)
         codes, names = group_codes(store.ids, groups)
         merged = edits.aggregate(store.links, codes, keep_self=not remove_self)
         return self._with_links(binary(merged) if (store.links.data == 1).all() else merged, names)
@@ -629,7 +631,7 @@ class W(DropInW):
         """
         store = self._store
         n = self.n
-        sources = np.arange(n) if ids is None else select(store.ids, ids)
+        sources = np.arange(n) if ids is None else store.select(ids)
         what = f"A dense table of {len(sources):,} x {n:,} path lengths"
         require_memory(8.0 * n * len(sources), what, "Pass the ids to start from.")
         lengths = paths.path_lengths(store.links, sources)

@@ -119,6 +119,7 @@ def _check_same_links(analysis: CountAnalysis, w: WeightsLike) -> None:
 def _new_rows(analysis: CountAnalysis, newdata: pd.DataFrame) -> CountRows:
     newdata = labelled_by(newdata, analysis.ids_column)
     labels = newdata.index
+    store_of(analysis.w).check_labels(labels)
     regions = store_of(analysis.w).ids.get_indexer(as_labels(labels))
     if (regions < 0).any():
         unknown = list_ids(labels[regions < 0].unique())

@@ -76,7 +76,9 @@ def new_rows(analysis: Analysis, newdata: pd.DataFrame) -> NewRows:
     matrix = design_matrix_of(analysis)
     region_name, period_name = analysis.labels.names
     ids = store_of(analysis.w).ids
-    regions = _region_codes(ids, _labels(newdata, region_name))
+    region_labels = _labels(newdata, region_name)
+    store_of(analysis.w).check_labels(pd.Index(region_labels))
+    regions = _region_codes(ids, region_labels)
     period_labels = pd.Index(_labels(newdata, period_name))
     periods, further, horizons = _period_codes(analysis, period_labels)
     pairs = pd.MultiIndex.from_arrays([ids[regions], period_labels])

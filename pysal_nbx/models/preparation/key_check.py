@@ -8,11 +8,9 @@ import pandas as pd
 
 from ...support.arrays import Array
 from ...support.messages import list_ids
-from ...weights.keys import comparable, may_be_a_key
+from ...weights.keys import SAME_SHARE, comparable, may_be_a_key
 from ...weights.store import Store
 
-# A column holds a key if this share of its values are that key's. A few may have been respelt.
-_SAME_SHARE = 0.9
 _SAMPLED_ROWS = 500
 
 
@@ -41,7 +39,7 @@ def _matches(keys: pd.DataFrame, sampled: pd.DataFrame, places: Array) -> Iterat
         is_a_count = is_numbering and own.is_monotonic_increasing
         for name in namesakes or ([] if is_numbering else columns):
             found = own.get_indexer(columns[name])
-            if (found >= 0).mean() >= _SAME_SHARE and columns[name].is_unique:
+            if (found >= 0).mean() >= SAME_SHARE and columns[name].is_unique:
                 yield _Match(str(key), name, (found >= 0) & (found != places), is_a_count)
 
 
@@ -56,9 +54,12 @@ def confirm_by_keys(
         return False
     chosen = np.unique(np.linspace(0, len(rows) - 1, _SAMPLED_ROWS).astype(int))
     places = store.keys.index.get_indexer(store.ids[chosen])
-    labels = data.index[rows[chosen]]
+    sampled = data.iloc[rows[chosen]]
+    labels = sampled.index
+    if labels.name is not None and labels.name not in sampled.columns:
+        sampled = sampled.reset_index()
     matches = []
-    for match in _matches(store.keys, data.iloc[rows[chosen]], places):
+    for match in _matches(store.keys, sampled, places):
         if not match.is_moved.any() and not match.is_a_count:
             return True
         matches.append(match)

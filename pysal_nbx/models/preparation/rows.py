@@ -138,7 +138,9 @@ def _check_order(data: pd.DataFrame, matrix: DesignMatrix, rows: Array, w: W) ->
     """
     store = store_of(w)
     is_panel = matrix.design.rows.timeline is not None
-    is_by_numbers = has_row_numbers(store.ids) and (is_panel or has_row_numbers(data.index))
+    # Weights with keys only number a map's rows, whatever the table's index is called.
+    may_be_numbered = is_panel or has_row_numbers(data.index) or store.keys is not None
+    is_by_numbers = has_row_numbers(store.ids) and may_be_numbered
     # The keys go first, since they can refuse, and shapes only warn.
     is_by_keys = is_by_numbers and confirm_by_keys(data, rows, store, matrix.formula.columns)
     is_by_shapes = check_by_shapes(data, rows, store)
@@ -146,9 +148,9 @@ def _check_order(data: pd.DataFrame, matrix: DesignMatrix, rows: Array, w: W) ->
     return is_by_numbers and not (is_panel or is_confirmed)
 
 
-def _regions_of(
-    data: pd.DataFrame, timeline: Timeline | None, ids: pd.Index, may_lack: bool
-) -> pd.Index:
+def _regions_of(data: pd.DataFrame, timeline: Timeline | None, w: W, may_lack: bool) -> pd.Index:
+    ids = store_of(w).ids
+    store_of(w).check_labels(data if timeline is None else timeline.regions)
     if timeline is not None:
         _check_regions(
             ids, timeline.regions.unique(), f"The column {timeline.regions.name!r}", may_lack=True
@@ -167,6 +169,7 @@ def _regions_of(
 def regions_of_rows(data: pd.DataFrame, matrix: DesignMatrix, w: W) -> tuple[Array, bool]:
     """Each row's place in the weights, where several may share one; and ``is_unconfirmed``."""
     ids = store_of(w).ids
+    store_of(w).check_labels(data)
     _check_index(data, ids, may_repeat=True)
     labels = as_labels(data.index)
     if labels.hasnans:
@@ -203,7 +206,7 @@ def match_to_the_whole_map(
     ids = store_of(w).ids
     kept = matrix.design.kept
     timeline = matrix.design.rows.timeline
-    region = positions_of(ids, _regions_of(data, timeline, ids, may_lack=True))
+    region = positions_of(ids, _regions_of(data, timeline, w, may_lack=True))
     _check_weights(w, specification, has_lags)
     periods: pd.Index = pd.RangeIndex(1)
     period = np.zeros(len(data), int)
@@ -246,7 +249,7 @@ def match_rows(
     ids = store_of(whole).ids
     kept = matrix.design.kept
     timeline = matrix.design.rows.timeline
-    regions = _regions_of(data, timeline, ids, may_lack=options.missing == "drop")
+    regions = _regions_of(data, timeline, whole, may_lack=options.missing == "drop")
     if len(kept) < len(data):
         regions = regions[kept]
     if len(kept) < len(ids) or timeline is not None:
