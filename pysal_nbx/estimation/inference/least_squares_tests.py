@@ -16,9 +16,12 @@ from ...links.standardised import intended_row_sum
 from ...support.arrays import Array
 from ...support.columns import varies
 from ..fixed_effects.choice import allowance_for, projection_of
+from ..fixed_effects.projection import Projection
+from ..fixed_effects.regressors import OffRegressors
 from ..multipliers import link_moments, multiplier_of
 from ..results import Estimate
 from ..tools.least_squares import triangle
+from .calibration import is_small_map
 from .tests import Test, chi_squared, two_sided
 
 # The lag of the trend must have this share of its length outside X, to tell a lag from an error.
@@ -59,9 +62,17 @@ class LeastSquaresTests:
 
     def score_tests(self, to_lag: list[int]) -> dict[str, Test]:
         """The LM tests by name. ``to_lag`` are the columns of X whose lags are tested for."""
+        allowance = allowance_for(self._estimate.specification, self._effects)
+        tests = self._score_tests(to_lag, allowance)
+        if allowance.rank != self._effects.rank or not is_small_map(self._estimate):
+            return tests
+        centred = self._score_tests(to_lag, OffRegressors(self._effects, self._x))
+        return {name: test._replace(p=centred.get(name, test).p) for name, test in tests.items()}
+
+    def _score_tests(self, to_lag: list[int], allowance: Projection) -> dict[str, Test]:
+        """The tests that allow for having estimated what ``allowance`` projects off."""
         sample = self._sample
         k = self._x.shape[1]
-        allowance = allowance_for(self._estimate.specification, self._effects)
         moments = self._moments
         if allowance is not self._effects:
             moments = allowance.moments(self._multipliers, self._of_one_period)

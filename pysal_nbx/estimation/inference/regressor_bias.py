@@ -1,4 +1,4 @@
-"""How far the regressors bias the spatial parameters, and the test of no dependence.
+"""How far the regressors bias the spatial parameters.
 
 With P the projection on the k whitened regressors and m rows to spare, the concentrated score
 has the mean -km / (m - k) (tr PG / k - tr QG / m). Times the covariance, that is the bias to first
@@ -8,16 +8,14 @@ noise is.
 Methods: "Tests".
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...jacobian.interface import Jacobian
-from ...support.arrays import Array, Csr, degrees, rescaled_by
+from ...support.arrays import Array, Csr, rescaled_by
 from ...support.columns import Columns, dense
 from ..fixed_effects.choice import projection_of
 from ..fixed_effects.projection import Projection
-from ..multipliers import TraceMoments, link_moments, multiplier_at, multiplier_of
+from ..multipliers import TraceMoments, link_moments, multiplier_at
 from ..results import Estimate
 from ..tools.least_squares import orthonormal
 
@@ -28,9 +26,8 @@ _PROBED_DIRECTIONS = 2000
 _LEAST_PROBES = 2
 # The entries of all probes. On a large map only many regressors cause a bias, and they need few.
 _MOST_ENTRIES = 2**19
-_DENSE_ENTRIES = 2**22
 # In standard errors: a bias that no note or test need allow for.
-_SLIGHT = 0.2
+SLIGHT = 0.2
 
 
 def _inverse_gram(estimate: Estimate) -> Array:
@@ -46,7 +43,7 @@ def _signs(rows: int, k: int) -> Array:
     return np.random.default_rng(0).choice([-1.0, 1.0], (rows, probes))
 
 
-def _mean_score(freedom: float, k: int, gaps: Array | float) -> Array:
+def mean_score(freedom: float, k: int, gaps: Array | float) -> Array:
     return np.asarray(-k * freedom / (freedom - k) * gaps)
 
 
@@ -60,7 +57,7 @@ def _of_car(estimate: Estimate) -> Array:
     lagged = rescaled_by(sample.matrix, root) @ scaled
     along = np.vdot(_inverse_gram(estimate), scaled.T @ lagged)
     gap = along / k - estimate.record.traces[0] / sample.regions
-    return estimate.inverse_information[k:-1, k] * _mean_score(sample.regions, k, gap) / 2
+    return estimate.inverse_information[k:-1, k] * mean_score(sample.regions, k, gap) / 2
 
 
 def _whitened(estimate: Estimate, lam: float | None) -> tuple[Projection, Columns]:
@@ -78,49 +75,6 @@ def moments_of_links(estimate: Estimate, symmetric: Csr | None = None) -> TraceM
     if "links" not in estimate.derived:
         estimate.derived["links"] = link_moments(estimate.sample.matrix, symmetric)
     return TraceMoments(*estimate.derived["links"])
-
-
-class NullScore(NamedTuple):
-    """The score e'We / sigma2 of a spatial parameter that is 0."""
-
-    # Its mean, and the factor by which its deviation grows, since beta was estimated.
-    mean: float
-    stretch: float
-    # Its variance by the information, if it is the fit's own parameter.
-    variance: float
-
-
-def null_score(estimate: Estimate) -> NullScore | None:
-    """None where X costs next to nothing, is very large, or has effects that take probes."""
-    if "null score" not in estimate.derived:
-        estimate.derived["null score"] = _null_score(estimate)
-    return estimate.derived["null score"]  # type: ignore[no-any-return]
-
-
-def _null_score(estimate: Estimate) -> NullScore | None:
-    sample = estimate.sample
-    k = len(estimate.beta)
-    matrix = sample.matrix
-    least_deviation = sample.link_norm
-    largest_row_sum = max(matrix.data.max(), -matrix.data.min()) * degrees(matrix).max()
-    if k * largest_row_sum <= _SLIGHT * least_deviation or sample.cells is not None:
-        return None
-    if not projection_of(estimate).needs_traces or k * len(sample.y) > _DENSE_ENTRIES:
-        return None
-    effects, whitened = _whitened(estimate, None)
-    basis = orthonormal(dense(whitened))
-    links = multiplier_of(matrix).scaled(sample.root_weights)
-    along = np.vdot(basis, sample.in_each_period(links.times, basis))
-    stretch = np.sqrt(effects.freedom / (effects.freedom - k))
-    if abs(along) <= _SLIGHT * least_deviation and stretch < 1 + _SLIGHT / 4:
-        return None
-    moments = effects.moments([links], moments_of_links(estimate))
-    mean = _mean_score(effects.freedom, k, along / k - moments.traces[0] / effects.freedom)
-    variance = moments.centred(effects.freedom)[0, 0]
-    if estimate.rho is not None:
-        lagged = effects.remove(sample.lag(basis @ (basis.T @ sample.y)))
-        variance += np.square(lagged - basis @ (basis.T @ lagged)).sum() / estimate.sigma2
-    return NullScore(float(mean), float(stretch), float(variance))
 
 
 def regressor_bias(estimate: Estimate, jacobian: Jacobian) -> Array:
@@ -142,7 +96,7 @@ def _bias(estimate: Estimate, jacobian: Jacobian) -> Array:
 
     def is_slight(smooth_count: float) -> bool:
         bounds = np.abs(covariance) @ (smooth_count * largest_eigenvalues)
-        return bool((bounds < _SLIGHT * np.sqrt(covariance.diagonal())).all())
+        return bool((bounds < SLIGHT * np.sqrt(covariance.diagonal())).all())
 
     if is_slight(2 * k):
         return 0 * parameters
@@ -172,4 +126,4 @@ def _bias(estimate: Estimate, jacobian: Jacobian) -> Array:
         return float(np.vdot(columns, multiplied) / np.vdot(columns, columns))
 
     gaps = [mean_eigenvalue(one, explained) - mean_eigenvalue(one, noise) for one in parameters]
-    return covariance @ _mean_score(effects.freedom, k, np.array(gaps))
+    return covariance @ mean_score(effects.freedom, k, np.array(gaps))

@@ -24,8 +24,9 @@ from ..tools.least_squares import (
     triangle,
 )
 from ..tools.quadratic_forms import mean_over_signs
+from .calibration import calibrated, null_score, of_no_dependence
 from .information import inverse_of
-from .regressor_bias import moments_of_links, null_score, regressor_bias
+from .regressor_bias import moments_of_links, regressor_bias
 from .tests import (
     LARGEST_SIZE,
     LEVEL,
@@ -33,7 +34,6 @@ from .tests import (
     chi_squared,
     contrast_test,
     restricted_ratio,
-    two_sided,
 )
 
 _BLOCK_ENTRIES = 2**22
@@ -83,7 +83,7 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
     if null is None or variance <= 0:
         return test
     mean = null.mean - with_rho * regressor_bias(estimate, jacobian)[0]
-    return _calibrated(test, score / np.sqrt(variance), mean / np.sqrt(variance), null.stretch)
+    return calibrated(test, score / np.sqrt(variance), mean / np.sqrt(variance), null.stretch)
 
 
 def hausman_test(estimate: Estimate, jacobian: Jacobian) -> Test:
@@ -146,22 +146,7 @@ def likelihood_ratio_test(estimate: Estimate, count: int) -> Test:
         return restricted_ratio(estimate)
     assert estimate.test_log_likelihood is not None and estimate.null_log_likelihood is not None
     test = chi_squared(2 * (estimate.test_log_likelihood - estimate.null_log_likelihood), count)
-    specification = estimate.specification
-    if estimate.model not in ("lag", "error") or specification.effects == "random":
-        return test
-    null = null_score(estimate)
-    if null is None:
-        return test
-    root = np.sign(estimate.spatial_parameter) * np.sqrt(max(test.statistic, 0))
-    return _calibrated(test, root, null.mean / np.sqrt(null.variance), null.stretch)
-
-
-def _calibrated(test: Test, root: float, mean: float, deviation: float) -> Test:
-    """The test, if it holds its size where its signed ``root`` has that mean and deviation."""
-    critical = stats.norm.isf(LEVEL / 2)
-    if stats.norm.sf((critical + np.array([-mean, mean])) / deviation).sum() <= LARGEST_SIZE:
-        return test
-    return test._replace(p=float(two_sided(np.array((root - mean) / deviation))))
+    return of_no_dependence(test, estimate)
 
 
 def _variance_regressors(estimate: Estimate) -> Columns:

@@ -92,9 +92,13 @@ def wald_test(estimate: Estimate, gaps: Array, gradient: Array) -> Test:
             "clusters or rows. Test fewer of them."
         )
     statistic = float((np.square(axes.T @ (gaps / errors)) / sizes).sum())
+    return of_wald(statistic, len(gaps), freedom)
+
+
+def of_wald(statistic: float, df: int, freedom: float) -> Test:
     if np.isinf(freedom):
-        return chi_squared(statistic, len(gaps))
-    return Test(statistic, len(gaps), float(stats.f.sf(statistic / len(gaps), len(gaps), freedom)))
+        return chi_squared(statistic, df)
+    return Test(statistic, df, float(stats.f.sf(statistic / df, df, freedom)))
 
 
 def contrast_test(gap: Array, wider: Array, narrower: Array) -> Test:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...estimation.catalogue import MODELS, SpecificationTest
 from ...estimation.fixed_effects.choice import projection_of
+from ...estimation.inference.calibration import of_no_dependence
 from ...estimation.inference.least_squares_tests import LeastSquaresTests
 from ...estimation.inference.specification_tests import breusch_pagan, likelihood_ratio_test
 from ...estimation.inference.tests import Test, wald_test
@@ -99,7 +100,9 @@ def _of_dependence(estimate: Estimate) -> dict[str, Test]:
     if estimate.robustness is not None or not tests:
         k = len(estimate.beta)
         values = np.array([estimate.parameters[name] for name in names])
-        tests["wald"] = wald_test(estimate, values, np.eye(len(names), k + len(names), k))
+        wald = wald_test(estimate, values, np.eye(len(names), k + len(names), k))
+        is_centred = estimate.specification.is_restricted
+        tests["wald"] = wald if is_centred else of_no_dependence(wald, estimate)
     return tests
 
 

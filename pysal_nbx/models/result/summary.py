@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.catalogue import MODELS
+from ...estimation.inference.calibration import is_small_map
 from ...estimation.inference.long_run import is_stable
-from ...estimation.inference.tests import Test, chi_squared, likelihood_curve, residual_freedom
+from ...estimation.inference.tests import Test, likelihood_curve, of_wald, residual_freedom
 from ...estimation.results import Estimate, describe
 from ...linalg.extremes import norm_bound
 from ...links.standardised import intended_row_sum
@@ -211,14 +212,18 @@ def _notes_on_calibration(estimate: Estimate, tests: dict[str, Test]) -> list[st
     if estimate.specification.is_restricted:
         return []
     notes = []
-    for name in ("likelihood_ratio", "lm_error", "hausman"):
-        if name not in tests:
+    for name, test in tests.items():
+        if test.df is None or name.startswith(FIRST_STAGE):
             continue
-        usual = chi_squared(tests[name].statistic, tests[name].df or 0).p
-        if tests[name].p != usual:
+        freedom = residual_freedom(estimate) if name == "wald" else np.inf
+        usual = of_wald(test.statistic, test.df, freedom).p
+        if not np.isclose(test.p, usual, equal_nan=True):
             title = _test_title(name, estimate)
-            notes.append(f"{title}: p allows for the small map. R's is {format_p(usual)}.")
-    return notes
+            notes.append(f"{title}: p allows for the small map. R's rule gives {format_p(usual)}.")
+    is_by_likelihood = estimate.robustness is None and estimate.specification.estimator == "ml"
+    if "wald" in tests and not is_by_likelihood and is_small_map(estimate):
+        notes.append("On so small a map, Wald's test and the z of rho or lambda reject too often.")
+    return ["\n".join(notes)] if notes else []
 
 
 def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> list[str]:
@@ -230,6 +235,7 @@ def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> 
             textwrap.fill(f"Dropped {dropped.rows:,} of {dropped.whole:,} rows. {cost}", _WIDTH)
         )
     if estimate.specification.estimator == "gmm":
+        notes += _notes_on_calibration(estimate, tests)
         return notes + [textwrap.fill(one, _WIDTH) for one in gmm_warnings(analysis, names)]
     has_kernel = estimate.robustness is not None and estimate.robustness.kernel is not None
     if "moran" in tests and tests["moran"].p < _LEVEL and not has_kernel:
