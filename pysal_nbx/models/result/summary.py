@@ -220,8 +220,7 @@ def _notes_on_calibration(estimate: Estimate, tests: dict[str, Test]) -> list[st
         if not np.isclose(test.p, usual, equal_nan=True):
             title = _test_title(name, estimate)
             notes.append(f"{title}: p allows for the small map. R's rule gives {format_p(usual)}.")
-    is_by_likelihood = estimate.robustness is None and estimate.specification.estimator == "ml"
-    if "wald" in tests and not is_by_likelihood and is_small_map(estimate):
+    if "wald" in tests and is_small_map(estimate):
         notes.append("On so small a map, Wald's test and the z of rho or lambda reject too often.")
     return ["\n".join(notes)] if notes else []
 
