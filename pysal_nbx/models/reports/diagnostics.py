@@ -31,6 +31,9 @@ def diagnostics(fit: Fit) -> pd.DataFrame:
 
     Notes
     -----
+    Where a test would reject too often on a small map, its p allows for that, and so differs from
+    R's. The statistic does not change.
+
     In R: ``lm.morantest``, ``lm.RStests``, ``SD.RStests``, ``slmtest``, ``bptest.Sarlm``.
 
     Examples
