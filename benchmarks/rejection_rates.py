@@ -65,7 +65,7 @@ def _table(kind: str, seed: int) -> pd.DataFrame:
     return table
 
 
-def rejections(kind: str, model: str, durbin: bool, count: int, **options: Any) -> pd.Series:
+def rejections(kind: str, model: str, durbin: bool, count: int) -> pd.Series:
     """The share of ``count`` simulations in which each test of a true null rejects."""
     formula = f"{FORMULA} | zone" if "zones" in kind else FORMULA
     w = weights(MAP).with_style("W", zero_policy=True)  # a hole may leave an island
@@ -73,7 +73,7 @@ def rejections(kind: str, model: str, durbin: bool, count: int, **options: Any) 
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         for seed in range(count):
             table = _table(kind, seed)
-            fit = nbx.fit(formula, table, w, model, durbin=durbin, **OPTIONS[kind] | options)
+            fit = nbx.fit(formula, table, w, model, durbin=durbin, **OPTIONS[kind])
             found.append((nbx.diagnostics(fit).p < 0.05).astype(float))
     return pd.DataFrame(found).mean()
 

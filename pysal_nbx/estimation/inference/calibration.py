@@ -9,13 +9,12 @@ import numpy as np
 from scipy import stats
 
 from ...support.arrays import Array, degrees, rescaled_by
-from ...support.columns import dense, scale_rows
+from ...support.columns import scale_rows
 from ..fixed_effects.choice import projection_for
-from ..fixed_effects.projection import Projection
+from ..fixed_effects.regressors import OffRegressors
 from ..multipliers import link_moments, multiplier_of
 from ..results import Estimate
 from ..sample import Sample
-from ..tools.least_squares import orthonormal
 from .regressor_bias import SLIGHT, mean_score, moments_of_links
 from .tests import LARGEST_SIZE, LEVEL, Test, chi_squared
 
@@ -36,7 +35,9 @@ class NullScore(NamedTuple):
 
 
 def null_score(estimate: Estimate) -> NullScore | None:
-    """None where X costs next to nothing, or is very large."""
+    """None where the fit already allows for X, or X costs next to nothing, or is very large."""
+    if estimate.specification.is_restricted:
+        return None
     if "null score" not in estimate.derived:
         estimate.derived["null score"] = _null_score(estimate)
     return estimate.derived["null score"]  # type: ignore[no-any-return]
@@ -58,20 +59,15 @@ def _without_dependence(estimate: Estimate) -> Sample:
     return Sample(scale * sample.y, scale_rows(sample.x, scale), rescaled_by(sample.matrix, root))
 
 
-def _remainder(effects: Projection, basis: Array, values: Array) -> Array:
-    """What X and the effects leave of the weighted values."""
-    projected = effects.remove(effects.sample.weighted(values))
-    return projected - basis @ (basis.T @ projected)
-
-
-def _trend_variance(estimate: Estimate, effects: Projection, basis: Array, errors: Array) -> float:
+def _trend_variance(estimate: Estimate, off_x: OffRegressors, errors: Array) -> float:
     if estimate.rho is None:
         return 0.0
-    sample = effects.sample
+    sample = off_x.sample
     trend = sample.y - (errors if sample.root_weights is None else errors / sample.root_weights)
     if estimate.predicted is not None:
         trend = np.where(sample.is_complete, trend, estimate.predicted)
-    return float(np.square(_remainder(effects, basis, sample.lag(trend))).sum() / estimate.sigma2)
+    lagged = off_x.remove(sample.weighted(sample.lag(trend)))
+    return float(np.square(lagged).sum() / estimate.sigma2)
 
 
 def _null_score(estimate: Estimate) -> NullScore | None:
@@ -87,9 +83,9 @@ def _null_score(estimate: Estimate) -> NullScore | None:
     effects = projection_for(estimate.specification, sample).after_filter(0.0)
     if effects.freedom <= k:
         return None
-    basis = orthonormal(dense(effects.remove(sample.weighted(sample.x))))
+    off_x = OffRegressors(effects, effects.remove(sample.weighted(sample.x)))
     links = multiplier_of(sample.matrix).scaled(sample.root_weights)
-    along = np.vdot(basis, sample.in_each_period(links.times, basis))
+    along = np.vdot(off_x.basis, sample.in_each_period(links.times, off_x.basis))
     stretch = np.sqrt(effects.freedom / (effects.freedom - k))
     if abs(along) <= SLIGHT * least_deviation and stretch < 1 + SLIGHT / 4:
         return None
@@ -97,14 +93,14 @@ def _null_score(estimate: Estimate) -> NullScore | None:
     of_one_period = moments_of_links(estimate) if is_same_map else link_moments(sample.matrix)
     moments = effects.moments([links], of_one_period)
     gap = along / k - moments.traces[0] / effects.freedom
-    errors = _remainder(effects, basis, sample.y)
+    errors = off_x.remove(sample.weighted(sample.y))
     ratio = errors @ sample.in_each_period(links.times, errors) / (errors @ errors)
     return NullScore(
         value=float(effects.freedom * ratio - moments.traces[0]),
         mean=float(mean_score(effects.freedom, k, gap)),
         stretch=float(stretch),
         variance=float(moments.centred(effects.freedom)[0, 0]),
-        trend_variance=_trend_variance(estimate, effects, basis, errors),
+        trend_variance=_trend_variance(estimate, off_x, errors),
     )
 
 

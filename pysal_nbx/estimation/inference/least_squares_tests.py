@@ -18,10 +18,11 @@ from ...support.columns import varies
 from ..fixed_effects.choice import allowance_for, projection_of
 from ..fixed_effects.projection import Projection
 from ..fixed_effects.regressors import OffRegressors
-from ..multipliers import link_moments, multiplier_of
+from ..multipliers import multiplier_of
 from ..results import Estimate
 from ..tools.least_squares import triangle
 from .calibration import is_small_map
+from .regressor_bias import moments_of_links
 from .tests import Test, chi_squared, two_sided
 
 # The lag of the trend must have this share of its length outside X, to tell a lag from an error.
@@ -37,7 +38,7 @@ class LeastSquaresTests:
         self._errors = estimate.errors
         self._lagged_errors = self._sample.lag(self._errors)
         self._multipliers = [multiplier_of(self._sample.matrix)]
-        self._of_one_period = link_moments(self._sample.matrix)
+        self._of_one_period = moments_of_links(estimate)
         self._moments = self._effects.moments(self._multipliers, self._of_one_period)
 
     def moran(self) -> Test:

@@ -79,7 +79,7 @@ def residual_test(estimate: Estimate, jacobian: Jacobian) -> Test:
         of_rho = 2 * estimate.inverse_slope - of_rho
     variance = own - with_rho**2 * of_rho
     test = chi_squared(score**2 / variance)
-    null = None if estimate.specification.is_restricted else null_score(estimate)
+    null = null_score(estimate)
     if null is None or variance <= 0:
         return test
     mean = null.mean - with_rho * regressor_bias(estimate, jacobian)[0]

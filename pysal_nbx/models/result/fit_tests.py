@@ -101,8 +101,7 @@ def _of_dependence(estimate: Estimate) -> dict[str, Test]:
         k = len(estimate.beta)
         values = np.array([estimate.parameters[name] for name in names])
         wald = wald_test(estimate, values, np.eye(len(names), k + len(names), k))
-        is_centred = estimate.specification.is_restricted
-        tests["wald"] = wald if is_centred else of_no_dependence(wald, estimate)
+        tests["wald"] = of_no_dependence(wald, estimate)
     return tests
 
 

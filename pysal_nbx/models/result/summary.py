@@ -233,9 +233,6 @@ def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> 
         notes.append(
             textwrap.fill(f"Dropped {dropped.rows:,} of {dropped.whole:,} rows. {cost}", _WIDTH)
         )
-    if estimate.specification.estimator == "gmm":
-        notes += _notes_on_calibration(estimate, tests)
-        return notes + [textwrap.fill(one, _WIDTH) for one in gmm_warnings(analysis, names)]
     has_kernel = estimate.robustness is not None and estimate.robustness.kernel is not None
     if "moran" in tests and tests["moran"].p < _LEVEL and not has_kernel:
         notes.append(
@@ -243,6 +240,8 @@ def _notes(analysis: Analysis, names: Sequence[str], tests: dict[str, Test]) -> 
             "Consider a spatial model, or conley=."
         )
     notes += _notes_on_calibration(estimate, tests)
+    if estimate.specification.estimator == "gmm":
+        return notes + [textwrap.fill(one, _WIDTH) for one in gmm_warnings(analysis, names)]
     if estimate.model == "ols" and not allows_spatial_tests(analysis):
         notes.append("The spatial tests need links, and with islands zero_policy=True.")
     for row in costly_tests(estimate):
